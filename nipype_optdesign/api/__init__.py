@@ -1,0 +1,1 @@
+"""The Python calls: read, run an engine, write. The package's root exports them."""

@@ -1,0 +1,1 @@
+"""The commands. Each mirrors one Python call, which is imported only when it runs."""

@@ -1,0 +1,1 @@
+"""Files: one module a format, with the reader beside the writer."""

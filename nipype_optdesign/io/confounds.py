@@ -1,0 +1,142 @@
+"""Confounds tables: which columns to model, and which volumes to censor."""
+
+import fnmatch
+import tempfile
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, listing, note, quoted, suggestion
+from ..model.arrays import BoolArray, FloatArray
+from ..options.common import RunOptions
+from .tables import Table, read_table, write_table
+from .text import StrPath, read_json, write_json
+
+MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+
+#: Columns of differences, for which the first volume has no value.
+_DIFFERENCES = ("derivative", "framewise_displacement", "dvars", "rmsd")
+
+
+@dataclass(frozen=True, eq=False)
+class Confounds:
+    """Nuisance columns (scans by names), and for each scan whether it is used."""
+
+    names: tuple[str, ...]
+    values: FloatArray
+    keep: BoolArray
+
+
+def read_confounds(
+    path: StrPath | None, n_scans: int, options: RunOptions | None = None
+) -> Confounds:
+    """The chosen confounds, centred. Volumes marked as non-steady-state are always censored."""
+    options = options or RunOptions()
+    keep = np.ones(n_scans, dtype=bool)
+    strategy = options.confound_strategy
+    if path is None:
+        if options.confounds or options.fd_threshold or strategy not in ("auto", "none"):
+            raise InputError(
+                "--confounds, --confound-strategy and --fd-threshold need a confounds table, "
+                "and this run has none."
+            )
+        return Confounds((), np.zeros((n_scans, 0)), keep)
+    table = _read(path, n_scans)
+    names = _named(table, options.confounds)
+    if strategy == "auto" and not names:
+        strategy = "motion" if all(map(table.find, MOTION)) else "auto"
+        if strategy == "auto":
+            names = [n for n in table.columns if n and not n.startswith("non_steady_state")]
+    if strategy == "motion":
+        names = [*MOTION, *names]
+    columns = {name: _column(table, name) for name in names}
+    if strategy in ("simple", "scrubbing", "compcor"):
+        chosen, keep = _nilearn_strategy(table, strategy)
+        columns = {**chosen, **columns}
+    for name in table.columns:
+        if name.casefold().startswith("non_steady_state"):
+            keep &= table.numbers(name) == 0
+    if options.fd_threshold:
+        keep &= _column(table, "framewise_displacement") <= options.fd_threshold
+    if keep.sum() < 2:
+        raise InputError(f"{path}: {(~keep).sum()} of {n_scans} volumes would be censored.")
+    if not keep.all():
+        note(f"{path}: {(~keep).sum()} of {n_scans} volumes are censored.")
+    if constant := [name for name, values in columns.items() if np.ptp(values[keep]) == 0]:
+        note(f"{path}: left out, as constant over the volumes in use: {listing(constant)}.")
+    columns = {name: values for name, values in columns.items() if name not in constant}
+    values = np.array(list(columns.values())).reshape(len(columns), n_scans).T
+    return Confounds(tuple(columns), values - values[keep].mean(axis=0), keep)
+
+
+def _is_number(cell: str) -> bool:
+    return any(map(str.isdigit, cell)) and set(cell) <= set("0123456789+-.,eE")
+
+
+def _read(path: StrPath, n_scans: int) -> Table:
+    table = read_table(path)
+    if len(table) == n_scans - 1 and all(map(_is_number, table.columns)):
+        # FSL's .par and SPM's rp_ files have no header.
+        names = tuple(f"confound_{index + 1}" for index in range(len(table.columns)))
+        rows = [list(table.columns), *table.rows]
+        table = Table(table.path, names, rows, [1, *table.lines], table.delimiter)
+    if len(table) != n_scans:
+        raise InputError(f"{path} has {len(table)} rows, but its run has {n_scans} volumes.")
+    return table
+
+
+def _named(table: Table, patterns: tuple[str, ...]) -> list[str]:
+    names = []
+    for pattern in patterns:
+        exact = table.find(pattern)
+        matches = [exact] if exact else fnmatch.filter(table.columns, pattern)
+        if not matches and "*" not in pattern:
+            raise InputError(
+                f"{table.path} has no column {quoted(pattern)}{suggestion(pattern, table.columns)}."
+                f" Columns found: {listing(table.columns)}."
+            )
+        if not matches:
+            note(f"{table.path}: no column matches {quoted(pattern)}.")
+        names += matches
+    return names
+
+
+def _column(table: Table, name: str) -> FloatArray:
+    values = table.numbers(name, allow_missing=True)
+    if np.isnan(values[0]):
+        values[0] = 0.0
+        if not any(part in name.casefold() for part in _DIFFERENCES):
+            values[0] = np.nanmean(values[1:]) if np.isfinite(values[1:]).any() else np.nan
+            note(f"{table.path}: the first {name} is n/a, and was set to the column's mean.")
+    if (missing := np.isnan(values)).any():
+        raise InputError(
+            f"{table.where(int(missing.argmax()))}: {name} is n/a. Fill it in, or choose other "
+            "columns with --confounds."
+        )
+    return values
+
+
+def _nilearn_strategy(table: Table, strategy: str) -> tuple[dict[str, FloatArray], BoolArray]:
+    from nilearn.interfaces.fmriprep import load_confounds_strategy
+
+    # nilearn reads only a clean table that lies beside an image, under fMRIPrep's names.
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        stem = Path(folder) / "sub-1_task-a_desc"
+        clean = {name: table.numbers(name, allow_missing=True) for name in table.columns if name}
+        write_table(f"{stem}-confounds_timeseries.tsv", clean)
+        if (sidecar := table.path.with_suffix(".json")).exists():
+            write_json(f"{stem}-confounds_timeseries.json", read_json(sidecar))
+        try:
+            frame, kept = load_confounds_strategy(f"{stem}-preproc_bold.nii.gz", strategy)
+        except (ValueError, KeyError) as error:
+            cause = " ".join(str(error).replace(folder, "").split())
+            raise InputError(
+                f"{table.path} lacks what --confound-strategy {strategy} needs: {cause}"
+            ) from None
+    if frame.isna().any(axis=None):
+        raise InputError(f"{table.path} has n/a in {listing(frame.columns[frame.isna().any()])}.")
+    keep = np.isin(np.arange(len(table)), kept) if kept is not None else np.ones(len(table), bool)
+    return {name: frame[name].to_numpy(float) for name in frame}, keep

@@ -1,0 +1,59 @@
+"""Options for reading events and runs, which several commands share."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .base import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventsOptions(Options):
+    """How an events file is read."""
+
+    condition_column: str | None = option(
+        None, "Column of the events that names the conditions, if not trial_type.", metavar="NAME"
+    )
+    fill_duration: float | None = option(
+        None, "Duration, in seconds, of events whose duration is n/a.", metavar="S", minimum=0
+    )
+    drop_missing: bool = option(
+        False, "Leave out events whose onset, duration or modulation is n/a."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions(EventsOptions):
+    """How a run's images, timing and confounds are read."""
+
+    tr: float | None = option(
+        None,
+        "Repetition time in seconds. Default: the sidecar's, else the image header's.",
+        metavar="S",
+        positive=True,
+    )
+    start_time: float | None = option(
+        None,
+        "Time of the first volume on the events' clock, in seconds. "
+        "Default: the sidecar's StartTime, else 0.",
+        metavar="S",
+    )
+    confound_strategy: Literal["auto", "none", "motion", "simple", "scrubbing", "compcor"] = option(
+        "auto",
+        "Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is "
+        "none with --confounds, else motion for an fMRIPrep table, else every column.",
+    )
+    confounds: tuple[str, ...] = option(
+        (), "Further columns of the confounds table to model; * is a wildcard.", metavar="COLUMN"
+    )
+    fd_threshold: float | None = option(
+        None,
+        "Censor volumes whose framewise displacement is above this many mm.",
+        metavar="MM",
+        positive=True,
+    )
+    smoothing_fwhm: float | None = option(
+        None, "Width of Gaussian smoothing, in mm.", metavar="MM", minimum=0, maximum=50
+    )
+    scaling: Literal["percent", "none"] = option(
+        "percent", "Express each voxel in percent of its mean, or keep the images' units."
+    )

@@ -1,0 +1,1 @@
+"""Nipype workflows that join the interfaces."""

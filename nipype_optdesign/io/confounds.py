@@ -136,7 +136,7 @@ def _nilearn_strategy(table: Table, strategy: str) -> tuple[dict[str, FloatArray
             raise InputError(
                 f"{table.path} lacks what --confound-strategy {strategy} needs: {cause}"
             ) from None
-    if frame.isna().any(axis=None):
-        raise InputError(f"{table.path} has n/a in {listing(frame.columns[frame.isna().any()])}.")
     keep = np.isin(np.arange(len(table)), kept) if kept is not None else np.ones(len(table), bool)
+    if keep.any() and len(missing := frame.columns[frame.isna().any()]):
+        raise InputError(f"{table.path} has n/a in {listing(missing)}.")
     return {name: frame[name].to_numpy(float) for name in frame}, keep

@@ -31,6 +31,6 @@ def check_label(label: str, option: str) -> str:
     """``label``, if BIDS allows it as the value of an entity."""
     if not re.fullmatch(rf"[A-Za-z0-9]{{1,{_MAX_LENGTH}}}", label):
         raise InputError(
-            f"{option} {quoted(label)} is no BIDS label: use up to {_MAX_LENGTH} letters and digits."
+            f"{option} {quoted(label)} is no BIDS label: use 1 to {_MAX_LENGTH} letters or digits."
         )
     return label

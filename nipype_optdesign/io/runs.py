@@ -67,7 +67,7 @@ def load_run(
     confounds_file: StrPath | None = None,
     options: RunOptions | None = None,
 ) -> Run:
-    """Read a run, smoothed and scaled as ``options`` say. With no mask, dark voxels are left out."""
+    """Read a run, smoothed and scaled as ``options`` say. The default mask drops dark voxels."""
     options = options or RunOptions()
     info = inspect_run(bold_file, events_file, confounds_file, options)
     mask = read_mask(mask_file, info.image) if mask_file else signal_mask(bold_file)

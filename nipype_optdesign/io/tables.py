@@ -27,7 +27,7 @@ _NO_NUMBER = frozenset({"", "n/a", "na", "nan", "#n/a", "null", "none"})
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _COMMA_NUMBER = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
-_BLANKS = " \t\n\xa0\u200b\u202f\ufeff"
+_BLANKS = " \t\xa0\u200b\u202f\ufeff"
 
 _Row = tuple[int, list[str]]
 

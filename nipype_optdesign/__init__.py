@@ -17,9 +17,12 @@ _CALLS = {
     "evaluate": "api.sequences",
     "optimal_matrix": "api.matrix",
     "first_level": "api.first_level",
+    "second_level": "api.second_level",
     "compare_conditions": "api.lrmglm",
     "summarize_run": "api.lrmglm",
     "simulate_study": "api.simulate",
+    "preprocess_run": "api.preprocess",
+    "simulate_raw_study": "api.preprocess_simulation",
     "run_study": "workflows.app",
     "demo": "workflows.demo",
 }

@@ -1,6 +1,7 @@
 """What a command shows while it runs, and how it ends."""
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -83,6 +84,8 @@ def _notes() -> Iterator[None]:
 
 def execute(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     """Parse and run. The status is 2 for bad input, 1 for a system fault, 130 after Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name with accents, in an ASCII locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = parser.parse_args(argv)
         with _notes(), _progress() as progress:

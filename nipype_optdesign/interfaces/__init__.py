@@ -12,6 +12,8 @@ _MODULES = {
     "CombineRuns": "first_level",
     "SummarizeRun": "lrmglm",
     "LRMGLM": "lrmglm",
+    "SecondLevelGLM": "second_level",
+    "Preprocess": "preprocess",
 }
 
 __all__ = list(_MODULES)

@@ -42,7 +42,11 @@ def _sync(path: Path) -> None:
 
 @contextmanager
 def staged(
-    folder: StrPath, overwrite: bool = False, replaces: Sequence[str] = ()
+    folder: StrPath,
+    overwrite: bool = False,
+    replaces: Sequence[str] = (),
+    *,
+    stage: Path | None = None,
 ) -> Iterator[Path]:
     """Yield a hidden folder whose files move into ``folder`` once all are whole.
 
@@ -51,7 +55,7 @@ def staged(
     """
     folder = Path(folder).absolute()
     check_output(folder, overwrite, replaces)
-    stage = _nearest_folder(folder) / f"{STAGING_PREFIX}{uuid.uuid4().hex}"
+    stage = stage or _nearest_folder(folder) / f"{STAGING_PREFIX}{uuid.uuid4().hex}"
     stage.mkdir()
     try:
         yield stage

@@ -2,6 +2,7 @@
 
 import os
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -48,10 +49,17 @@ def read_events(
             f"{name} has {len(events):,} events of {len(events.conditions):,} conditions; the "
             f"limits are {MAX_EVENTS:,} and {MAX_CONDITIONS:,}. Check --condition-column."
         )
+    spellings = Counter(map(_loosely, events.conditions))
+    if alike := [c for c in events.conditions if spellings[_loosely(c)] > 1]:
+        note(f"{name}: these look alike, but are separate conditions: {listing(alike)}.")
     distinct = set(zip(events.onset, events.duration, events.trial_type, strict=True))
     if repeats := len(events) - len(distinct):
         note(f"{name}: {repeats} row(s) repeat another's timing and condition; they are summed.")
     return events
+
+
+def _loosely(condition: str) -> str:
+    return unicodedata.normalize("NFKC", condition).casefold().rstrip(".")
 
 
 def _from_table(table: Table, options: EventsOptions) -> Events:

@@ -24,11 +24,15 @@ def entities(path: StrPath) -> dict[str, str]:
     }
 
 
-def inherited(path: StrPath, ending: str) -> list[Path]:
+def inherited(path: StrPath, ending: str, root: Path | None = None) -> list[Path]:
     """The files ending in ``ending`` (``events.tsv``) that apply to ``path``, nearest last."""
     path = Path(path).absolute()
     folders = list(path.parents[:4])
-    roots = [i for i, f in enumerate(folders) if (f / "dataset_description.json").exists()]
+    roots = [
+        index
+        for index, folder in enumerate(folders)
+        if folder == root or (folder / "dataset_description.json").exists()
+    ]
     own = entities(path).items()
     found = []
     for folder in reversed(folders[: roots[0] + 1 if roots else 1]):
@@ -42,11 +46,11 @@ def inherited(path: StrPath, ending: str) -> list[Path]:
     return found
 
 
-def read_metadata(image_path: StrPath) -> dict[str, Any]:
+def read_metadata(image_path: StrPath, root: Path | None = None) -> dict[str, Any]:
     """An image's sidecars merged, the nearest winning. Outside BIDS, its namesake .json."""
     path = Path(image_path).absolute()
     namesake = path.with_name(path.name.removesuffix(".gz").removesuffix(".nii") + ".json")
-    files = inherited(path, "bold.json")
+    files = inherited(path, "bold.json", root)
     if namesake not in files and namesake.exists():
         files.append(namesake)
     metadata: dict[str, Any] = {}

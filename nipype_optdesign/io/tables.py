@@ -27,7 +27,7 @@ _NO_NUMBER = frozenset({"", "n/a", "na", "nan", "#n/a", "null", "none"})
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _COMMA_NUMBER = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
-_BLANKS = " \t\xa0\u200b\u202f\ufeff"
+_BLANKS = " \t\u200b\u202f\ufeff"
 
 _Row = tuple[int, list[str]]
 
@@ -154,7 +154,7 @@ def _read_rows(text: str, delimiter: str) -> list[_Row]:
 def read_table(path: StrPath, *, expect: str | None = None) -> Table:
     """Read a table with a header; ``expect`` names a column by which to know the header."""
     path = Path(path)
-    text = read_text(path)
+    text = read_text(path).replace("\xa0", " ")
     too_large = InputError(f"{path} is past the limit of {MAX_TABLE_CELLS:,} cells.")
     try:
         delimiter = _find_delimiter(text[:2_000_000], expect)

@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ StrPath = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 100_000_000
 
+_LATIN_IN_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -58,9 +60,14 @@ def read_text(path: StrPath, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise not_text
     try:
         text = raw.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if encoding != "utf-8" or b"\0" in raw:
             raise not_text from None
+        if _LATIN_IN_UTF8.search(raw):
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: UTF-8 is mixed with another encoding. Retype its accents."
+            ) from None
         try:
             text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252")
         except UnicodeDecodeError:

@@ -30,6 +30,7 @@ FORMS = {
     "decimal commas and tabs": CLEAN.replace(".", ","),
     "capitals": CLEAN.replace("onset", "Onset").replace("trial_type", "Trial Type"),
     "spaces": CLEAN.replace("\t", " \t "),
+    "no-break space": CLEAN.replace(" ", "\xa0"),
     "no leading zero": CLEAN.replace("0.908", ".908"),
     "unsorted": HEADER + "".join(BODY[::-1]),
     "index column": "\t" + HEADER + "".join(f"{i}\t{row}" for i, row in enumerate(BODY)),
@@ -86,6 +87,7 @@ def test_missing_timing_names_the_row_and_the_way_out(read):
     [
         (HEADER, "Conditions found: none"),
         (b"", "0 bytes"),
+        (CLEAN.encode() + b"1\t1\tno\xebl\n", "line 5: UTF-8 is mixed"),
         (b"PK\x03\x04abc", "not a text file"),
         ("time\tduration\n1\t2\n", "no column 'onset'"),
         ("onset\ttrial_type\n1\tA\n", "--fill-duration"),
@@ -100,6 +102,11 @@ def test_missing_timing_names_the_row_and_the_way_out(read):
 def test_refusals(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_names_that_look_alike_stay_apart_with_a_note(read):
+    with pytest.warns(InputNote, match="'Go left', 'go left'"):
+        assert len(read(CLEAN + "20\t1\tGo left\n").conditions) == 3
 
 
 def test_identical_rows_are_kept_with_a_note(read):

@@ -1,0 +1,122 @@
+"""A BIDS derivatives folder, into which several jobs may write at once."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from .. import __version__
+from ..errors import InputError
+from .atomic import STAGING_PREFIX, check_output, staged
+from .text import StrPath, read_json, write_json
+
+_NAME = "nipype_optdesign"
+
+#: For each result, the checksums of the files that we wrote: those, and no others, are ours.
+_LEDGERS = ".optdesign"
+_LEDGER_VERSION = 1
+
+#: Statistical maps and reports are a convention that BIDS has not adopted.
+_IGNORED = ("*.html", "*_statmap.*", "*_design.*", "*_contrasts.*", "*_provenance.json", "group")
+
+
+def file_digest(path: StrPath) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_derivatives(output_dir: Path, bids_dir: Path) -> None:
+    """Refuse a folder in which our outputs would alter someone's data set."""
+    check_output(output_dir, overwrite=True)
+    inside, source = output_dir.resolve(), bids_dir.resolve()
+    if inside.is_relative_to(source) and not inside.parent.is_relative_to(source / "derivatives"):
+        raise InputError(
+            f"{output_dir} would alter the input data set. "
+            f"Write to {bids_dir / 'derivatives' / 'optdesign'}, or outside it."
+        )
+    description = output_dir / "dataset_description.json"
+    if description.exists() and _NAME not in str(read_json(description).get("GeneratedBy")):
+        raise InputError(f"{output_dir} holds another data set. Choose a folder of its own.")
+
+
+def describe_derivatives(output_dir: Path, sources: Mapping[str, Path]) -> None:
+    """Write dataset_description.json and .bidsignore where they are not there yet."""
+    links = {name: path.resolve().as_uri() for name, path in sources.items()}
+    description = {
+        "Name": "nipype_optdesign results",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": _NAME, "Version": __version__}],
+        "SourceDatasets": [{"URL": link} for link in links.values()],
+        "DatasetLinks": links,
+    }
+    # Another job may write the same content in the same moment.
+    with staged(output_dir, overwrite=True) as stage:
+        if not (output_dir / "dataset_description.json").exists():
+            write_json(stage / "dataset_description.json", description)
+        if not (output_dir / ".bidsignore").exists():
+            (stage / ".bidsignore").write_text("\n".join(_IGNORED) + "\n", encoding="utf-8")
+
+
+def _read_ledger(path: Path) -> dict[str, list[str]]:
+    if not path.exists():
+        return {}
+    ledger = read_json(path)
+    if ledger.get("format_version") != _LEDGER_VERSION:
+        raise InputError(f"{path} was written by a newer nipype_optdesign. Upgrade to use it.")
+    return ledger["files"]
+
+
+def _write_ledger(path: Path, files: dict[str, list[str]]) -> None:
+    with staged(path.parent, overwrite=True) as stage:
+        write_json(stage / path.name, {"format_version": _LEDGER_VERSION, "files": files})
+
+
+def publish(
+    output_dir: Path,
+    result: str,
+    files: Mapping[str, StrPath],
+    *,
+    overwrite: bool = False,
+    prune: bool = False,
+) -> list[Path]:
+    """Copy one result's ``files`` (by relative name) into place.
+
+    A rerun replaces what an earlier run wrote for ``result``, and with ``prune`` removes the rest
+    of it. A file that someone else made or changed needs ``overwrite``. The report goes first
+    and comes last, so a result with a report is whole.
+    """
+    ledger_path = output_dir / _LEDGERS / f"{result}.json"
+    ledger = _read_ledger(ledger_path)
+    new = {name: file_digest(source) for name, source in files.items()}
+    present = {
+        name: file_digest(output_dir / name)
+        for name in {*new, *(ledger if prune else ())}
+        if (output_dir / name).is_file()
+    }
+    if present == new:
+        return [output_dir / name for name in files]
+    ours = {name for name in present if present[name] in (*ledger.get(name, ()), new.get(name))}
+    if (foreign := sorted((present.keys() - ours) & new.keys())) and not overwrite:
+        raise InputError(
+            f"{output_dir / foreign[0]} was made or changed by someone else. "
+            "Move it, or give --overwrite to replace it."
+        )
+    for name, digest in new.items():
+        ledger[name] = sorted({digest, *([present[name]] if name in ours else [])})
+    _write_ledger(ledger_path, ledger)
+
+    stage = output_dir / _LEDGERS / f"{STAGING_PREFIX}{result}"
+    shutil.rmtree(stage, ignore_errors=True)  # left by a run that was killed
+    try:
+        with staged(output_dir, overwrite=True, stage=stage):
+            for name, source in files.items():
+                (stage / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, stage / name)
+            earlier = ours | (present.keys() & new.keys())
+            for name in sorted(earlier, key=lambda name: not name.endswith(".html")):
+                os.unlink(output_dir / name)
+    except OSError as error:
+        raise InputError(f"Cannot write to {output_dir}: {error.strerror}.") from None
+    return [output_dir / name for name in files]

@@ -1,0 +1,105 @@
+"""Options of the BIDS App that no single engine owns."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from .base import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectionOptions(Options):
+    """Which of a study's images are analysed."""
+
+    participant_label: tuple[str, ...] = option(
+        (), "Subjects to analyse, with or without sub-. Default: all.", metavar="LABEL"
+    )
+    session_label: tuple[str, ...] = option(
+        (), "Sessions to analyse, with or without ses-. Default: all.", metavar="LABEL"
+    )
+    task: tuple[str, ...] = option(
+        (), "Tasks to analyse, each on its own. Default: all that fit the request.", metavar="NAME"
+    )
+    bids_filter_file: Path | None = option(
+        None, 'JSON that narrows the images by entity: {"bold": {"run": [1, 2]}}.', metavar="FILE"
+    )
+    derivatives: Path | None = option(
+        None,
+        "fMRIPrep's output folder. Default: the one under BIDS_DIR/derivatives, if there is one.",
+        metavar="DIR",
+    )
+    ignore_derivatives: bool = option(False, "Use the raw images even if fMRIPrep's are found.")
+    space: str | None = option(
+        None,
+        "Space of fMRIPrep's images. Default: MNI152NLin2009cAsym, else the only template.",
+        metavar="LABEL",
+    )
+    resolution: str | None = option(
+        None, "The res- label of fMRIPrep's images, if there are several.", metavar="LABEL"
+    )
+    skip_bids_validation: bool = option(
+        False, "Do not check dataset_description.json and the images' names."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImageOptions(Options):
+    """What happens to the images before a model sees them."""
+
+    preprocess: Literal["auto", "none"] = option(
+        "auto", "auto preprocesses raw images; none takes them as they are."
+    )
+    preprocess_workflow: str | None = option(
+        None,
+        "A function of yours that returns a workflow to use in place of our preprocessing.",
+        metavar="MODULE:FUNCTION",
+    )
+    mask: Path | None = option(
+        None, "Analyse this image's non-zero voxels. Default: the brain masks.", metavar="FILE"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SecondLevelOptions(Options):
+    """The group test of first-level effects."""
+
+    correction: Literal["bonferroni", "fdr"] = option(
+        "bonferroni", "How the second-level map is corrected for its number of voxels."
+    )
+    second_level_alpha: float = option(
+        0.05,
+        "Two-sided error rate of the second-level map.",
+        metavar="P",
+        positive=True,
+        maximum=0.5,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExecutionOptions(Options):
+    """Where the work runs. None of these changes a result."""
+
+    nprocs: int | None = option(
+        None,
+        "Processes to run at once. Default: the cores available.",
+        metavar="N",
+        minimum=1,
+        maximum=4096,
+        aliases=("--n-cpus", "--n_cpus"),
+    )
+    mem_mb: int | None = option(
+        None, "Memory that the processes may use together, in MB.", metavar="MB", minimum=1
+    )
+    work_dir: Path | None = option(
+        None,
+        "Folder for intermediate results, from which a rerun resumes. Default: OUT_DIR/.work.",
+        metavar="DIR",
+        aliases=("-w",),
+    )
+    use_plugin: Path | None = option(
+        None, "YAML or JSON file with a Nipype plugin and its plugin_args.", metavar="FILE"
+    )
+    slurm: bool = option(False, "Submit each step as a Slurm job, and wait for them.")
+    sbatch_args: str | None = option(
+        None, 'More arguments for sbatch: --sbatch-args="--time=1:00:00".', metavar="TEXT"
+    )

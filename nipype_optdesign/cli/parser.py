@@ -1,6 +1,7 @@
 """Command-line flags from declared options."""
 
 import argparse
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -27,10 +28,12 @@ def shown_default(item: Option) -> str:
     return " ".join(f"{value:g}" if isinstance(value, float) else str(value) for value in values)
 
 
-def add_options(parser: Any, options: type[Options], *, underscores: bool = False) -> None:
+def add_options(
+    parser: Any, options: type[Options], *, underscores: bool = False, skip: Collection[str] = ()
+) -> None:
     """Add a flag for each option, to a parser or a group. Lists may be given in several parts."""
     for item in declared(options):
-        if not item.flag:
+        if not item.flag or item.name in skip:
             continue
         default = f" Default: {shown}." if (shown := shown_default(item)) else ""
         required = " Required." if item.default is REQUIRED else ""

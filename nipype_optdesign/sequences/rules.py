@@ -161,6 +161,11 @@ class Rules:
         _stir(sequence, self.table, found, self.counts is None, int(rng.integers(2**31)))
         return sequence
 
+    def balance(self, runs: Codes) -> float:
+        """The runs' mean counterbalancing score, at the order aimed for or else at order 1."""
+        order = self.counterbalance or 1
+        return float(np.mean([counterbalance_score(run, self.n_conditions, order) for run in runs]))
+
     def goal(self, value: float, sequence: Codes) -> float:
         """The weighted geometric mean of a criterion's value and the counterbalancing score."""
         if not self.counterbalance:

@@ -1,0 +1,68 @@
+"""``optdesign evaluate``."""
+
+import argparse
+import json
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+from ...options.sequences import EvaluateOptions
+from ...progress import Progress
+from ..parser import add_options, add_output, given
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "evaluate",
+        help="score events, with no images",
+        usage="%(prog)s EVENTS ... --tr S --n-scans N [options]",
+        description="Score events for their joint analysis: each objective's value, and each "
+        "contrast's efficiency, rank and power. With -o, also write a report.",
+    )
+    parser.add_argument(
+        "events",
+        nargs="+",
+        type=Path,
+        metavar="EVENTS",
+        help="BIDS events for each run, one run's FSL three-column files, or AFNI .1D files.",
+    )
+    parser.add_argument("--json", action="store_true", help="Print one JSON object, not a table.")
+    add_output(parser, required=False)
+    add_options(parser, EvaluateOptions)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace, progress: Progress) -> None:
+    from ...api.sequences import evaluate
+    from ...reports.sequence_text import CONTRAST_HEADER
+
+    result = evaluate(
+        args.events,
+        output_dir=args.output_dir,
+        overwrite=args.overwrite,
+        progress=progress,
+        **given(args, EvaluateOptions),
+    )
+    if args.json:
+        print(json.dumps(result.to_dict(), indent=2, default=lambda value: value.tolist()))
+        return
+    options = result.options
+    print(_table([("Objective", "Value"), *result.scores.items()], digits=6), end="\n\n")
+    print(_table([CONTRAST_HEADER, *map(astuple, result.contrasts)], digits=4), end="\n\n")
+    print(f"Rank: among {options.random_designs} random designs. Worst HRF: the least efficiency.")
+    print(f"Detectable: with 80% power at p < {options.alpha:g}, in noise of {options.noise:g}%.")
+    if result.report:
+        print(f"Report: {result.report}")
+
+
+def _table(rows: list[Any], digits: int) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, str):
+            return value if value.isprintable() else repr(value)
+        return "n/a" if value is None else f"{value:.{digits}g}"
+
+    cells = [[text(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+    )

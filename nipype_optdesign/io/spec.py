@@ -1,0 +1,73 @@
+"""An experiment as a TOML file: the options of ``generate``, with underscores or hyphens."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from .. import __version__
+from ..errors import InputError, note, quoted, suggestion
+from ..options.base import Options, declared
+from ..options.sequences import GenerateOptions, Part
+from .text import StrPath, read_text
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 200_000
+
+
+def read_spec(path: StrPath) -> dict[str, Any]:
+    """The options that a spec sets. A key that is no option is an error."""
+    text = read_text(path, _MAX_BYTES)
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " Use straight quotes." if re.search("[\u201c\u201d\u2018\u2019]", text) else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    version = content.pop("format_version", FORMAT_VERSION)
+    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {quoted(version)}, but this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade nipype_optdesign."
+        )
+    if (made_by := content.pop("software_version", __version__)) != __version__:
+        note(f"{path} is from version {made_by}, and this is {__version__}: the design may differ.")
+    values = _checked(content, GenerateOptions, str(path))
+    if "parts" in values:
+        values["parts"] = [
+            _checked(part, Part, f"{path}, part {number}") if isinstance(part, dict) else part
+            for number, part in enumerate(values["parts"], start=1)
+        ]
+    return values
+
+
+def _checked(table: dict[str, Any], options: type[Options], where: str) -> dict[str, Any]:
+    known = {item.name: item for item in declared(options)}
+    values: dict[str, Any] = {}
+    for key, value in table.items():
+        name = key.replace("-", "_")
+        if name not in known:
+            misplaced = any(item.name == name for item in declared(GenerateOptions))
+            hint = "; move it above the first [[parts]]" if misplaced else suggestion(name, known)
+            raise InputError(f"{where}: unknown key {quoted(key)}{hint}.")
+        if name in values:
+            raise InputError(f"{where}: {quoted(name)} is set twice.")
+        try:
+            values[name] = known[name].coerce(value)
+        except InputError as error:
+            raise InputError(f"{where}: {str(error).replace(known[name].dashed, key)}") from None
+    return values
+
+
+def write_spec(path: StrPath, options: GenerateOptions) -> Path:
+    """Write every option that decides the design, defaults too, with the version."""
+    values = {name: value for name, value in options.to_dict().items() if value != ()}
+    values.pop("nprocs", None)
+    parts = values.pop("parts", ())
+    text = tomli_w.dumps(
+        {"format_version": FORMAT_VERSION, "software_version": __version__, **values}
+    )
+    text += "".join(f"\n[[parts]]\n{tomli_w.dumps(part.to_dict())}" for part in parts)
+    Path(path).write_text(text, encoding="utf-8")
+    return Path(path)

@@ -1,0 +1,163 @@
+"""Criteria of the linear model: detection, estimation of the HRF, and their mix."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nipype_optdesign.errors import InputError
+from nipype_optdesign.model import HRF, glover_hrf, spm_hrf
+from nipype_optdesign.options.criteria import ScoringOptions
+from nipype_optdesign.sequences.bases import Lags, Responses
+from nipype_optdesign.sequences.criterion import MAX_PARAMETERS, Criterion, Score, register
+from nipype_optdesign.sequences.plan import Block, Plan, Scenario, Term, View
+from nipype_optdesign.sequences.scoring import Floats
+
+_MIN_LAG_SPACING = 0.05
+
+# Up to this many parameters, a search can afford the exact criterion at every step.
+_EXACT_PARAMETERS = 100
+
+
+def chosen_hrf(options: ScoringOptions) -> HRF:
+    """The HRF that the options name."""
+    return glover_hrf() if options.hrf == "glover" else spm_hrf()
+
+
+def common_step(*times: float) -> float:
+    """The greatest step that divides all ``times``, in exact arithmetic (the papers' delta T)."""
+    exact = [Fraction(time).limit_denominator(1_000_000) for time in times]
+    denominator = math.lcm(*(time.denominator for time in exact))
+    return math.gcd(*(int(time * denominator) for time in exact)) / denominator
+
+
+@register
+class Detection(Criterion):
+    """The efficiency of the amplitudes of a known HRF."""
+
+    name = "detection"
+
+    def build(self) -> Plan:
+        basis, view = Responses(chosen_hrf(self.options)), View(self.n_conditions, self.contrasts)
+        terms = [(Term(Block(basis, range(1), ar), view, self.per_contrast),) for ar in self.noises]
+        return Plan.of(terms, self.options.drift, self.determinant)
+
+
+@register
+class Estimation(Criterion):
+    """The efficiency of the HRF's heights, in a finite impulse response model."""
+
+    name = "estimation"
+    way_out = "Make the runs longer, or give a wider --lag-spacing."
+
+    @cached_property
+    def lags(self) -> Lags:
+        """The model's lags."""
+        times = (self.tr,) if self.isi is None else (self.tr, self.isi, *self.shifts)
+        spacing = self.options.lag_spacing or common_step(*times)
+        lags = Lags(max(spacing, 1e-9))
+        if spacing < _MIN_LAG_SPACING or lags.n_lags * self.n_conditions > MAX_PARAMETERS:
+            grid = f"TR {self.tr:g} s" + (f" and ISI {self.isi:g} s" if self.isi else "")
+            enough = max(self.tr, math.ceil(330 * self.n_conditions / MAX_PARAMETERS) / 10)
+            raise InputError(
+                f"With {grid}, lags {spacing:g} s apart make {lags.n_lags * self.n_conditions:,} "
+                f"parameters; the limits are {MAX_PARAMETERS:,} and {_MIN_LAG_SPACING} s. "
+                f"Give a wider spacing, such as --lag-spacing {enough:g}."
+            )
+        return lags
+
+    def _term(self, lags: range, ar: tuple[float, ...], weight: float) -> Term:
+        rows = None if self.contrasts is None else np.kron(self.contrasts, np.eye(len(lags)))
+        return Term(Block(self.lags, lags, ar), View(self.n_conditions * len(lags), rows), weight)
+
+    def build(self) -> Plan:
+        term = self._term(range(self.lags.n_lags), (), self.per_contrast)
+        terms = [(term._replace(block=replace(term.block, ar=ar)),) for ar in self.noises]
+        return Plan.of(terms, self.options.drift, self.determinant)
+
+    def surrogate(self) -> Plan | None:
+        """Alghamdi's (2019, section 3.1) subsample: lags one ISI apart.
+
+        Lags that differ by no multiple of the ISI never share a scan, so the model falls into
+        nearly independent parts. Those parts are of only m_TR kinds, and one of each is kept.
+        """
+        n_lags, spacing = self.lags.n_lags, self.lags.spacing
+        if self.isi is None or n_lags * self.n_conditions <= _EXACT_PARAMETERS:
+            return None
+        period = round(self.isi / spacing)
+        if not 1 < period < n_lags or abs(period * spacing - self.isi) > 1e-9:
+            return None
+        # Each part sees every slot, or every m_TR-th one when the TR doesn't divide the ISI.
+        per_scan = max(self.tr / spacing, 1.0)
+        whole = abs(per_scan - round(per_scan)) < 1e-9
+        n_kinds = min(round(per_scan), period) if whole else min(math.ceil(per_scan), period)
+        # The part at lag 0 alone may reach 32 s; the others are the typical ones.
+        scenarios = []
+        for ar in self.noises:
+            terms = []
+            for kind in range(n_kinds):
+                share = len(range(kind, period, n_kinds)) / period
+                terms.append(self._term(range((kind + 1) % period, n_lags, period), ar, share))
+            scenarios.append(tuple(terms))
+        return Plan.of(scenarios, self.options.drift, self.determinant, harmonic=True)
+
+    def assess(self, matrices: Floats) -> Score:
+        score = super().assess(matrices)
+        score.details.update(lag_spacing=self.lags.spacing, n_lags=self.lags.n_lags)
+        return score
+
+
+@register
+class Mix(Criterion):
+    """A weighted sum of detection and estimation, each as a fraction of its best value."""
+
+    name = "mix"
+    relative = True
+    way_out = Estimation.way_out
+
+    @cached_property
+    def _parts(self) -> list[Criterion]:
+        """Detection and estimation in turn, under each noise."""
+        return [
+            kind(options, self.conditions, self.tr, self.isi, self.shifts)
+            for options in (replace(self.options, ar=ar, ar_range=None) for ar in self.noises)
+            for kind in (Detection, Estimation)
+        ]
+
+    def reference_problems(self) -> list[Criterion]:
+        return self._parts
+
+    def _joined(self, plans: list[Plan], best: list[float]) -> Plan:
+        shares = (self.options.detection_weight, 1 - self.options.detection_weight)
+        scenarios: list[Scenario] = [()] * len(self.noises)
+        for k, plan in enumerate(plans):
+            for term in plan.scenario(0):
+                scenarios[k // 2] += (term._replace(weight=term.weight * shares[k % 2] / best[k]),)
+        return Plan.of(scenarios, self.options.drift, self.determinant)
+
+    def build(self) -> Plan:
+        best = [float(reference.values[0]) for reference in self.known_references()]
+        return self._joined([part.plan for part in self._parts], best)
+
+    def surrogate(self) -> Plan | None:
+        cheaper = [part.surrogate() for part in self._parts]
+        if not any(cheaper):
+            return None
+        plans = [plan or part.plan for plan, part in zip(cheaper, self._parts, strict=True)]
+        return self._joined(plans, [reference.surrogate for reference in self.known_references()])
+
+    def assess(self, matrices: Floats) -> Score:
+        score = super().assess(matrices)
+        worst = int(score.values.argmin())
+        parts: dict[str, Any] = {}
+        for t, block in enumerate(self.plan.block[worst]):
+            part, best = self._parts[2 * worst + t], self.known_references()[2 * worst + t]
+            value = float(part.plan.values(matrices[block : block + 1])[0])
+            parts |= {part.name: value, f"best_{part.name}": float(best.values[0])}
+        score.details.update(parts)
+        return score

@@ -1,0 +1,196 @@
+"""Sequences on slots as a space for the searches."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from nipype_optdesign.errors import InputError
+from nipype_optdesign.sequences.annealing import Leg, Walk
+from nipype_optdesign.sequences.classical import block_sequence, classical_kinds, classical_sequence
+from nipype_optdesign.sequences.information import Run
+from nipype_optdesign.sequences.layout import SlotLayout
+from nipype_optdesign.sequences.plan import Plan
+from nipype_optdesign.sequences.rules import Rules, keeps_rules
+from nipype_optdesign.sequences.scoring import Ints, score_cost, workspace
+from nipype_optdesign.sequences.slot_kernel import MAX_CHANGES, N_MOVES, Freedom, State, walk
+from nipype_optdesign.sequences.slot_tables import SlotProducts
+
+# Nanoseconds, by the cost model, that a default search spends on each slot and condition.
+_WORK = 8e6
+_MIN_SWEEPS, _MAX_SWEEPS = 60, 4000
+
+
+class SlotSpace:
+    """Label arrays (runs, slots) on a layout, under rules that each run obeys.
+
+    With ``cyclic``, a run is one short sequence repeated Q times, its conditions rotated by one
+    each time: the class Xi_0 of Kao et al. (2013).
+    """
+
+    def __init__(
+        self,
+        layout: SlotLayout,
+        conditions: Sequence[str],
+        rules: Rules | None = None,
+        cyclic: bool = False,
+    ) -> None:
+        self.layout, self.conditions = layout, tuple(conditions)
+        self.n_conditions = q = len(conditions)
+        self.rules = rules = rules or Rules(q, layout.n_slots)
+        if (rules.n_conditions, rules.n_slots) != (q, layout.n_slots):
+            raise InputError(f"The rules must be for {q} conditions and {layout.n_slots} slots.")
+        if cyclic and q > 1 and (rules.counts is not None or rules.restricts_order):
+            raise InputError(
+                "--cyclic fixes how conditions follow each other, so it can't keep counts, a "
+                "limit on repeats or forbidden transitions. Leave out one or the other."
+            )
+        self.freedom = Freedom(
+            1 if layout.shifts else int(layout.n_runs),
+            math.ceil(layout.n_slots / (q if cyclic else 1)),
+            rules.counts is not None,
+            rules.table,
+            int(rules.counterbalance),
+            float(rules.counterbalance_weight),
+        )
+        self._products: SlotProducts | None = None
+
+    def focus(self, plan: Plan, *, keep: bool = True) -> None:
+        self._products = self._products or SlotProducts(self.layout, self.n_conditions, plan)
+        self._plan, self._tables = plan, self._products.tables(plan.blocks, keep=keep)
+
+    def focused(self, plan: Plan) -> SlotSpace:
+        """A copy that scores under another plan, for use on another thread."""
+        other = copy.copy(self)
+        other.focus(plan, keep=False)
+        return other
+
+    def step_cost(self, plan: Plan) -> float:
+        """Roughly how many nanoseconds a move takes to score in one scenario."""
+        sizes = np.array([plan.blocks[block].size for block in plan.block[0]])
+        near, n_drift = self._tables.products.shape[3], self._tables.drift.shape[4]
+        update = 150 + 4 * near + sizes**2 * (0.4 * near + self.n_conditions * (4 + n_drift))
+        ties = self.layout.n_runs * self.layout.n_slots / self.n_free
+        return score_cost(plan.cases) + 1.5 * ties * float(update.sum())
+
+    @property
+    def n_free(self) -> int:
+        """The number of slots whose labels decide all others."""
+        return self.freedom.n_runs * self.freedom.period
+
+    def steps(self, plan: Plan) -> int:
+        sweeps = min(max(_WORK / self.step_cost(plan), _MIN_SWEEPS), _MAX_SWEEPS)
+        return round(sweeps * self.n_free * self.n_conditions)
+
+    def tie(self, free: Ints) -> Ints:
+        """The whole design whose free runs start with the rows of ``free``."""
+        turns, slots = np.divmod(np.arange(self.layout.n_slots), self.freedom.period)
+        labels = free[: self.freedom.n_runs, slots]
+        labels = np.where(labels > 0, (labels - 1 + turns) % self.n_conditions + 1, 0)
+        return np.array(np.broadcast_to(labels, (self.layout.n_runs, len(slots))), order="C")
+
+    def allows(self, design: Ints) -> bool:
+        """Whether each run obeys the rules, and the free runs all differ."""
+        free = design[: self.freedom.n_runs]
+        return len({row.tobytes() for row in free}) == len(free) and all(
+            map(self.rules.allows, free)
+        )
+
+    def start(self, rng: np.random.Generator) -> Ints:
+        rows: dict[bytes, Ints] = {}
+        for _ in range(200 * self.freedom.n_runs):
+            row = self.rules.random(rng)
+            if self.freedom.period < self.layout.n_slots:
+                row = self.tie(np.tile(row, (self.freedom.n_runs, 1)))[0]
+            if self.rules.allows(row):
+                rows[row.tobytes()] = row
+            if len(rows) == self.freedom.n_runs:
+                return self.tie(np.array(list(rows.values())))
+        raise InputError(
+            f"Only {len(rows)} different sequences of {self.layout.n_slots} slots were found that "
+            f"obey the rules, for {self.freedom.n_runs} runs. Add slots or relax the rules."
+        )
+
+    def impose(self, design: Ints, places: Ints, labels: Ints) -> Ints:
+        """``design`` with ``labels`` at the free ``places``, wherever the rules allow.
+
+        Under fixed counts, a label is fetched from elsewhere in its run by a swap.
+        """
+        free = design[: self.freedom.n_runs, : self.freedom.period].copy()
+        if self.rules.counts is None and not self.rules.restricts_order:
+            free.flat[places] = labels
+        else:
+            settled = np.zeros(free.shape, dtype=bool)
+            for place, label in zip(places.tolist(), labels.tolist(), strict=True):
+                run, slot = divmod(place, self.freedom.period)
+                settled[run, slot] = True
+                if free[run, slot] != label:
+                    self._set(free[run], settled[run], slot, label)
+        result = self.tie(free)
+        return result if self.allows(result) else design
+
+    def _set(self, row: Ints, settled: np.ndarray, slot: int, label: int) -> None:
+        old, others = row[slot], [slot]
+        if self.rules.counts is not None:
+            found = np.flatnonzero((row == label) & ~settled)
+            others = np.roll(found, -np.searchsorted(found, slot))[:4].tolist()
+        for other in others:
+            row[other], row[slot] = old, label
+            if all(keeps_rules(row, place, self.rules.table) for place in (slot, other)):
+                return
+            row[other], row[slot] = label, old
+
+    def nearest(self, rows: Sequence[Ints], rng: np.random.Generator) -> Ints:
+        """A design that obeys the rules and is close to ``rows``, one for each free run."""
+        labels = np.array(rows)[:, : self.freedom.period].ravel()
+        return self.impose(self.start(rng), np.arange(len(labels)), labels)
+
+    def blocks(self, seconds: float) -> list[Ints]:
+        """A block sequence for each free run, each starting at another point of the cycle."""
+        q, n = self.n_conditions, self.layout.n_slots
+        length = max(min(round(seconds / self.layout.isi), n // (q + 1)), 1)
+        row = block_sequence(q, 2 * n + q + self.freedom.n_runs, block_length=length)
+        return [row[run : run + n] for run in range(self.freedom.n_runs)]
+
+    def classical(self, kind: str, rng: np.random.Generator) -> list[Ints]:
+        """A classical sequence for each free run."""
+        q, n = self.n_conditions, max(self.layout.n_slots, 4 * self.n_conditions + 4)
+        seeds = rng.integers(2**31, size=self.freedom.n_runs).tolist()
+        return [classical_sequence(kind, q, n, seed)[: self.layout.n_slots] for seed in seeds]
+
+    def rivals(self, rng: np.random.Generator) -> list[Ints]:
+        designs = [self.blocks(seconds) for seconds in (8, 12, 16, 20)]
+        kinds = [kind for kind in classical_kinds(self.n_conditions) if kind.endswith("m-sequence")]
+        return [
+            self.nearest(rows, rng) for rows in designs + [self.classical(k, rng) for k in kinds]
+        ]
+
+    def walk(self, design: Ints, leg: Leg, stop: Ints) -> Walk[Ints]:
+        tables, plan, q = self._tables, self._plan, self.n_conditions
+        n_blocks, n_runs, _, _, n_drift, size = tables.drift.shape
+        counts = np.zeros((n_runs, q + 1), dtype=np.int64)
+        counts[:, 0] = design.shape[1]
+        state = State(
+            np.zeros(design.shape, dtype=np.int64),
+            np.array(design, dtype=np.int64, order="C"),
+            counts,
+            np.zeros((n_blocks, plan.width, plan.width)),
+            np.zeros((n_blocks, plan.width, plan.width)),
+            np.zeros((2, n_blocks, n_runs, n_drift, plan.width)),
+            np.zeros(n_blocks, dtype=np.int64),
+            np.zeros((q, size * size)),
+            np.zeros((4, max(design.size, MAX_CHANGES)), dtype=np.int64),
+            np.outer([20.0, 1.0], np.ones(N_MOVES)),
+            *workspace(plan.cases),
+        )
+        settings = (int(leg.steps), float(leg.acceptance), float(leg.temperature), int(leg.seed))
+        value, best, temperature, steps = walk(
+            tables, plan.cases, self.freedom, state, *settings, stop
+        )
+        return Walk(state.labels, value, state.best, best, temperature, steps)
+
+    def runs(self, design: Ints) -> list[Run]:
+        return self.layout.runs(design, self.conditions)

@@ -7,13 +7,13 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
-from isal import igzip
 
 from .. import __version__
 from ..errors import InputError
 from ..io.atomic import staged
 from ..io.events import read_events, write_events
 from ..io.images import Mask, write_map
+from ..io.lrmglm_model import write_image
 from ..io.names import check_label
 from ..io.tables import write_table
 from ..io.text import StrPath
@@ -106,7 +106,7 @@ def _write_bold(path: Path, series: np.ndarray, grid: Mask, tr: float) -> None:
     image = nib.Nifti1Image(np.moveaxis(volumes, 0, -1), grid.affine)
     image.header.set_xyzt_units("mm", "sec")
     image.header.set_zooms((*[_VOXEL_MM] * 3, tr))
-    path.write_bytes(igzip.compress(image.to_bytes(), compresslevel=1, mtime=0))
+    write_image(path, image)
 
 
 def _describe(folder: Path, simulation: Simulation, labels: list[str]) -> None:

@@ -1,0 +1,254 @@
+"""The low-rank multivariate GLM on files: a summary of each run, then the group's comparison."""
+
+import os
+import re
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError, collect_notes, listing, note
+from ..io.atomic import staged
+from ..io.images import Mask, read_mask
+from ..io.lrmglm_model import (
+    FILE_NAMES,
+    HRF_NAME,
+    ComparisonResult,
+    file_names,
+    read_model,
+    write_result,
+)
+from ..io.runs import inspect_run, load_run
+from ..io.sidecars import entities
+from ..io.summaries import StoredSummary, read_summary, write_summary
+from ..io.text import StrPath
+from ..lrmglm.study import check_compared, subject_labels
+from ..lrmglm.summary import summarize
+from ..model.splines import SplineBasis
+from ..options.lrmglm import ComparisonOptions, LRMGLMOptions, SummaryOptions
+from ..progress import Progress
+
+__all__ = [
+    "ComparisonResult",
+    "compare_conditions",
+    "group_memory_gb",
+    "load_comparison",
+    "summarize_run",
+    "summary_memory_gb",
+]
+
+_Files = StrPath | Sequence[StrPath]
+_EARLIER = (*FILE_NAMES.values(), HRF_NAME.format("*"))
+_PAIRED = ("sub", "ses", "task", "run")
+
+
+def summarize_run(
+    bold_file: StrPath,
+    events_file: StrPath,
+    mask_file: StrPath | None = None,
+    confounds_file: StrPath | None = None,
+    *,
+    output_dir: StrPath,
+    overwrite: bool = False,
+    **options: Any,
+) -> Path:
+    """Reduce a run to one file, ``<run>_summary.npz``, and return its path.
+
+    The file is all that :func:`compare_conditions` needs of the run, for any two conditions.
+    """
+    settings = SummaryOptions.create(**options)
+    name = re.sub(r"(_bold)?\.nii(\.gz)?$", "", Path(bold_file).name) + "_summary.npz"
+    with staged(output_dir, overwrite) as stage:
+        _summarize(bold_file, events_file, mask_file, confounds_file, settings, stage / name)
+    return Path(output_dir).absolute() / name
+
+
+def compare_conditions(
+    bold_files: _Files | None = None,
+    events_files: _Files | None = None,
+    mask_file: StrPath | None = None,
+    *,
+    summary_files: _Files | None = None,
+    subjects: Sequence[str] | None = None,
+    confounds_files: StrPath | Sequence[StrPath | None] | None = None,
+    output_dir: StrPath,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> ComparisonResult:
+    """Find where two conditions evoke different responses, and write maps and a report.
+
+    Parameters
+    ----------
+    bold_files, events_files, confounds_files
+        A file a run. One events file may serve all runs.
+    mask_file
+        The voxels to analyse. By default, those that carry a signal in every run.
+    summary_files
+        The files of :func:`summarize_run`, in place of the runs.
+    subjects
+        A label a run. By default the ``sub-`` of each file's name, or else one subject a run.
+    **options
+        Those of ``optdesign-bids ... group``, with underscores; ``compare`` is required.
+    """
+    from ..reports.lrmglm import write_report
+
+    settings = LRMGLMOptions.create(**options)
+    if (bold_files is None) == (summary_files is None):
+        raise InputError("Give either bold_files with events_files, or summary_files.")
+    with staged(output_dir, overwrite, _EARLIER) as stage, collect_notes() as notes:
+        # Not in the system's temporary folder, which is often held in memory.
+        with tempfile.TemporaryDirectory(dir=stage) as scratch:
+            if summary_files is None:
+                runs = _checked_runs(bold_files, events_files, confounds_files, subjects, settings)
+                paths = [Path(scratch, f"{index}.npz") for index in range(len(runs))]
+                for done, (bold, events, confounds) in enumerate(runs):
+                    if progress:
+                        progress("Summarizing the runs", done / len(runs))
+                    _summarize(bold, events, mask_file, confounds, settings, paths[done])
+                stored = [read_summary(path) for path in paths]
+                mask_file = None
+            elif events_files is not None or confounds_files is not None:
+                raise InputError("Summaries hold their events and confounds; give neither again.")
+            else:
+                stored = [read_summary(path) for path in _listed(summary_files)]
+                _check_summaries(stored, settings, options)
+            result = _compare(stored, subjects, mask_file, settings, progress)
+        earlier = [text for run in stored for text in run.notes]
+        result = replace(result, notes=list(dict.fromkeys([*notes, *earlier])))
+        write_result(stage, result)
+        write_report(stage / FILE_NAMES["report"], result)
+    folder = Path(output_dir).absolute()
+    return replace(result, files={k: folder / n for k, n in file_names(result.comparison).items()})
+
+
+def load_comparison(path: StrPath) -> ComparisonResult:
+    """Open a saved model: the folder that :func:`compare_conditions` wrote, or its model.json."""
+    return read_model(path)
+
+
+def summary_memory_gb(n_voxels: int, n_scans: int, n_conditions: int) -> float:
+    """Estimate the peak memory of :func:`summarize_run` with the default splines."""
+    rows = min(n_scans, n_conditions * SplineBasis().size)
+    return 0.3 + 4e-9 * n_voxels * (2.2 * n_scans + 1.5 * rows + 60)
+
+
+def group_memory_gb(n_voxels: int, n_runs: int, n_conditions: int) -> float:
+    """Estimate the peak memory of :func:`compare_conditions` on summaries."""
+    return 0.5 + 1e-9 * n_voxels * (20 * n_conditions * SplineBasis().size + 70 * n_runs + 1500)
+
+
+def _listed(files: Any) -> list[Any]:
+    return [files] if isinstance(files, str | os.PathLike) else list(files)
+
+
+def _summarize(
+    bold_file: StrPath,
+    events_file: StrPath,
+    mask_file: StrPath | None,
+    confounds_file: StrPath | None,
+    settings: SummaryOptions,
+    target: Path,
+) -> None:
+    subject = entities(bold_file).get("sub")
+    with collect_notes() as notes, threadpool_limits(1):
+        run = load_run(bold_file, events_file, mask_file, confounds_file, settings)
+        summary = summarize(
+            run.data,
+            run.events,
+            run.frame_times,
+            run.mask.array,
+            settings,
+            confounds=run.confounds.values,
+            keep=run.confounds.keep,
+            percent=run.percent,
+            name=Path(bold_file).name if subject else str(bold_file),
+        )
+    options = settings.to_dict(SummaryOptions)
+    confounds = list(run.confounds.names)
+    stored = StoredSummary(summary, run.mask.affine, subject, options, confounds, notes)
+    write_summary(target, stored)
+
+
+def _checked_runs(
+    bold_files: Any,
+    events_files: Any,
+    confounds_files: Any,
+    subjects: Sequence[str] | None,
+    settings: LRMGLMOptions,
+) -> list[tuple[Any, Any, Any]]:
+    """Return each run's three files, having checked all that needs no voxel."""
+    bold = _listed(bold_files)
+    subject_labels(subjects, len(bold))
+    events = _listed(events_files or [])
+    events = events * len(bold) if len(events) == 1 else events
+    confounds = [None] * len(bold) if confounds_files is None else _listed(confounds_files)
+    for name, files in (("events_files", events), ("confounds_files", confounds)):
+        if len(files) != len(bold):
+            raise InputError(
+                f"There are {len(bold)} bold_files but {len(files)} {name}; give one a run."
+            )
+    runs = list(zip(bold, events, confounds, strict=True))
+    infos = [inspect_run(*run, settings) for run in runs]
+    _check_grids([(info.bold_file, info.image.shape[:3], info.image.affine) for info in infos])
+    check_compared(settings.compare, [info.events.conditions for info in infos])
+    for image, table, _ in runs:
+        own, other = entities(image), entities(table)
+        if any(own.get(key, value) != value for key, value in other.items() if key in _PAIRED):
+            note(f"{image} is paired with {table}, whose name is that of another run.")
+    return runs
+
+
+def _check_grids(grids: Sequence[tuple[object, tuple[int, ...], Any]]) -> None:
+    first, shape, affine = grids[0]
+    for name, own_shape, own_affine in grids:
+        if own_shape != shape or not np.allclose(own_affine, affine, atol=1e-3):
+            raise InputError(
+                f"{name} is on another grid than {first}. Resample all runs to one template."
+            )
+
+
+def _check_summaries(
+    stored: Sequence[StoredSummary], settings: SummaryOptions, asked: dict[str, Any]
+) -> None:
+    """An option of the summaries can't be changed afterwards, and must not seem to be."""
+    subject_labels(None, len(stored))
+    _check_grids([(run.summary.name, run.summary.inside.shape, run.affine) for run in stored])
+    made = [SummaryOptions.create(**run.options).to_dict() for run in stored]
+    for name, value in settings.to_dict(SummaryOptions).items():
+        for run, own in zip(stored, made, strict=True):
+            if asked.get(name) is not None and own.get(name) != value:
+                raise InputError(
+                    f"{run.summary.name} was summarized with another --{name.replace('_', '-')}. "
+                    "Leave that option out, or summarize the run again with it."
+                )
+    names = {name for own in made for name in own} - {"tr", "start_time"}
+    if mixed := [name for name in sorted(names) if len({own.get(name) for own in made}) > 1]:
+        note(f"The runs were summarized with different values of {listing(mixed)}.")
+
+
+def _compare(
+    stored: Sequence[StoredSummary],
+    subjects: Sequence[str] | None,
+    mask_file: StrPath | None,
+    settings: LRMGLMOptions,
+    progress: Progress | None,
+) -> ComparisonResult:
+    from ..lrmglm.comparison import compare_summaries
+
+    first = stored[0]
+    named = [run.subject for run in stored if run.subject]
+    if subjects is None and len(named) == len(stored):
+        subjects = named
+    elif subjects is None and len(stored) > 1:
+        note(f"No subjects were given, so each of the {len(stored)} runs counts as a subject.")
+    within = read_mask(mask_file, first.mask.image()).array if mask_file else None
+    runs = [run.summary for run in stored]
+    fit = compare_summaries(runs, subjects, settings, within=within, progress=progress)
+    options = {**first.options, **settings.to_dict(ComparisonOptions)}
+    options["modelled_confounds"] = sorted({name for run in stored for name in run.confounds})
+    return ComparisonResult(fit, Mask(fit.inside, first.affine), options, [])

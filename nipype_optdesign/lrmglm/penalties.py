@@ -1,0 +1,152 @@
+"""Choosing the penalties, and with them the selection.
+
+All are in the units of :class:`~.study.Moments`, so they mean the same whatever the data's units.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..errors import InputError, note
+from ..options.lrmglm import ComparisonOptions
+from ..progress import Progress
+from .graph import label_clusters
+from .solver import Factors, Penalties, Solver
+from .study import Moments, Study
+
+#: Against noise of variance 1 a location: it removes wiggles of a few seconds from a weak
+#: shape, and hardly bends one that the data support.
+ROUGHNESS = 0.5
+
+#: The paper's criteria: the share selected, and the least share of that in the largest cluster.
+#: It reports the same results for any share from 0.5 to 0.8.
+_SELECTED = (0.05, 0.5)
+_CLUSTERED = (0.8, 0.5)
+_PATH_STEPS = 14
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A fit, its penalties, and (penalty, number selected) along the way to it."""
+
+    factors: Factors
+    penalties: Penalties
+    path: np.ndarray
+
+
+def default_penalties(study: Study, moments: Moments, options: ComparisonOptions) -> Penalties:
+    """Return the penalties that were given, and automatic ones for the rest."""
+    roughness, smoothness = options.roughness_weight, options.smoothness_weight
+    return Penalties(
+        ROUGHNESS if roughness is None else roughness,
+        _automatic_smoothness(study, moments) if smoothness is None else smoothness,
+        options.sparsity_weight or 0.0,
+    )
+
+
+def _automatic_smoothness(study: Study, moments: Moments) -> float:
+    """Smooth as far as neighbours differ by noise, at most till they weigh as a location's data."""
+    if not len(study.pairs):
+        return 0.0
+    size = study.basis.size
+    gram = moments.gram[: 2 * size, : 2 * size].reshape(2, size, 2, size).sum(axis=(0, 2))
+    levels, shapes = eigh(gram, study.basis.gram)
+    response = np.tile(shapes[:, -1], 2) @ moments.cross[: 2 * size] / np.sqrt(levels[-1])
+    first, second = study.pairs.T
+    variance = 1 / moments.precision[first] + 1 / moments.precision[second]
+    jumps = np.mean((response[first] - response[second]) ** 2 / variance)
+    noise = max(1 - float(study.neighbour_correlation().mean()), 1e-6)
+    degree = max(2 * len(first) / study.size, 1.0)
+    return float(0.5 / degree * noise / max(jumps - noise, noise))
+
+
+def fit_selection(
+    study: Study, solver: Solver, penalties: Penalties, selected: np.ndarray
+) -> Factors:
+    """Fit with the conditions free where ``selected`` and equal elsewhere.
+
+    Nothing is smoothed across the selection's edge, which would shrink the differences. The two
+    sides then share only the shapes, and get the same say in them: else a small region's
+    difference in shape would be lost among the other locations.
+    """
+    pairs = study.pairs[selected[study.pairs[:, 0]] == selected[study.pairs[:, 1]]]
+    boost = np.sqrt(max((~selected).sum() / max(selected.sum(), 1), 1.0))
+    emphasis = np.where(selected, boost, 1.0)
+    held = replace(penalties, sparsity=np.where(selected, 0.0, np.inf))
+    return solver.fit(held, pairs, emphasis=emphasis)
+
+
+def fit_given(study: Study, solver: Solver, penalties: Penalties) -> Choice:
+    """Fit at the user's group penalty."""
+    factors = solver.fit(penalties, study.pairs)
+    return Choice(factors, penalties, np.array([[penalties.sparsity, factors.differs.sum()]]))
+
+
+def paper_rule(
+    study: Study,
+    solver: Solver,
+    usual: Penalties,
+    options: ComparisonOptions,
+    progress: Progress | None = None,
+) -> Choice:
+    """Of the fits that meet the paper's criteria, take the least correlated across its edge."""
+    pairs = study.pairs
+    if not len(pairs):
+        raise InputError(
+            f"With {len(study.units)} {study.unit_kind} or --penalty-rule paper, the selection "
+            "rests on clusters, and these locations have no neighbours. Give an adjacency, more "
+            "subjects or runs, or --sparsity-weight."
+        )
+    correlation = study.neighbour_correlation()
+    degree = max(2 * len(pairs) / study.size, 1.0)
+    roughness = [usual.roughness] + [20 * ROUGHNESS] * (options.roughness_weight is None)
+    smoothness = np.array([0.05, 0.5, 3.0]) / degree
+    grid = list(
+        product(roughness, smoothness if options.smoothness_weight is None else [usual.smoothness])
+    )
+    best: tuple[tuple[int, float], Choice] | None = None
+    for done, (rough, smooth) in enumerate(grid):
+        penalties = Penalties(float(rough), float(smooth), np.inf)
+        factors = nothing = solver.fit(penalties, pairs)
+        # A location leaves the fit with no difference once the penalty is below its pull.
+        high, low = np.quantile(solver.pulls(nothing, penalties, pairs), [0.99, 0.4])
+        path: list[tuple[float, int]] = []
+        winner = None
+        for sparsity in np.geomspace(high, max(low, 1e-4 * high), _PATH_STEPS):
+            penalties = replace(penalties, sparsity=float(sparsity))
+            factors = solver.fit(penalties, pairs, factors)
+            path.append((sparsity, int(factors.differs.sum())))
+            merit = _merit(factors.differs, pairs, correlation)
+            if merit and (best is None or merit < best[0]):
+                winner = Choice(factors, penalties, np.empty(0))
+                best = (merit, winner)
+            if factors.differs.mean() > _SELECTED[1]:
+                break
+        if best and winner:
+            best = (best[0], replace(winner, path=np.array(path)))
+        if progress:
+            progress("Choosing the penalties", (done + 1) / len(grid))
+    if best is None:
+        note("No penalty selects 5 to 50% of locations, mostly in one cluster; none is selected.")
+        return Choice(nothing, replace(penalties, sparsity=np.inf), np.array(path))
+    if best[0][0]:
+        note("No penalty puts 80% of the selection in one cluster; 50% was accepted instead.")
+    return best[1]
+
+
+def _merit(
+    selected: np.ndarray, pairs: np.ndarray, correlation: np.ndarray
+) -> tuple[int, float] | None:
+    """Return which cluster criterion is met and the correlation across the edge; less is better."""
+    if not _SELECTED[0] <= selected.mean() <= _SELECTED[1]:
+        return None
+    largest = np.mean(label_clusters(selected, pairs)[selected] == 1)
+    edge = selected[pairs[:, 0]] != selected[pairs[:, 1]]
+    for level, share in enumerate(_CLUSTERED):
+        if largest > share:
+            return level, float(correlation[edge].mean()) if edge.any() else -1.0
+    return None

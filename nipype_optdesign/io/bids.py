@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import InputError, listing, note, quoted, suggestion
 from ..options.study import SelectionOptions
+from .names import check_label
 from .sidecars import entities, inherited, read_metadata
 from .text import StrPath, read_json
 
@@ -36,6 +37,16 @@ class StudyRun:
     #: Whether the images still need preprocessing.
     raw: bool = False
     metadata: dict[str, Any] = field(default_factory=dict)
+    #: How provenance names the image, if not by its path.
+    uri: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("bold_file", "events_file", "mask_file", "confounds_file"):
+            if (path := getattr(self, name)) is not None:
+                object.__setattr__(self, name, Path(path).absolute())
+        for name in ("subject", "task", "session", "space"):
+            if (label := getattr(self, name)) is not None:
+                check_label(label, f"{self.bold_file}: the {name}")
 
 
 @dataclass
@@ -237,7 +248,8 @@ def _one_grid(files: list[Path], options: SelectionOptions) -> list[Path]:
 def _describe(file: Path, root: Path, derivatives: Path | None) -> StudyRun:
     own = entities(file)
     raw_name = _ADDED.sub("", file.name)
-    raw_path = root / file.relative_to(derivatives or root).with_name(raw_name)
+    inside = file.relative_to(derivatives or root)
+    raw_path = root / inside.with_name(raw_name)
     metadata = read_metadata(raw_path, root)
     mask = confounds = None
     if derivatives:
@@ -264,4 +276,5 @@ def _describe(file: Path, root: Path, derivatives: Path | None) -> StudyRun:
         confounds_file=confounds,
         raw=not derivatives and metadata.get("Preprocessed") is not True,
         metadata=metadata,
+        uri=f"bids:{'preprocessed' if derivatives else 'raw'}:{inside.as_posix()}",
     )

@@ -3,12 +3,15 @@
 import hashlib
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .. import __version__
 from ..errors import InputError
+from ..model.contrasts import contrast_label
 from .atomic import STAGING_PREFIX, check_output, staged
+from .bids import StudyRun
+from .names import safe_name
 from .text import StrPath, read_json, write_json
 
 _NAME = "nipype_optdesign"
@@ -26,15 +29,50 @@ def file_digest(path: StrPath) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def check_derivatives(output_dir: Path, bids_dir: Path) -> None:
-    """Refuse a folder in which our outputs would alter someone's data set."""
-    check_output(output_dir, overwrite=True)
-    inside, source = output_dir.resolve(), bids_dir.resolve()
-    if inside.is_relative_to(source) and not inside.parent.is_relative_to(source / "derivatives"):
-        raise InputError(
-            f"{output_dir} would alter the input data set. "
-            f"Write to {bids_dir / 'derivatives' / 'optdesign'}, or outside it."
-        )
+def _shared(runs: Sequence[StudyRun], **fields: str) -> list[str]:
+    """``key-value`` for each field that all the runs have in common."""
+    values = {key: {getattr(run, name) for run in runs} for key, name in fields.items()}
+    return [f"{k}-{min(v)}" for k, v in values.items() if len(v) == 1 and None not in v]
+
+
+def _folder(runs: Sequence[StudyRun]) -> str:
+    return "/".join([*_shared(runs, sub="subject", ses="session"), "func"])
+
+
+def run_prefix(run: StudyRun) -> str:
+    """Where a run's own files go, and how their names start."""
+    stem = run.bold_file.name.partition(".")[0].removesuffix("_bold").removesuffix("_desc-preproc")
+    return f"{_folder([run])}/{stem}" if run.uri else f"{subject_prefix([run])}_{safe_name(stem)}"
+
+
+def subject_prefix(runs: Sequence[StudyRun]) -> str:
+    """The same for the result of one subject's runs of one task."""
+    names = _shared(runs, sub="subject", ses="session", task="task", space="space")
+    return f"{_folder(runs)}/{'_'.join(names)}"
+
+
+def group_prefix(runs: Sequence[StudyRun], compare: tuple[str, str]) -> str:
+    """The same for the group's comparison of two conditions."""
+    names = _shared(runs, ses="session", task="task", space="space")
+    return f"group/{'_'.join(names)}_contrast-{contrast_label(' - '.join(compare))}"
+
+
+def report_name(prefix: str) -> str:
+    """A result's report lies at the top of the derivatives."""
+    return ("group_" if prefix.startswith("group/") else "") + Path(prefix).name + ".html"
+
+
+def check_derivatives(output_dir: Path, bids_dir: Path, work_dir: Path) -> None:
+    """Refuse folders in which our files would alter someone's data set."""
+    source = bids_dir.resolve()
+    for folder in (output_dir, work_dir):
+        check_output(folder, overwrite=True)
+        inside = folder.resolve()
+        if inside.is_relative_to(source) and source / "derivatives" not in inside.parents:
+            raise InputError(
+                f"{folder} would alter the input data set. "
+                f"Write to {bids_dir / 'derivatives' / 'optdesign'}, or outside it."
+            )
     description = output_dir / "dataset_description.json"
     if description.exists() and _NAME not in str(read_json(description).get("GeneratedBy")):
         raise InputError(f"{output_dir} holds another data set. Choose a folder of its own.")

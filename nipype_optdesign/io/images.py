@@ -223,5 +223,12 @@ def read_series(
 
 def write_map(path: StrPath, mask: Mask, values: ArrayLike | None = None, fill: float = 0) -> Path:
     """Write :meth:`Mask.image`."""
-    mask.image(values, fill).to_filename(path)
+    return write_image(path, mask.image(values, fill))
+
+
+def write_image(path: StrPath, image: nib.Nifti1Image) -> Path:
+    """Write a ``.nii.gz`` several times faster than nibabel does, and with no date in it."""
+    content = image.to_bytes()
+    packed = os.fspath(path).endswith(".gz")
+    Path(path).write_bytes(igzip.compress(content, compresslevel=1, mtime=0) if packed else content)
     return Path(path)

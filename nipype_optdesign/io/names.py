@@ -29,7 +29,7 @@ def safe_names(names: Sequence[str]) -> list[str]:
 
 def check_label(label: str, option: str) -> str:
     """``label``, if BIDS allows it as the value of an entity."""
-    if not re.fullmatch(rf"[A-Za-z0-9]{{1,{_MAX_LENGTH}}}", label):
+    if not re.fullmatch(rf"[A-Za-z0-9][A-Za-z0-9+]{{0,{_MAX_LENGTH - 1}}}", label):
         raise InputError(
             f"{option} {quoted(label)} is no BIDS label: use 1 to {_MAX_LENGTH} letters or digits."
         )

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -152,6 +153,17 @@ def parse_contrast(expression: str, conditions: Sequence[str]) -> Contrast:
         if not (equals and name.strip()):
             raise
     return Contrast(name.strip(), _Parser(rest.strip(), conditions).parse())
+
+
+def difference_expression(first: str, second: str, conditions: Sequence[str]) -> str:
+    """``first - second``, quoted only if it would otherwise be misread."""
+    wanted = [(name == first) - (name == second) for name in conditions]
+    for mark in ("", "'", '"', "`"):
+        text = f"{mark}{first}{mark} - {mark}{second}{mark}"
+        with suppress(InputError):
+            if parse_contrast(text, conditions).weights.tolist() == wanted:
+                return text
+    raise InputError(f"Rename {listing((first, second))}: no contrast can name them both.")
 
 
 def _digest(name: str) -> str:

@@ -5,7 +5,7 @@ import numbers
 import os
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
 from pathlib import Path
@@ -150,6 +150,13 @@ def declared(options: type) -> tuple[Option, ...]:
     return tuple(found)
 
 
+def check_names(given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a keyword that is no option."""
+    for name in given:
+        if name not in known:
+            raise InputError(f"Unknown option {quoted(name)}{suggestion(name, known)}.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """A checked, immutable set of options.
@@ -165,9 +172,7 @@ class Options:
     def create(cls, /, **values: Any) -> Self:
         """Build from users' keywords. None means the default; an unknown name is an error."""
         known = {item.name: item for item in declared(cls)}
-        for name in values:
-            if name not in known:
-                raise InputError(f"Unknown option {quoted(name)}{suggestion(name, known)}.")
+        check_names(values, known)
         given = {name: value for name, value in values.items() if value is not None}
         for item in known.values():
             if item.default is REQUIRED and item.name not in given:

@@ -72,6 +72,12 @@ class Page:
         data = base64.b64encode(png).decode()
         self.blocks.append({"kind": "figure", "data": data, "text": caption})
 
+    def include(self, report: StrPath) -> None:
+        """Add the blocks of a report that another Page wrote, and so has escaped."""
+        html = Path(report).read_text(encoding="utf-8")
+        blocks = html.partition("<main>")[2].rpartition("</main>")[0]
+        self.blocks.append({"kind": "included", "html": blocks})
+
     def html(self) -> str:
         return _template().render(page=self, version=__version__)
 

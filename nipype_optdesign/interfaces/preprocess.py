@@ -1,0 +1,53 @@
+"""Standard preprocessing as a Nipype interface."""
+
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
+
+from ..options.preprocess import PreprocessOptions
+from .base import given, input_spec, optional
+
+_Options: Any = input_spec(PreprocessOptions)
+
+
+class _PreprocessInputSpec(_Options):
+    bold_file = File(exists=True, mandatory=True, desc="A raw run.")
+    metadata = traits.Dict(
+        hash_files=False,
+        desc="The run's merged sidecars. By default they are read, but then Nipype's cache does "
+        "not see when they change.",
+    )
+
+
+class _PreprocessOutputSpec(TraitedSpec):
+    bold_file = File(exists=True, desc="The run in the common space, without dummy scans.")
+    bold_sidecar = File(exists=True, desc="Its RepetitionTime and StartTime.")
+    mask_file = File(exists=True, desc="The brain, where every volume has signal.")
+    confounds_file = File(exists=True, desc="Confounds, under fMRIPrep's names.")
+    confounds_sidecar = File(exists=True, desc="What the CompCor columns are.")
+    qc_file = File(exists=True, desc="Motion and registration, for a report.")
+    start_time = traits.Float(desc="The first volume's time on the events' clock, in seconds.")
+
+
+class Preprocess(SimpleInterface):
+    """Drop dummy scans, correct slice timing and motion, and resample to the common space."""
+
+    input_spec = _PreprocessInputSpec
+    output_spec = _PreprocessOutputSpec
+
+    def _run_interface(self, runtime: Any) -> Any:
+        from ..api.preprocess import preprocess_run
+
+        result = preprocess_run(
+            self.inputs.bold_file,
+            optional(self.inputs.metadata),
+            # Nipype deletes unconnected outputs from any other folder. Without its sidecar, the
+            # image would be analysed with the wrong start time.
+            output_dir=Path(runtime.cwd, "_nipype"),
+            overwrite=True,
+            **given(self.inputs, PreprocessOptions),
+        )
+        for name, value in vars(result).items():
+            self._results[name] = str(value) if isinstance(value, Path) else value
+        return runtime

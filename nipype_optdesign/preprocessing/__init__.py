@@ -1,0 +1,1 @@
+"""The steps of standard preprocessing. `api.preprocess` joins them."""

@@ -1,0 +1,195 @@
+"""Users' own candidates: tables of HRFs or regressors, and whole problems as JSON."""
+
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, listing, note, quoted, suggestion
+from ..matrix import Candidates
+from ..matrix.candidates import check_size
+from ..matrix.effects import MAX_CONTRASTS
+from ..matrix.linalg import as_columns, finite
+from ..matrix.problem import MAX_COLUMNS
+from ..matrix.responses import MAX_CANDIDATES, MAX_HRF_DELAY
+from ..matrix.stated import Constraint, StatedProblem
+from ..model import HRF
+from ..model.arrays import FloatArray
+from ..model.events import DEFAULT_CONDITION
+from .tables import Table, read_table
+from .text import StrPath, read_json
+
+PROBLEM_VERSION = 1
+
+_MAX_HRF_SECONDS = 120.0
+_PROBLEM_KEYS = (
+    "format_version",
+    "candidates",
+    "contrast_names",
+    "fixed_columns",
+    "A",
+    "B",
+    "C",
+    "d",
+)
+_CANDIDATE_KEYS = ("design", "signal_to_noise", "contrast", "weight", "phi")
+
+
+def _values(table: Table, names: list[str]) -> FloatArray:
+    if not names or not len(table) or "" in names:
+        raise InputError(f"{table.path} needs a name above each column, and numbers below it.")
+    if len(names) > MAX_CANDIDATES:
+        raise InputError(f"{table.path} is past the limit of {MAX_CANDIDATES:,} columns.")
+    values = np.column_stack([table.numbers(name) for name in names])
+    sizes = np.abs(values).max(axis=0)
+    if (odd := (sizes < 1e-12) | (sizes > 1e12)).any():
+        raise InputError(
+            f"{table.path}: the largest value of column {quoted(names[odd.argmax()])} is "
+            f"{sizes[odd.argmax()]:g}. Remove the column, or scale it to about 1."
+        )
+    return values
+
+
+def read_hrf_table(path: StrPath) -> HRF:
+    """A column ``time`` in seconds, and an HRF in each other column, scaled to a peak of 1."""
+    table = read_table(path, expect="time")
+    times = table.numbers("time")
+    values = _values(table, [name for name in table.columns if name != table.find("time")])
+    order = np.argsort(times, kind="stable")
+    times, values = times[order], values[order]
+    if len(times) < 3:
+        raise InputError(f"{path} needs at least 3 rows to describe a response.")
+    if (repeated := np.diff(times) < 1e-6).any():
+        raise InputError(f"{table.where(order[repeated.argmax() + 1])}: this time is given twice.")
+    if times[0] < -MAX_HRF_DELAY or not 1 <= times[-1] <= _MAX_HRF_SECONDS:
+        raise InputError(
+            f"{path}: time runs from {times[0]:g} to {times[-1]:g}. Give seconds since the event, "
+            f"from {-MAX_HRF_DELAY:g} at the earliest to between 1 and {_MAX_HRF_SECONDS:g}."
+        )
+    peaks = np.abs(values).max(axis=0)
+    if not np.allclose(peaks, 1, atol=0.02):
+        note(f"{path}: each HRF was scaled to a peak of 1, so that effects are peak heights.")
+    return HRF.from_samples(times, values / np.where(np.abs(peaks - 1) > 0.02, peaks, 1))
+
+
+def read_regressor_table(path: StrPath) -> tuple[tuple[str, ...], FloatArray]:
+    """The conditions, and scans by conditions by candidates, from ``CONDITION:CANDIDATE``."""
+    table = read_table(path)
+    values = _values(table, list(table.columns))
+    places: dict[str, dict[str, int]] = {}
+    for index, name in enumerate(table.columns):
+        condition, _, candidate = unicodedata.normalize("NFC", name).rpartition(":")
+        own = places.setdefault(condition.strip() or DEFAULT_CONDITION, {})
+        if own.setdefault(candidate.strip(), index) != index:
+            raise InputError(f"{path} has two columns for {quoted(name)}. Keep one.")
+    first, *_ = places.values()
+    for condition, own in places.items():
+        if own.keys() != first.keys():
+            raise InputError(
+                f"{path}: {quoted(condition)} has the candidates {listing(own)}, but the first "
+                f"condition has {listing(first)}. Give each condition the same ones."
+            )
+    return tuple(places), values[:, [[own[name] for name in first] for own in places.values()]]
+
+
+def _check_keys(content: Any, known: tuple[str, ...], needed: tuple[str, ...], what: str) -> None:
+    if not isinstance(content, dict):
+        raise InputError(f"{what} must be an object, in curly brackets.")
+    for key in content:
+        if key not in known:
+            raise InputError(
+                f"{what} has an unknown field {quoted(key)}{suggestion(key, known)}. "
+                f"Fields: {listing(known)}."
+            )
+    if missing := [key for key in needed if key not in content]:
+        raise InputError(f"{what} lacks {listing(missing)}.")
+
+
+class _Matrices:
+    """A matrix is a list of rows, or the name of a table beside the problem's file."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.tables: dict[str, FloatArray] = {}
+
+    def __call__(self, value: Any, name: str) -> FloatArray:
+        if isinstance(value, str):
+            if not value.isprintable() or len(value) > 255:
+                raise InputError(f"{name} must be rows of numbers, or the name of a table.")
+            if value not in self.tables:
+                table = read_table(self.folder / value)
+                self.tables[value] = _values(table, list(table.columns))
+            value = self.tables[value]
+        matrix = value if isinstance(value, np.ndarray) else as_columns(value, name)
+        if not matrix.size or matrix.shape[1] > MAX_COLUMNS:
+            raise InputError(f"{name} needs 1 to {MAX_COLUMNS:,} columns.")
+        return matrix
+
+
+def _constraints(content: dict[str, Any], matrix: _Matrices) -> tuple[Constraint | None, ...]:
+    for left, right in ("AB", "Cd"):
+        if (left in content) != (right in content):
+            raise InputError(f"{left} and {right} go together; give both or neither.")
+    columns = contrasts = None
+    if "fixed_columns" in content:
+        if "A" in content:
+            raise InputError("give fixed_columns, or A and B, but not both.")
+        fixed = matrix(content["fixed_columns"], "fixed_columns")
+        columns = np.eye(fixed.shape[1]), fixed
+    if "A" in content:
+        columns = matrix(content["A"], "A"), matrix(content["B"], "B")
+    if "C" in content:
+        contrasts = matrix(content["C"], "C"), matrix(content["d"], "d")
+    return columns, contrasts
+
+
+def _problem(content: dict[str, Any], matrix: _Matrices) -> StatedProblem:
+    if content.get("format_version", PROBLEM_VERSION) != PROBLEM_VERSION:
+        raise InputError(
+            f"format_version is {quoted(content['format_version'])}, but this release reads "
+            f"{PROBLEM_VERSION}. Upgrade nipype_optdesign."
+        )
+    _check_keys(content, _PROBLEM_KEYS, ("candidates",), "the problem")
+    items = content["candidates"]
+    if not isinstance(items, list) or not 1 <= len(items) <= MAX_CANDIDATES:
+        raise InputError(f"candidates must be a list of 1 to {MAX_CANDIDATES:,} models.")
+    designs = []
+    for number, item in enumerate(items, 1):
+        _check_keys(item, _CANDIDATE_KEYS, _CANDIDATE_KEYS[:3], f"candidate {number}")
+        designs.append(matrix(item["design"], f"candidate {number}'s design"))
+        check_size(len(designs[-1]), len(items))
+
+    def numbers(key: str, default: float) -> FloatArray:
+        values = finite([item.get(key, default) for item in items], f"each candidate's {key}")
+        if values.ndim != 1:
+            raise InputError(f"each candidate's {key} must be one number.")
+        return values
+
+    candidates = Candidates.from_models(
+        designs,
+        [item["signal_to_noise"] for item in items],
+        [item["contrast"] for item in items],
+        weights=numbers("weight", 1.0),
+        phi=numbers("phi", 0.5),
+    )
+    count = candidates.targets.shape[1]
+    if count > MAX_CONTRASTS:
+        raise InputError(f"give at most {MAX_CONTRASTS} contrasts.")
+    names = content.get("contrast_names", [f"c{number}" for number in range(1, count + 1)])
+    texts = isinstance(names, list) and all(
+        isinstance(n, str) and n.strip() and n.isprintable() for n in names
+    )
+    if not texts or not len(names) == len(set(names)) == count:
+        raise InputError(f"contrast_names must be a list of {count} different name(s).")
+    has_phi = any("phi" in item for item in items)
+    return StatedProblem(candidates, tuple(names), has_phi, *_constraints(content, matrix))
+
+
+def read_problem(path: StrPath) -> StatedProblem:
+    """Candidate models and constraints, in the paper's terms."""
+    content = read_json(path)
+    try:
+        return _problem(content, _Matrices(Path(path).parent))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,96 @@
+"""Groups of voxels with like noise, and each group's AR coefficients.
+
+Residuals are less autocorrelated than the noise, the more so the more slow columns a design
+has. The correction finds the AR process whose residuals would look like those observed.
+"""
+
+import warnings
+
+import numpy as np
+from scipy.cluster.vq import kmeans2, vq
+
+from ..model.arrays import FloatArray, IntArray
+
+_GROUPS = 100
+_MAX_CLUSTERED = 20_000
+_MAX_LAG = 100
+_MAX_REFLECTION = 0.98
+_ROUNDS = 30
+
+
+def residual_autocorrelation(axes: FloatArray, data: FloatArray, order: int) -> FloatArray:
+    """Voxels by lags 1 to ``order``, once the orthonormal ``axes`` are fitted."""
+    rest = data - axes @ (axes.T @ data)
+    sums = np.array(
+        [np.einsum("tv,tv->v", rest[lag:], rest[: len(rest) - lag]) for lag in range(order + 1)]
+    )
+    return (sums[1:] / np.where(sums[0] > 0, sums[0], 1)).T
+
+
+def _process(correlation: FloatArray, n_lags: int) -> tuple[FloatArray, FloatArray]:
+    """Levinson's recursion, held stationary: AR coefficients, and correlations from lag 0."""
+    count, order = correlation.shape
+    full, ar, error = np.ones((count, n_lags + 1)), np.zeros((count, 0)), np.ones(count)
+    for lag in range(1, n_lags + 1):
+        full[:, lag] = np.sum(ar * full[:, lag - ar.shape[1] : lag][:, ::-1], axis=1)
+        if lag <= order:
+            reflection = (correlation[:, lag - 1] - full[:, lag]) / error
+            reflection = np.clip(reflection, -_MAX_REFLECTION, _MAX_REFLECTION)
+            full[:, lag] += reflection * error
+            ar = np.column_stack([ar - reflection[:, None] * ar[:, ::-1], reflection])
+            error = error * (1 - reflection**2)
+    return ar, full
+
+
+def expected_sums(axes: FloatArray, order: int, n_lags: int) -> FloatArray:
+    """Maps the noise's autocovariances to the residuals' mean lagged sums of products.
+
+    Entry (j, k) is tr(R Dⱼ R Sₖ), for R = I - QQ', Dⱼ the symmetric half-sum of the shifts by
+    ±j, and Sₖ ones at lags ±k. Nothing scans by scans is formed.
+    """
+    n = len(axes)
+    sums = np.zeros((order + 1, n_lags + 1))
+    for j in range(order + 1):
+        shifted = np.zeros_like(axes)
+        shifted[j:] += axes[: n - j] / 2
+        shifted[: n - j] += axes[j:] / 2
+        other = shifted - axes @ (axes.T @ shifted) / 2  # R D R = D - Q other' - other Q'
+        for k in range(n_lags + 1):
+            both = np.vdot(axes[k:], other[: n - k]) + np.vdot(other[k:], axes[: n - k])
+            sums[j, k] = (n - j) * (j == k) - (2 if k else 1) * both
+    return sums
+
+
+def _corrected(observed: FloatArray, axes: FloatArray) -> FloatArray:
+    n_scans, order = len(axes), observed.shape[1]
+    n_lags = min(n_scans - 1, _MAX_LAG)
+    sums = expected_sums(axes, order, n_lags)
+    # A ratio of sums falls short of the ratio of their means by about 2/n of itself.
+    observed = observed * (1 + 2 / n_scans)
+    correlation = observed
+    for _ in range(_ROUNDS):
+        full = _process(correlation, n_lags)[1]
+        expected = full @ sums.T
+        correlation = full[:, 1 : order + 1] + observed - expected[:, 1:] / expected[:, :1]
+    return correlation
+
+
+def noise_groups(
+    observed: FloatArray, axes: FloatArray, correct: bool
+) -> tuple[IntArray, FloatArray]:
+    """Each voxel's group, and the groups' AR coefficients, from residual autocorrelations."""
+    n_scans, order = len(axes), observed.shape[1]
+    if not correct:  # nilearn's estimate
+        observed = observed * n_scans / (n_scans - np.arange(1, order + 1))
+    if order == 1:
+        steps = (np.round if correct else np.trunc)(observed[:, 0] * _GROUPS)
+        levels, groups = np.unique(steps, return_inverse=True)
+        centres = levels[:, None] / _GROUPS
+    else:
+        sample = np.unique(observed[:: len(observed) // _MAX_CLUSTERED + 1], axis=0)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an empty cluster does no harm
+            first = sample[:: len(sample) // _GROUPS + 1]
+            centres = kmeans2(sample, first, minit="matrix")[0]
+        groups = vq(observed, centres)[0]
+    return groups, _process(_corrected(centres, axes) if correct else centres, order)[0]

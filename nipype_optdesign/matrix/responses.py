@@ -1,0 +1,250 @@
+"""Candidate responses of a run, from ranges in seconds, families of shapes or users' tables."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
+from scipy.stats import qmc
+
+from ..errors import InputError
+from ..model import HRF, Events, double_gamma, glover_hrf, regressors, spm_hrf
+from ..model.arrays import FloatArray
+from ..model.families import fsl_gamma, half_cosine, ramp
+from ..model.hrf import knots
+from ..options.matrix import ResponseOptions
+from .candidates import check_size
+from .effects import MAX_EFFECTS, with_modulators
+
+DEFAULT_DELAYS = (-1.0, 3.0)
+MAX_HRF_DELAY = 60.0
+MAX_CANDIDATES = 5000
+
+_FIXED_SHAPES: dict[str, Callable[[], HRF]] = {
+    "spm": spm_hrf,
+    "glover": glover_hrf,
+    "fsl-gamma": fsl_gamma,
+}
+_HALF_COSINE = ((1.0, 3.0), (3.0, 7.0), (3.0, 7.0), (3.0, 9.0), (0.0, 0.5))  # eq. 59
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """What each effect's regressor would be under each candidate."""
+
+    effects: tuple[str, ...]
+    #: Scans by effects by candidates.
+    signals: FloatArray
+    #: Scans by effects by two: the usual regressor, and its time derivative.
+    canonical: FloatArray
+    #: Each candidate's weight; they sum to 1.
+    weights: FloatArray
+    #: Each candidate's own φ, if it was given.
+    phi: FloatArray | None
+    #: What tells the candidates apart, with its unit, and its value for each.
+    axis: str
+    positions: FloatArray
+    description: str
+    #: The candidates' HRFs and then the canonical one, where HRFs are all that varies.
+    hrfs: HRF | None = None
+
+
+def _sample(ranges: Sequence[Range], count: int | None) -> FloatArray:
+    """A row for each range: an even grid if one varies, else a fixed space-filling set."""
+    low, high = np.array(ranges).T
+    varying = high > low
+    if varying.sum() > 1:
+        count = count or 128
+        sobol = qmc.Sobol(int(varying.sum()), seed=0)
+        shares = sobol.random_base2(int(np.ceil(np.log2(count))))[:count]
+    else:
+        shares = np.linspace(0, 1, (count or 33) if varying.any() else 1)[:, None]
+    points = np.tile(low, (len(shares), 1))
+    points[:, varying] += shares * (high - low)[varying]
+    return points.T
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    """Each candidate's delay, added duration, shape parameters and column of the user's table."""
+
+    delays: FloatArray
+    extra: FloatArray
+    shapes: FloatArray
+    entry: np.ndarray
+    weights: FloatArray
+    phi: FloatArray | None
+    words: str
+
+
+def _grid(options: ResponseOptions, delays: Range, shapes: Sequence[Range], n_table: int) -> _Grid:
+    extra = options.extra_duration_range or (0.0, 0.0)
+    count = options.n_candidates or (max(3, 256 // n_table) if n_table > 7 else None)
+    points = _sample([delays, extra, *shapes], count)
+    entry = np.repeat(np.arange(max(n_table, 1)), points.shape[1])
+    if len(entry) > MAX_CANDIDATES:
+        raise InputError(f"{len(entry):,} candidates are past the limit of {MAX_CANDIDATES:,}.")
+    for flag, values in (("weights", options.candidate_weights), ("phi", options.candidate_phi)):
+        if values and len(values) != n_table:
+            raise InputError(
+                f"--candidate-{flag} needs a value for each candidate of --hrf-table or "
+                f"--regressor-table: {n_table}, not {len(values)}."
+            )
+    weights = np.array(options.candidate_weights or np.ones(max(n_table, 1)))[entry]
+    if not weights.any():
+        raise InputError("--candidate-weights must not all be 0.")
+    phi = np.array(options.candidate_phi)[entry] if options.candidate_phi else None
+    words = "".join(
+        f", {what} {low:g} s" if low == high else f", {what} {low:g} to {high:g} s"
+        for what, (low, high) in (("delayed by", delays), ("with events lengthened by", extra))
+        if low or high
+    )
+    points = np.tile(points, max(n_table, 1))
+    return _Grid(points[0], points[1], points[2:], entry, weights / weights.sum(), phi, words)
+
+
+def _axis(grid: _Grid, peaks: FloatArray | None) -> tuple[str, FloatArray]:
+    if grid.entry.any() or len(grid.shapes):
+        if peaks is not None:
+            return "Time to peak (s)", peaks
+        if not np.ptp(grid.delays):
+            return "Candidate number", grid.entry + 1.0
+    if np.ptp(grid.extra) and not np.ptp(grid.delays):
+        return "Added duration (s)", grid.extra
+    return "Delay (s)", grid.delays
+
+
+def _shapes(options: ResponseOptions, table: HRF | None) -> tuple[_Grid, HRF, HRF, str]:
+    """The grid, each candidate's HRF before its delay, the canonical HRF, and their name."""
+    family, delays = options.hrf_family, options.delay_range or (0.0, 0.0)
+    if max(map(abs, delays)) > MAX_HRF_DELAY:
+        raise InputError(f"--delay-range is in seconds, and at most {MAX_HRF_DELAY:g} for an HRF.")
+    if table is not None:
+        grid, units = _grid(options, delays, (), table.n_functions), np.eye(table.n_functions)
+        name = f"{table.n_functions} given HRF(s)"
+        return grid, table.combined(units[:, grid.entry]), table.combined(units[0]), name
+    if family == "half-cosine":
+        grid = _grid(options, delays, _HALF_COSINE, 0)
+        return grid, half_cosine(*grid.shapes), spm_hrf(), "half-cosine HRFs"
+    if family == "double-gamma":
+        ranges = (options.peak_range, options.undershoot_range, options.dispersion_range)
+        grid = _grid(options, delays, (*ranges, options.undershoot_ratio_range), 0)
+        peak, undershoot, dispersion, ratio = grid.shapes
+        shapes = double_gamma(peak, undershoot, dispersion=dispersion, ratio=ratio)
+        name = f"double-gamma HRFs whose main lobe lags by {ranges[0][0]:g} to {ranges[0][1]:g} s"
+        return grid, shapes, spm_hrf(), name
+    grid, canonical = (
+        _grid(options, options.delay_range or DEFAULT_DELAYS, (), 0),
+        _FIXED_SHAPES[family](),
+    )
+    name = {"spm": "the SPM HRF", "glover": "the Glover HRF", "fsl-gamma": "FSL's gamma HRF"}[
+        family
+    ]
+    return grid, canonical.combined(np.ones((1, len(grid.delays)))), canonical, name
+
+
+def _pick(hrfs: HRF, functions: ArrayLike) -> HRF:
+    return HRF(PPoly(hrfs.polynomial.c[:, :, np.asarray(functions)], hrfs.polynomial.x))
+
+
+def _check(events: Events, n_scans: int, grid: _Grid, options: ResponseOptions) -> None:
+    check_size(n_scans, len(events.conditions) * len(grid.delays))
+    if (
+        options.extra_duration_range
+        and events.duration.min() + options.extra_duration_range[0] <= 0
+    ):
+        raise InputError(
+            f"--extra-duration-range must start above {0.0 - events.duration.min():g} s, so that "
+            "the shortest event still lasts some time."
+        )
+
+
+def _infusions(events: Events, times: FloatArray, options: ResponseOptions) -> Responses:
+    grid = _grid(options, options.delay_range or (0.0, float(events.duration.max())), (), 0)
+    _check(events, len(times), grid, options)
+    check_size(len(times), len(events))
+    heights = (events.trial_type[:, None] == np.array(events.conditions)) * events.modulation[
+        :, None
+    ]
+
+    def ramps(delay: float, extra: float = 0.0) -> FloatArray:
+        return ramp(times[:, None] - events.onset - delay, events.duration + extra) @ heights
+
+    signals = np.stack(
+        [ramps(*point) for point in zip(grid.delays, grid.extra, strict=True)], axis=2
+    )
+    canonical = np.stack([ramps(0.0), np.gradient(ramps(0.0), times, axis=0)], axis=2)
+    return Responses(
+        events.conditions,
+        signals,
+        canonical,
+        grid.weights,
+        None,
+        *_axis(grid, None),
+        "infusion ramps" + grid.words,
+    )
+
+
+def event_responses(
+    events: Events, frame_times: FloatArray, options: ResponseOptions, hrf_table: HRF | None = None
+) -> Responses:
+    """The candidates that ``options`` describe, for these events and their modulators."""
+    events = with_modulators(events, options.modulators)
+    effects = events.conditions
+    _check_effects(effects)
+    if options.hrf_family == "infusion":
+        return _infusions(events, frame_times, options)
+    grid, shapes, canonical, name = _shapes(options, hrf_table)
+    _check(events, len(frame_times), grid, options)
+    start = min(shapes.start + grid.delays.min(), canonical.start)
+    times = knots(start, max(shapes.stop + grid.delays.max(), canonical.stop))
+    values = [_pick(shapes, [index])(times - delay) for index, delay in enumerate(grid.delays)]
+    hrfs = HRF.from_samples(times, np.hstack([*values, canonical(times)]))
+    signals = np.empty((len(frame_times), len(effects), len(values)))
+    for extra in np.unique(grid.extra):
+        chosen = np.flatnonzero(grid.extra == extra)
+        longer = events.replace(duration=events.duration + extra)
+        signals[:, :, chosen] = regressors(longer, frame_times, _pick(hrfs, chosen))
+    usual = np.concatenate(
+        [regressors(events, frame_times, h) for h in (canonical, canonical.derivative())], axis=2
+    )
+    axis = _axis(grid, times[np.abs(np.hstack(values)).argmax(axis=0)])
+    return Responses(
+        effects,
+        signals,
+        usual,
+        grid.weights,
+        grid.phi,
+        *axis,
+        name + grid.words,
+        None if grid.extra.any() else hrfs,
+    )
+
+
+def table_responses(
+    effects: tuple[str, ...], table: FloatArray, frame_times: FloatArray, options: ResponseOptions
+) -> Responses:
+    """Users' own regressors (scans by effects by candidates), delayed if that is asked for."""
+    _check_effects(effects)
+    grid = _grid(options, options.delay_range or (0.0, 0.0), (), table.shape[2])
+    check_size(len(table), len(effects) * len(grid.delays))
+    signals = np.array(
+        [
+            [np.interp(frame_times - delay, frame_times, column) for column in table[:, :, entry].T]
+            for entry, delay in zip(grid.entry, grid.delays, strict=True)
+        ]
+    ).T
+    canonical = np.stack([table[:, :, 0], np.gradient(table[:, :, 0], frame_times, axis=0)], axis=2)
+    name = f"{table.shape[2]} given regressor(s){grid.words}"
+    return Responses(effects, signals, canonical, grid.weights, grid.phi, *_axis(grid, None), name)
+
+
+def _check_effects(effects: Sequence[str]) -> None:
+    if len(effects) > MAX_EFFECTS:
+        raise InputError(
+            f"{len(effects):,} conditions and modulators are past the limit of {MAX_EFFECTS}. "
+            "Check --condition-column."
+        )

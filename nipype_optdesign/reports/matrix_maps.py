@@ -1,0 +1,73 @@
+"""The report on a first-level fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..io.images import Mask
+from ..matrix.run_design import RunDesign
+from ..model.arrays import FloatArray
+from .maps import draw_slices
+from .matrix import add_matrix, add_performance
+from .matrix_text import design_finding
+from .page import Page
+
+_MAX_DRAWN = 8
+
+
+@dataclass(frozen=True, eq=False)
+class MapSummary:
+    name: str
+    kind: str
+    dof: float
+    n_runs: int
+    z: FloatArray
+
+
+def maps_page(
+    finding: str,
+    notes: Sequence[str],
+    mask: Mask,
+    maps: Sequence[MapSummary],
+    level: float,
+    designs: Sequence[RunDesign],
+    methods: str,
+) -> Page:
+    page = Page("First-level model", finding, notes)
+    page.section("Contrasts")
+    page.table(
+        (
+            "Contrast",
+            "Test",
+            "Runs",
+            "Degrees of freedom",
+            f"Voxels with z > {level}",
+            f"Voxels with z < -{level}",
+        ),
+        [
+            (
+                m.name,
+                m.kind,
+                m.n_runs,
+                round(m.dof),
+                (m.z > level).sum(),
+                (m.z < -level).sum() if m.kind == "t" else None,
+            )
+            for m in maps
+        ],
+    )
+    for item in maps[:_MAX_DRAWN]:
+        volume = np.full(mask.array.shape, np.nan)
+        volume[mask.array] = item.z
+        draw = partial(draw_slices, values=volume, affine=mask.affine, label="z")
+        page.figure(draw, f"{item.name}: z, with no threshold. Grey is outside the mask.")
+    for design in designs:
+        page.section("The first run's design")
+        page.text(design_finding(design))
+        add_performance(page, design, 1)
+        add_matrix(page, design)
+    page.section("Methods")
+    page.text(methods)
+    return page

@@ -188,6 +188,9 @@ class ExperimentOptions(Options):
         None, "Make a distinct set of runs for each subject.", metavar="N", minimum=1, maximum=1000
     )
     sequence: Kind = option("optimal", "Search for the best sequence, or make a classical one.")
+    draft: bool = option(
+        False, "Search only briefly, with no wait for compiling. The design is a little worse."
+    )
     block_length: int | None = option(
         None, "Trials or slots in a block. Default: about 16 s.", metavar="N", minimum=1
     )
@@ -227,8 +230,8 @@ class GenerateOptions(
         conflicts = (
             (self.gap and self.slots, "--slots needs --isi; with --gap, give --counts or --trials"),
             (
-                (self.gap or self.parts or self.breaks) and special,
-                f"{special} needs plain slots: --isi, with no parts or breaks",
+                (self.gap or self.parts or self.breaks or self.draft) and special,
+                f"{special} needs plain slots: --isi, with no parts, breaks or --draft",
             ),
             (
                 self.run_shifts and self.runs not in (1, len(self.run_shifts)),

@@ -19,6 +19,7 @@ from nipype_optdesign.sequences.layout import SlotLayout
 from nipype_optdesign.sequences.references import calibrate
 from nipype_optdesign.sequences.slots import search_slots
 from nipype_optdesign.sequences.timeline import TimelineSpace
+from nipype_optdesign.sequences.timeline_draft import DraftSpace
 
 _TRIES_FOR_A_NEW_DESIGN = 2000
 _NEIGHBOURS = 12
@@ -110,13 +111,14 @@ def _find(
                 f"{options.sequence} sequences differ. Lower --runs, or try another --seed."
             )
         return Outcome(design, criterion.score(experiment.runs(design)), criterion)
-    if experiment.is_bare:
+    if experiment.is_bare and not options.draft:
         layout = _layout(experiment, experiment.random(rng))
         slots = search_slots(criterion, layout, options, rules=experiment.rules, budget=budget)
         design = experiment.timed(slots.design[: experiment.n_runs], rng)
         score, history = slots.score, slots.history
     else:
-        timeline = anneal(criterion, TimelineSpace(experiment), options, budget)
+        space = DraftSpace(experiment) if options.draft else TimelineSpace(experiment)
+        timeline = anneal(criterion, space, options, budget)
         design, score, history = timeline.design, timeline.score, timeline.history
     return Outcome(design, score, criterion, tuple((n, value) for _, n, value in history))
 

@@ -164,7 +164,9 @@ class Rules:
     def balance(self, runs: Codes) -> float:
         """The runs' mean counterbalancing score, at the order aimed for or else at order 1."""
         order = self.counterbalance or 1
-        return float(np.mean([counterbalance_score(run, self.n_conditions, order) for run in runs]))
+        # Uncompiled: a few calls take less time than compiling would.
+        scores = [counterbalance_score.py_func(run, self.n_conditions, order) for run in runs]
+        return float(np.mean(scores))
 
     def goal(self, value: float, sequence: Codes) -> float:
         """The weighted geometric mean of a criterion's value and the counterbalancing score."""
@@ -229,7 +231,7 @@ def obeys_rules(sequence: Codes, table: Codes) -> bool:
     return True
 
 
-@kernel
+@kernel(_nrt=True)  # it allocates, even when its caller does not
 def counterbalance_score(sequence: Codes, n_conditions: int, order: int) -> float:
     """How little a trial says about the next ``order`` trials: 1 is balanced, 0 predictable.
 

@@ -17,7 +17,8 @@ from nipype_optdesign.sequences.experiment_gaps import SECOND, microseconds
 from nipype_optdesign.sequences.information import Run, whitener
 from nipype_optdesign.sequences.plan import Block, Plan
 from nipype_optdesign.sequences.scoring import score_cost, workspace
-from nipype_optdesign.sequences.timeline_kernels import Model, Move, State, Timing, walk
+from nipype_optdesign.sequences.timeline_kernels import BEST, CURRENT, Change, Model, walk
+from nipype_optdesign.sequences.timeline_moves import N_DRAWS, Timing
 
 #: The most numbers in one chain's regressors (400 MB), and in the tabulated responses.
 MAX_SERIES_VALUES = 50_000_000
@@ -36,39 +37,32 @@ class TimelineSpace:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         trials, rules = experiment.trials, experiment.rules
-        limits = np.array(
-            [
-                (j.low, j.high, j.step * (j.spread == "free")) if j else (0, 0, 0)
-                for j in experiment.jitters
-            ],
-            dtype=np.int64,
-        )
         varied = [
-            part
-            for part, pool in enumerate(experiment.pools)
-            if len(pool) > 1 and limits[part, 0] < limits[part, 1]
+            (part, j.low, j.high, j.step * (j.spread == "free"))
+            for part, j in enumerate(experiment.jitters)
+            if j and j.low < j.high and len(experiment.pools[part]) > 1
         ]
         alike = np.ptp(trials.durations[1:].sum(axis=1)) == 0 and not trials.parts
         self._timing = Timing(
             trials.columns,
             trials.durations,
             experiment.jittered,
-            limits,
-            np.array(varied, dtype=np.int64),
-            rules.table,
+            np.array(varied, dtype=np.int64).reshape(-1, 4),
             microseconds(experiment.isi or 0),
             bool(experiment.isi or alike),
-            True,
-            rules.counterbalance,
-            float(rules.counterbalance_weight if rules.counterbalance else 0),
+            1,
         )
+        weight = rules.counterbalance_weight if rules.counterbalance else 0
+        self._balancing = (rules.counterbalance, float(weight))
         durations, shapes = np.unique(trials.durations, return_inverse=True)
         self._durations, self._shapes = durations / SECOND, shapes.reshape(trials.durations.shape)
         # Every onset is a multiple of this, so that few distinct lags occur.
-        times = np.r_[trials.durations.ravel(), experiment.pauses, limits[:, 0], self._timing.isi]
+        times = np.r_[
+            trials.durations.ravel(), experiment.pauses, *experiment.pools, self._timing.isi
+        ]
         steps = [j.step for j in experiment.jitters if j and j.low < j.high]
         tr = microseconds(experiment.tr)
-        self._n_phases = min(tr // math.gcd(tr, *steps, *times.tolist()), _MAX_PHASES)
+        self._n_phases = min(tr // math.gcd(tr, *steps, *np.unique(times).tolist()), _MAX_PHASES)
         self._responses: dict[tuple[Block, int, int], FloatArray] = {}
 
     def focus(self, plan: Plan) -> None:
@@ -97,11 +91,8 @@ class TimelineSpace:
                 bands[b, lag, lag:] = whitening.diagonal(-lag)
             directions = orthonormal(whitening @ basis).T
             drift[b, : len(directions)] = directions
-        n_regressors = len(experiment.trials.regressors)
-        self._plan = plan
-        self._model = Model(
-            responses, self._shapes, reach, sizes, bands, drift, tr * SECOND, n_regressors
-        )
+        events = np.stack([experiment.trials.columns, self._shapes, reach[self._shapes]], axis=2)
+        self._plan, self._model = plan, Model(responses, events, sizes, bands, drift, tr * SECOND)
 
     def _tabulated(self, block: Block, n_phases: int, reach: int) -> FloatArray:
         key = (block, n_phases, reach)
@@ -113,9 +104,10 @@ class TimelineSpace:
 
     def steps(self, plan: Plan) -> int:
         model, rules = self._model, self.experiment.rules
-        changed = model.sizes * min(model.n_regressors, 3 * self._shapes.shape[1])
-        others = model.sizes * model.n_regressors + model.drift.shape[1] + 12
-        update = float(changed @ others) * (12 + 0.25 * model.reach.max())
+        n_regressors = len(self.experiment.trials.regressors)
+        changed = model.sizes * min(n_regressors, 3 * self._shapes.shape[1])
+        others = model.sizes * n_regressors + model.drift.shape[1] + 12
+        update = float(changed @ others) * (12 + 0.25 * model.responses.shape[-1])
         cost = 300 + 3 * rules.n_slots + update + score_cost(plan.cases)
         n_events = self.experiment.n_runs * rules.n_slots * self._shapes.shape[1]
         sweeps = min(max(_WORK / cost, _FEWEST_SWEEPS), _MOST_SWEEPS)
@@ -134,39 +126,47 @@ class TimelineSpace:
         rules, n_runs = self.experiment.rules, self.experiment.n_runs
         return [d for d in designs if all(map(rules.allows, d.codes)) and _orders(d) == n_runs]
 
+    def _packed(self, design: Design) -> tuple[Timing, IntArray]:
+        """The runs as the moves take them. Runs that differ in order must go on doing so."""
+        rows = [design.codes[:, :, None], design.gaps, np.zeros_like(design.gaps)]
+        compared = 1 if _orders(design) == len(design.codes) else 1 + design.gaps.shape[2]
+        runs = np.concatenate(rows, axis=2).transpose(0, 2, 1)
+        return self._timing._replace(compared=compared), runs.copy()
+
     def walk(self, design: Design, leg: Leg, stop: IntArray) -> Walk[Design]:
-        model, plan = self._model, self._plan
-        n_runs, n_trials = design.codes.shape
+        model, plan, (timing, runs) = self._model, self._plan, self._packed(design)
+        designs = np.stack([np.zeros_like(runs), runs, runs])
         series = (len(plan.blocks), plan.width, sum(model.drift.shape[1:]))
-        matrices = (len(plan.blocks), plan.width, plan.width)
-        best = Design(design.codes.copy(), design.gaps.copy())
-        state = State(
-            np.zeros_like(best.codes),
-            np.zeros_like(best.gaps),
-            np.zeros_like(best.gaps),
-            np.zeros((n_runs, *series)),
-            np.zeros(matrices),
-            np.zeros(n_runs),
-            *best,
-        )
-        move = Move(
-            np.zeros_like(best.codes[0]),
-            np.zeros_like(best.gaps[0]),
-            np.zeros_like(best.gaps[0]),
+        change = Change(
             np.zeros(series),
-            np.zeros(matrices),
-            np.zeros(model.n_regressors, dtype=np.bool_),
-            np.zeros((n_trials + 1, 2), dtype=np.int64),
+            np.zeros(len(self.experiment.trials.regressors), dtype=np.bool_),
+            np.zeros((runs.shape[2] + 1, 2), dtype=np.int64),
         )
-        timing = self._timing._replace(distinct_orders=_orders(design) == n_runs)
-        settings = (int(leg.steps), float(leg.acceptance), float(leg.temperature), int(leg.seed))
-        value, best_value, temperature, steps = walk(
-            timing, model, plan.cases, workspace(plan.cases), state, move, *settings, stop
+        value, best, temperature, steps = walk(
+            timing,
+            model,
+            plan.cases,
+            workspace(plan.cases),
+            change,
+            designs,
+            np.zeros((len(runs), *series)),
+            np.zeros((2, len(plan.blocks), plan.width, plan.width)),
+            np.zeros(N_DRAWS + len(runs)),
+            self.experiment.rules.table,
+            self._balancing,
+            (int(leg.steps), float(leg.acceptance), float(leg.temperature), int(leg.seed)),
+            stop,
         )
-        return Walk(Design(state.codes, state.gaps), value, best, best_value, temperature, steps)
+        last = unpacked(designs[CURRENT])
+        return Walk(last, value, unpacked(designs[BEST]), best, temperature, steps)
 
     def runs(self, design: Design) -> list[Run]:
         return self.experiment.runs(design)
+
+
+def unpacked(runs: IntArray) -> Design:
+    """The design in an array (runs, rows, trials) of the moves."""
+    return Design(runs[:, 0].copy(), runs[:, 1 : 1 + runs.shape[1] // 2].transpose(0, 2, 1).copy())
 
 
 def _orders(design: Design) -> int:

@@ -13,7 +13,7 @@ from scipy import stats
 
 from ..errors import InputError
 from ..io.atomic import check_output, staged
-from ..io.images import Mask, read_volume
+from ..io.images import Mask, read_volume, write_map
 from ..io.tables import write_table
 from ..io.text import StrPath, write_json
 from ..options.study import SecondLevelOptions
@@ -79,10 +79,11 @@ def second_level(
     names.update(clusters="clusters.tsv", summary="summary.json")
     with staged(output_dir, overwrite) as stage:
         for key, (_, image) in images.items():
-            mask.image(image.get_fdata()[mask.array]).to_filename(stage / names[key])
+            write_map(stage / names[key], mask, image.get_fdata()[mask.array])
         write_table(stage / names["clusters"], dict(clusters.items()))
         summary = {"format_version": 1, "finding": finding, "threshold": threshold}
-        write_json(stage / names["summary"], {**summary, "options": settings.to_dict()})
+        summary.update(options=settings.to_dict(), files=list(names.values())[:-1])
+        write_json(stage / names["summary"], summary)
     files = {key: Path(output_dir) / name for key, name in names.items()}
     return SecondLevelResult(threshold, n_significant, finding, clusters, files)
 

@@ -147,14 +147,11 @@ def publish(
 
     stage = output_dir / _LEDGERS / f"{STAGING_PREFIX}{result}"
     shutil.rmtree(stage, ignore_errors=True)  # left by a run that was killed
-    try:
-        with staged(output_dir, overwrite=True, stage=stage):
-            for name, source in files.items():
-                (stage / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source, stage / name)
-            earlier = ours | (present.keys() & new.keys())
-            for name in sorted(earlier, key=lambda name: not name.endswith(".html")):
-                os.unlink(output_dir / name)
-    except OSError as error:
-        raise InputError(f"Cannot write to {output_dir}: {error.strerror}.") from None
+    with staged(output_dir, overwrite=True, stage=stage):
+        for name, source in files.items():
+            (stage / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, stage / name)
+        earlier = ours | (present.keys() & new.keys())
+        for name in sorted(earlier, key=lambda name: not name.endswith(".html")):
+            os.unlink(output_dir / name)
     return [output_dir / name for name in files]

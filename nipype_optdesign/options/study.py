@@ -51,8 +51,9 @@ class ImageOptions(Options):
     )
     preprocess_workflow: str | None = option(
         None,
-        "A function of yours that returns a workflow to use in place of our preprocessing.",
-        metavar="MODULE:FUNCTION",
+        "Your function that returns a workflow to use in place of our preprocessing; "
+        "FILE.py may also be a module's name.",
+        metavar="FILE.py:FUNCTION",
     )
     mask: Path | None = option(
         None, "Analyse this image's non-zero voxels. Default: the brain masks.", metavar="FILE"
@@ -102,4 +103,15 @@ class ExecutionOptions(Options):
     slurm: bool = option(False, "Submit each step as a Slurm job, and wait for them.")
     sbatch_args: str | None = option(
         None, 'More arguments for sbatch: --sbatch-args="--time=1:00:00".', metavar="TEXT"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemoOptions(Options):
+    """Options of ``optdesign demo``."""
+
+    subjects: int = option(12, "Number of subjects.", metavar="N", minimum=6, maximum=200)
+    seed: int = option(0, "Seed of the design and of the study.", metavar="N", minimum=0)
+    nprocs: int | None = option(
+        None, "Processes to run at once. Default: the cores available.", metavar="N", minimum=1
     )

@@ -7,9 +7,12 @@ import math
 import os
 import re
 import shutil
+import signal
+import sys
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -20,13 +23,15 @@ import yaml
 from nipype.pipeline import Workflow, plugins
 from nipype.pipeline.plugins.base import GraphPluginBase, PluginBase
 from nipype.pipeline.plugins.multiproc import MultiProcPlugin, process_initializer
+from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, listing, quoted
+from ..errors import InputError, InputNote, listing, quoted
 from ..io.text import read_text
 from ..options.study import ExecutionOptions
 from ..progress import Progress
 
 _LOCAL = ("Linear", "MultiProc", "LegacyMultiProc")
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CRASHED_NODE = re.compile(r"^Node: (\S+)", re.MULTILINE)
 _LAST_ERROR = re.compile(r"^\s*([\w.]*(?:Error|Exception|UnknownCondition)): (.+)$", re.MULTILINE)
 
@@ -41,6 +46,10 @@ def _start_worker(cwd: str) -> None:
         os._exit(1)
 
     process_initializer(cwd)
+    # The parent owns the terminal: it shows the notes, and answers Ctrl-C.
+    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+    warnings.simplefilter("ignore", InputNote)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
@@ -52,6 +61,12 @@ class _LocalPlugin(MultiProcPlugin):
         self.pool: ProcessPoolExecutor = ProcessPoolExecutor(
             self.processors, initializer=_start_worker, initargs=(self._cwd,)
         )
+
+    def stop(self) -> None:
+        """End the workers now: after Ctrl-C, a rerun redoes what they were doing."""
+        for process in list((self.pool._processes or {}).values()):
+            process.terminate()
+        self.pool.shutdown(cancel_futures=True)
 
     def _async_callback(self, args: Future[Any]) -> None:
         if not args.cancelled() and args.exception() is None:
@@ -149,6 +164,20 @@ def _log_to(path: Path) -> Iterator[None]:
             handler.close()
 
 
+@contextmanager
+def _one_thread_a_process() -> Iterator[None]:
+    """Threads would fight for the cores, and their number would change the last digits."""
+    before = {name: os.environ.get(name) for name in _THREAD_COUNTS}
+    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        for name, value in before.items():
+            del os.environ[name]
+            os.environ.update({name: value} if value else {})
+
+
 def _ask_slurm_for_memory(workflow: Workflow, arguments: dict[str, Any]) -> None:
     for name in workflow.list_node_names():
         node = workflow.get_node(name)
@@ -196,7 +225,7 @@ def run_workflow(
         arguments["status_callback"] = count
     if progress:
         progress(stage, 0.0)
-    with _log_to(logs / "nipype.log"):
+    with _log_to(logs / "nipype.log"), _one_thread_a_process():
         runner: PluginBase = (
             _LocalPlugin if name == "MultiProc" else getattr(plugins, f"{name}Plugin")
         )(plugin_args=arguments)
@@ -219,7 +248,7 @@ def _run(workflow: Workflow, runner: PluginBase, logs: Path) -> dict[str, Except
     finally:
         os.chdir(cwd)
         if isinstance(runner, _LocalPlugin):
-            runner.pool.shutdown(cancel_futures=True)
+            runner.stop()
     return {}
 
 

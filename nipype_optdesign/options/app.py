@@ -1,0 +1,79 @@
+"""The BIDS App's options: those of each step, under one set of names."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from .base import Options, check_names, declared
+from .common import RunOptions
+from .lrmglm import ComparisonOptions, LRMGLMOptions, SummaryOptions
+from .matrix import FirstLevelOptions, MethodOptions
+from .preprocess import PreprocessOptions
+from .study import ExecutionOptions, ImageOptions, SecondLevelOptions, SelectionOptions
+
+
+def _names(options: type[Options]) -> set[str]:
+    return {item.name for item in declared(options)}
+
+
+#: The App sets these itself, or leaves them to `optdesign matrix` and the interfaces.
+_NOT_IN_FIRST_LEVEL = _names(MethodOptions) | {"partial", "report"}
+
+#: For --help and the reference: a title, the options, and those not offered under that title.
+GROUPS: tuple[tuple[str, type[Options], set[str]], ...] = (
+    ("Choosing images", SelectionOptions, set()),
+    ("Preparing images", ImageOptions, set()),
+    ("Preprocessing raw images", PreprocessOptions, set()),
+    ("Reading runs", RunOptions, set()),
+    ("First level", FirstLevelOptions, _NOT_IN_FIRST_LEVEL | _names(RunOptions)),
+    ("Group level: LRMGLM", LRMGLMOptions, _names(RunOptions) | {"drift", "report"}),
+    ("Group level: second-level test", SecondLevelOptions, set()),
+    ("Running", ExecutionOptions, set()),
+)
+
+_ALL = {name for _, group, hidden in GROUPS for name in _names(group) - hidden}
+_ANALYSIS = _ALL - _names(SelectionOptions) - _names(ExecutionOptions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisOptions:
+    """Each modelling step's options. ``comparison`` is None where nothing is compared."""
+
+    image: ImageOptions
+    preprocess: PreprocessOptions
+    first_level: FirstLevelOptions
+    summary: SummaryOptions
+    comparison: ComparisonOptions | None
+    second_level: SecondLevelOptions
+
+    @classmethod
+    def create(cls, /, **values: Any) -> Self:
+        """Hand each keyword to the steps that take it."""
+        check_names(values, _ANALYSIS)
+        first_level = {k: v for k, v in values.items() if k not in _NOT_IN_FIRST_LEVEL}
+        compared = values.get("compare") is not None
+        return cls(
+            image=_part(ImageOptions, values),
+            preprocess=_part(PreprocessOptions, values),
+            first_level=_part(FirstLevelOptions, first_level),
+            summary=_part(SummaryOptions, values),
+            comparison=_part(ComparisonOptions, values) if compared else None,
+            second_level=_part(SecondLevelOptions, values),
+        )
+
+
+def split_options(
+    values: dict[str, Any],
+) -> tuple[SelectionOptions, dict[str, Any], ExecutionOptions]:
+    """Which runs, the keywords of their analysis, and where it runs."""
+    check_names(values, _ALL)
+    analysis = {name: value for name, value in values.items() if name in _ANALYSIS}
+    return _part(SelectionOptions, values), analysis, _part(ExecutionOptions, values)
+
+
+def _part(options: type[Options], values: dict[str, Any]) -> Any:
+    given = options.create(**{name: values[name] for name in _names(options) & values.keys()})
+    # A node runs in a folder of its own.
+    return options.create(
+        **{k: v.absolute() if isinstance(v, Path) else v for k, v in given.to_dict().items()}
+    )

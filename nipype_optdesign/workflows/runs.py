@@ -1,0 +1,134 @@
+"""The nodes that read a subject's images, one set a run.
+
+Nipype judges a file by its size and time. Each node's name also holds a digest of the tables'
+contents, the options and our version, so that a stale result is never found.
+"""
+
+import hashlib
+import json
+import pkgutil
+import runpy
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.utility import Merge
+from nipype.pipeline import Node, Workflow
+
+from .. import __version__
+from ..api.first_level import first_level_memory_gb
+from ..api.lrmglm import summary_memory_gb
+from ..api.study_checks import CheckedRun
+from ..errors import InputError, quoted
+from ..interfaces.first_level import FirstLevelGLM
+from ..interfaces.lrmglm import SummarizeRun
+from ..io.derivatives import file_digest
+from ..options.app import AnalysisOptions
+from .preprocess import init_preprocess_wf
+
+#: A node or workflow, and one of its outputs.
+Source = tuple[Any, str]
+
+
+def digest(*parts: Any) -> str:
+    """A short name for ``parts``, in which a path stands for its file's content."""
+    text = json.dumps([__version__, *parts], sort_keys=True, default=file_digest)
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def gather(workflow: Workflow, name: str, sources: Sequence[Source], node: Any, input: str) -> None:
+    """Connect ``sources``, as one list, to an input of ``node``."""
+    if sources:
+        merge = Node(Merge(len(sources), ravel_inputs=True), name, run_without_submitting=True)
+        workflow.connect(
+            [(source, merge, [(out, f"in{i}")]) for i, (source, out) in enumerate(sources, 1)]
+            + [(merge, node, [("out", input)])]
+        )
+
+
+@dataclass
+class RunNodes:
+    """Adds the nodes of one run to ``workflow``."""
+
+    workflow: Workflow
+    run: CheckedRun
+    options: AnalysisOptions
+    #: The preprocessing workflow's outputs, by name.
+    prepared: dict[str, Source] = field(init=False, default_factory=dict)
+
+    def __post_init__(self) -> None:
+        run, stat = self.run, self.run.bold_file.stat()
+        self.key = digest(str(run.bold_file), stat.st_size, stat.st_mtime_ns, run.metadata)
+        if run.raw:
+            self._preprocess()
+        tables = [run.events_file, run.mask_file, run.confounds_file]
+        if run.confounds_file and (sidecar := run.confounds_file.with_suffix(".json")).exists():
+            tables.append(sidecar)
+        self.key = digest(self.key, tables)
+
+    def _preprocess(self) -> None:
+        own, settings = self.options.image.preprocess_workflow, self.options.preprocess.to_dict()
+        self.key = digest(self.key, own or settings)
+        name = f"preprocess_{self.key}"
+        steps = (
+            _own_workflow(own, name)
+            if own
+            else init_preprocess_wf(name=name, mem_gb=self.run.preprocess_gb, **settings)
+        )
+        inputs = steps.get_node("inputnode").inputs
+        inputs.bold_file = str(self.run.bold_file)
+        if "metadata" in inputs.get():
+            inputs.metadata = self.run.metadata
+        outputs = steps.get_node("outputnode").inputs.get()
+        self.prepared = {output: (steps, f"outputnode.{output}") for output in outputs}
+        if self.options.image.mask:
+            self.prepared.pop("mask_file", None)
+
+    def _model(self, interface: Any, name: str, settings: dict[str, Any], mem_gb: float) -> Node:
+        run = self.run
+        settings = {**settings, "tr": run.tr, "start_time": run.start_time}
+        node = Node(interface(**settings), f"{name}_{digest(self.key, settings)}", mem_gb=mem_gb)
+        self.workflow.add_nodes([node])
+        for input in ("bold_file", "events_file", "mask_file", "confounds_file", "start_time"):
+            target = input if input in node.inputs.get() else f"{input}s"
+            if input in self.prepared:
+                self.workflow.connect(*self.prepared[input], node, target)
+            elif isinstance(path := getattr(run, input), Path):
+                setattr(node.inputs, target, str(path))
+        return node
+
+    def first_level(self, contrasts: Sequence[str]) -> Node:
+        settings = self.options.first_level.to_dict()
+        settings.update(contrast=tuple(contrasts), partial=True, report=False)
+        memory = first_level_memory_gb(self.run.n_voxels, self.run.shape[3])
+        return self._model(FirstLevelGLM, "first_level", settings, memory)
+
+    def summary(self) -> Node:
+        memory = summary_memory_gb(self.run.n_voxels, self.run.shape[3], len(self.run.conditions))
+        return self._model(SummarizeRun, "summary", self.options.summary.to_dict(), memory)
+
+
+def _own_workflow(spec: str, name: str) -> Workflow:
+    where, _, function = spec.rpartition(":")
+    try:
+        factory = (
+            runpy.run_path(where)[function] if where.endswith(".py") else pkgutil.resolve_name(spec)
+        )
+    except (ImportError, AttributeError, KeyError, ValueError, OSError, SyntaxError) as error:
+        raise InputError(
+            f"--preprocess-workflow {quoted(spec, 200)} cannot be loaded ({error!r}). "
+            "Give MODULE:FUNCTION or FILE.py:FUNCTION."
+        ) from None
+    try:
+        workflow = factory(name=name)
+        ends = [workflow.get_node(end).inputs.get() for end in ("inputnode", "outputnode")]
+        cause = ""
+    except (TypeError, AttributeError) as error:
+        ends, cause = [{}], f" ({error})"
+    if not all("bold_file" in end for end in ends) or workflow.name != name:
+        raise InputError(
+            f"--preprocess-workflow {quoted(spec, 200)} must take name= and return a Workflow of "
+            f"that name whose inputnode and outputnode each have a bold_file{cause}."
+        )
+    return workflow

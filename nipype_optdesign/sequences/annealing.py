@@ -27,6 +27,7 @@ D = TypeVar("D")
 HOT, COLD = 0.08, 0.002
 START_TEMPERATURE = 1e-3
 _N_STAGES = 32
+_CULLED = 0.5
 _MAX_FINAL_STAGES = 8
 # A plan this small is searched whole. A larger one starts from a few distant scenarios.
 _SMALL_PLAN = 4
@@ -187,7 +188,7 @@ def anneal(
         chains = record.rate([space.start(rng) for _ in range(n)] + space.rivals(rng))
         leader = max(chains, key=lambda chain: chain.value)
         record.offer(leader.design, leader.value)
-        chains = chains[:n]
+        chains, culled = chains[:n], int(n * _CULLED)
         planned = steps = max(round(space.steps(record.plan) * options.effort / (n * _N_STAGES)), 1)
 
         def advance(job: tuple[D, Leg]) -> Walk[D]:
@@ -221,7 +222,7 @@ def anneal(
                 order = np.argsort([-chain.value for chain in rated], kind="stable")
             else:
                 order = np.argsort([-chain.value for chain in chains], kind="stable")
-            chains = [chains[k] for k in np.r_[order[: n - n // 2], order[: n // 2]]]
+            chains = [chains[k] for k in np.r_[order[: n - culled], order[:culled]]]
             budget.report(stage_name, min(stage / _N_STAGES, 0.99))
 
             # Cool faster rather than be stopped while still hot.

@@ -34,6 +34,12 @@ def whitener(n_scans: int, ar: tuple[float, ...]) -> sparse.csr_array:
     return whitening_matrix(n_scans, ar)
 
 
+@lru_cache(maxsize=64)
+def precision_matrix(n_scans: int, ar: tuple[float, ...]) -> sparse.csr_array:
+    """V'V, the inverse of the noise's covariance."""
+    return sparse.csr_array(whitener(n_scans, ar).T @ whitener(n_scans, ar))
+
+
 def drift_directions(drift: str, frame_times: Floats, ar: tuple[float, ...]) -> Floats:
     """S such that the information of regressors X is X'V'VX - (X'S)(X'S)'."""
     return _drift_directions(drift, np.asarray(frame_times, dtype=float).tobytes(), tuple(ar))

@@ -22,7 +22,16 @@ Ints = NDArray[np.int64]
 SINGULAR = 1e-10
 
 # The hot kernels allocate nothing. Without reference counts, threads share no cache lines.
-hot_kernel = kernel(fastmath={"reassoc", "contract", "arcp"}, error_model="numpy", _nrt=False)
+_HOT = {"fastmath": {"reassoc", "contract", "arcp"}, "error_model": "numpy", "_nrt": False}
+#: A hot kernel that Python calls.
+entry_kernel = kernel(no_cfunc_wrapper=True, **_HOT)
+#: One that only kernels call. Wrappers that unpack named tuples would double its compile time.
+hot_kernel = kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_HOT)
+#: One that is merged into its caller, as each level of calls compiles all below it again.
+inline_kernel = kernel(inline="always", **_HOT)
+
+#: An unsigned index spares the test for a negative one, so that its loop can be vectorised.
+unsigned = np.uint64
 
 
 class Cases(NamedTuple):
@@ -72,13 +81,12 @@ def _eliminate(work: Floats, size: int, extra: int, triangular: bool) -> float:
     for k in range(size):
         j = 0
         while j + 4 <= k:
-            # Unsigned indices spare the test for negative ones, and the loop is vectorised.
-            end = np.uint64(size + (j + 4 if triangular else extra))
+            end = unsigned(size + (j + 4 if triangular else extra))
             a0 = work[j, k] * work[last, j]
             a1 = work[j + 1, k] * work[last, j + 1]
             a2 = work[j + 2, k] * work[last, j + 2]
             a3 = work[j + 3, k] * work[last, j + 3]
-            for c in range(np.uint64(k), end):
+            for c in range(unsigned(k), end):
                 work[k, c] -= (
                     a0 * work[j, c]
                     + a1 * work[j + 1, c]
@@ -88,7 +96,7 @@ def _eliminate(work: Floats, size: int, extra: int, triangular: bool) -> float:
             j += 4
         while j < k:
             a0 = work[j, k] * work[last, j]
-            for c in range(np.uint64(k), np.uint64(size + (k if triangular else extra))):
+            for c in range(unsigned(k), unsigned(size + (k if triangular else extra))):
                 work[k, c] -= a0 * work[j, c]
             j += 1
         if not work[k, k] > SINGULAR * largest:
@@ -97,13 +105,13 @@ def _eliminate(work: Floats, size: int, extra: int, triangular: bool) -> float:
     return largest
 
 
-@hot_kernel
+@inline_kernel
 def _term_value(information: Floats, block: int, cases: Cases, view: int, work: Floats) -> float:
     columns, size, rows = cases.sizes[view, 0], cases.sizes[view, 1], cases.sizes[view, 2]
     last = work.shape[0] - 1
     extra = rows if rows > 0 else (0 if cases.determinant else size)
     for a in range(size):
-        for c in range(np.uint64(size + extra)):
+        for c in range(unsigned(size + extra)):
             work[a, c] = 0.0
         if rows == 0:
             work[a, size + a] = 1.0
@@ -111,12 +119,12 @@ def _term_value(information: Floats, block: int, cases: Cases, view: int, work: 
             work[a, size + r] = cases.estimand[view, r, a]
     for a in range(columns):
         if cases.target[view, 0] < 0:
-            for c in range(np.uint64(a), np.uint64(size)):
+            for c in range(unsigned(a), unsigned(size)):
                 work[a, c] = information[block, a, c]
         elif cases.factor[view, a] != 0.0:
-            row, factor = np.uint64(cases.target[view, a]), cases.factor[view, a]
-            for c in range(np.uint64(columns)):
-                to = np.uint64(cases.target[view, c])
+            row, factor = unsigned(cases.target[view, a]), cases.factor[view, a]
+            for c in range(unsigned(columns)):
+                to = unsigned(cases.target[view, c])
                 work[row, to] += factor * cases.factor[view, c] * information[block, a, c]
     if _eliminate(work, size, extra, rows == 0 and extra > 0) == 0.0:
         return 0.0
@@ -125,7 +133,7 @@ def _term_value(information: Floats, block: int, cases: Cases, view: int, work: 
         trace = 0.0
         for k in range(size):
             squares = 0.0
-            for c in range(np.uint64(size), np.uint64(size + (extra if rows > 0 else k + 1))):
+            for c in range(unsigned(size), unsigned(size + (extra if rows > 0 else k + 1))):
                 squares += work[k, c] * work[k, c]
             trace += squares * work[last, k]
         return extra / trace
@@ -172,7 +180,7 @@ def promote(order: Ints, position: int) -> None:
     order[0] = scenario
 
 
-@hot_kernel
+@inline_kernel
 def score(information: Floats, cases: Cases, floor: float, work: Workspace) -> float:
     """The worst scenario's value; or, as soon as one is found, any value below ``floor``."""
     worst = math.inf
@@ -185,7 +193,7 @@ def score(information: Floats, cases: Cases, floor: float, work: Workspace) -> f
     return worst
 
 
-@hot_kernel
+@entry_kernel
 def fill_values(
     information: Floats, cases: Cases, scenarios: Ints, work: Floats, values: Floats
 ) -> None:

@@ -16,7 +16,9 @@ from nipype_optdesign.sequences.layout import SlotLayout
 from nipype_optdesign.sequences.plan import Plan
 from nipype_optdesign.sequences.rules import Rules, keeps_rules
 from nipype_optdesign.sequences.scoring import Ints, score_cost, workspace
-from nipype_optdesign.sequences.slot_kernel import MAX_CHANGES, N_MOVES, Freedom, State, walk
+from nipype_optdesign.sequences.slot_kernel import State, walk
+from nipype_optdesign.sequences.slot_moves import MAX_CHANGES, N_MOVES, Freedom, Limits
+from nipype_optdesign.sequences.slot_screen import empty_screen, suits
 from nipype_optdesign.sequences.slot_tables import SlotProducts
 
 # Nanoseconds, by the cost model, that a default search spends on each slot and condition.
@@ -49,18 +51,21 @@ class SlotSpace:
                 "limit on repeats or forbidden transitions. Leave out one or the other."
             )
         self.freedom = Freedom(
+            q,
             1 if layout.shifts else int(layout.n_runs),
             math.ceil(layout.n_slots / (q if cyclic else 1)),
             rules.counts is not None,
-            rules.table,
-            int(rules.counterbalance),
-            float(rules.counterbalance_weight),
         )
+        self._limits = None
+        if rules.restricts_order or rules.counterbalance:
+            weight = float(rules.counterbalance_weight if rules.counterbalance else 0)
+            self._limits = Limits(rules.table, int(rules.counterbalance), weight)
         self._products: SlotProducts | None = None
 
     def focus(self, plan: Plan, *, keep: bool = True) -> None:
         self._products = self._products or SlotProducts(self.layout, self.n_conditions, plan)
-        self._plan, self._tables = plan, self._products.tables(plan.blocks, keep=keep)
+        self._plan, self._tables = plan, self._products.tables(plan, keep=keep)
+        self.screened = suits(plan, self._tables)
 
     def focused(self, plan: Plan) -> SlotSpace:
         """A copy that scores under another plan, for use on another thread."""
@@ -71,7 +76,7 @@ class SlotSpace:
     def step_cost(self, plan: Plan) -> float:
         """Roughly how many nanoseconds a move takes to score in one scenario."""
         sizes = np.array([plan.blocks[block].size for block in plan.block[0]])
-        near, n_drift = self._tables.products.shape[3], self._tables.drift.shape[4]
+        near, n_drift = self._tables.first.shape[3], self._tables.drift.shape[2]
         update = 150 + 4 * near + sizes**2 * (0.4 * near + self.n_conditions * (4 + n_drift))
         ties = self.layout.n_runs * self.layout.n_slots / self.n_free
         return score_cost(plan.cases) + 1.5 * ties * float(update.sum())
@@ -169,26 +174,28 @@ class SlotSpace:
         ]
 
     def walk(self, design: Ints, leg: Leg, stop: Ints) -> Walk[Ints]:
-        tables, plan, q = self._tables, self._plan, self.n_conditions
-        n_blocks, n_runs, _, _, n_drift, size = tables.drift.shape
-        counts = np.zeros((n_runs, q + 1), dtype=np.int64)
-        counts[:, 0] = design.shape[1]
+        tables, plan = self._tables, self._plan
+        (n_runs, n_slots), n_blocks, width = design.shape, len(plan.blocks), plan.width
+        counts = np.zeros((n_runs, self.n_conditions + 1), dtype=np.int64)
+        counts[:, 0] = n_slots
+        changes = np.zeros((4, max(design.size, MAX_CHANGES)), dtype=np.int64)
+        changes[:2, : design.size] = np.divmod(np.arange(design.size), n_slots)
+        changes[3, : design.size] = design.ravel()
         state = State(
             np.zeros(design.shape, dtype=np.int64),
-            np.array(design, dtype=np.int64, order="C"),
+            np.zeros(design.shape, dtype=np.int64),
             counts,
-            np.zeros((n_blocks, plan.width, plan.width)),
-            np.zeros((n_blocks, plan.width, plan.width)),
-            np.zeros((2, n_blocks, n_runs, n_drift, plan.width)),
+            np.zeros((2, n_blocks, (width + n_runs * tables.drift.shape[2]) * width)),
+            np.zeros((n_blocks, width, width)),
             np.zeros(n_blocks, dtype=np.int64),
-            np.zeros((q, size * size)),
-            np.zeros((4, max(design.size, MAX_CHANGES)), dtype=np.int64),
-            np.outer([20.0, 1.0], np.ones(N_MOVES)),
+            changes,
+            np.array([[20.0] * N_MOVES, [1.0] * N_MOVES]),
             *workspace(plan.cases),
         )
+        screen = empty_screen(plan, tables, self.screened and leg.steps > 0)
         settings = (int(leg.steps), float(leg.acceptance), float(leg.temperature), int(leg.seed))
         value, best, temperature, steps = walk(
-            tables, plan.cases, self.freedom, state, *settings, stop
+            tables, plan.cases, self.freedom, self._limits, screen, state, *settings, stop
         )
         return Walk(state.labels, value, state.best, best, temperature, steps)
 

@@ -7,29 +7,43 @@ apart they are and on where the scans fall. So few products are needed, at any l
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nipype_optdesign.errors import InputError
-from nipype_optdesign.sequences.information import drift_directions, reach, whitener
+from nipype_optdesign.sequences.information import drift_directions, precision_matrix, reach
 from nipype_optdesign.sequences.layout import SlotLayout
 from nipype_optdesign.sequences.plan import Block, Plan
 from nipype_optdesign.sequences.scoring import Floats, Ints
+
+Indices = NDArray[np.uint32]
 
 #: The most numbers in the tables of one search (400 MB).
 MAX_TABLE_VALUES = 50_000_000
 
 
 class Tables(NamedTuple):
-    """What the slot kernel reads. B is a block's number of functions."""
+    """What the slot kernel reads. Only products that are not zero are listed."""
 
-    sizes: Ints  # (blocks,): B
+    sizes: Ints  # (blocks,): functions for each condition
     kind: Ints  # (runs, slots): slots of one kind have the same products
     length: Ints  # (conditions + 1,): which of the distinct durations a label has
-    products: Floats  # (blocks, kinds, durations, neighbours, durations, B * B)
-    drift: Floats  # (blocks, runs, slots, durations, drift columns, B)
+    first: Indices  # (blocks, kinds, durations, neighbours, durations + 1): where each list starts
+    place: Indices  # a product's place in a flattened matrix, from the corner of its two conditions
+    product: Floats  # a slot's product with itself is halved
+    drift: Floats  # (blocks, runs * slots, drift columns, durations, functions)
+
+
+class _Listed(NamedTuple):
+    """One block's part of the tables."""
+
+    counts: Ints  # (kinds, durations, neighbours, durations)
+    rows: Ints
+    columns: Ints
+    product: Floats
+    drift: Floats
 
 
 class SlotProducts:
@@ -48,61 +62,75 @@ class SlotProducts:
         self._first, self._last = reach(self._onsets, span, self._times)
         # Near either end of a run, the response is cut and the whitening differs.
         edge = (self._first < 2 * self._order) | (self._last >= len(self._times) - 2 * self._order)
-        phase = (self._first * layout.tr - self._onsets).round(8) + 0.0
-        keys = np.column_stack([phase, np.where(edge, self._first + 1, 0)])
+        self._phase = (self._first * layout.tr - self._onsets).round(8) + 0.0
+        keys = np.column_stack([self._phase, np.where(edge, self._first + 1, 0)])
         _, self._examples, kind = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         self._kind = kind.ravel()
-        self._built: dict[Block, tuple[Floats, Floats]] = {}
+        self._built: dict[Block, _Listed] = {}
 
     @property
     def n_neighbours(self) -> int:
         """How many slots one slot's response can overlap with, itself included."""
         return 2 * self._band + 1
 
-    def tables(self, blocks: Sequence[Block], *, keep: bool = True) -> Tables:
-        """The tables of ``blocks``; with ``keep`` their products are saved for next time."""
-        size, n = max(block.size for block in blocks), len(self._durations)
-        shape = (len(blocks), len(self._examples), n, self.n_neighbours, n, size * size)
+    def tables(self, plan: Plan, *, keep: bool = True) -> Tables:
+        """The tables of a plan's blocks; with ``keep`` their products are saved for next time."""
+        blocks, n = plan.blocks, len(self._durations)
+        size = max(block.size for block in blocks)
         n_drift = drift_directions(self._drift, self._times, blocks[0].ar).shape[1]
-        drift_shape = (len(blocks), len(self._onsets), n, n_drift, size)
-        if (needed := math.prod(shape) + math.prod(drift_shape)) > MAX_TABLE_VALUES:
+        shape = (len(blocks), len(self._onsets), n_drift, n, size)
+        # Of a finite impulse response, only a few diagonals are not zero.
+        listed = len(self._examples) * n**2 * self.n_neighbours * size * min(size, 3)
+        if (needed := 2 * len(blocks) * listed + math.prod(shape)) > MAX_TABLE_VALUES:
             raise InputError(
                 f"The search's tables would hold {needed:,} numbers, past the limit of "
                 f"{MAX_TABLE_VALUES:,}. Give an ISI that is a multiple of the TR, a wider "
                 "--lag-spacing, fewer different durations, or shorter runs."
             )
-        products, drift = np.zeros(shape), np.zeros(drift_shape)
-        for b, block in enumerate(blocks):
-            if block in self._built:
-                products[b, ..., : block.size**2], drift[b, ..., : block.size] = self._built[block]
-                continue
-            own = products[b, ..., : block.size**2], drift[b, ..., : block.size]
-            self._fill(block, *own)
-            if keep:
-                self._built[block] = own[0].copy(), own[1].copy()
-        runs = (self._layout.n_runs, self._layout.n_slots)
+        parts = [self._built.get(block) or self._list(block) for block in blocks]
+        if keep:
+            self._built.update(zip(blocks, parts, strict=True))
+        drift = np.zeros(shape)
+        for b, part in enumerate(parts):
+            drift[b, ..., : blocks[b].size] = part.drift
+        counts = np.array([part.counts for part in parts])
+        ends = counts.cumsum().reshape(counts.shape)
         return Tables(
             np.array([block.size for block in blocks]),
-            self._kind.reshape(runs),
+            self._kind.reshape(self._layout.n_runs, self._layout.n_slots),
             self._length,
-            products,
-            drift.reshape(len(blocks), *runs, *drift_shape[2:]),
+            np.concatenate([(ends - counts)[..., :1], ends], axis=-1).astype(np.uint32),
+            np.concatenate([p.rows * plan.width + p.columns for p in parts]).astype(np.uint32),
+            np.concatenate([part.product for part in parts]),
+            drift,
         )
 
-    def _fill(self, block: Block, products: Floats, drift: Floats) -> None:
-        whitening = whitener(len(self._times), block.ar)
-        precision = (whitening.T @ whitening).tocsr()
+    def _list(self, block: Block) -> _Listed:
+        precision = precision_matrix(len(self._times), block.ar)
         directions = drift_directions(self._drift, self._times, block.ar)
+        drift = np.zeros((len(self._onsets), directions.shape[1], len(self._durations), block.size))
         offsets = np.arange(-self._band, self._band + 1)[:, None] * self._layout.isi
+        # The edge kinds mostly differ only in how much of the same responses is scanned.
+        n_seen = int((self._last - self._first).max()) + 2 * self._order + 1
+        seen: dict[float, Floats] = {}
+        found = []
         for kind, slot in enumerate(self._examples):
-            first = max(self._first[slot] - self._order, 0)
-            last = min(self._last[slot] + self._order, len(self._times))
-            lags = self._times[first:last] - self._onsets[slot] - offsets
-            responses = np.stack([block.response(lags, d) for d in self._durations.tolist()], 1)
+            phase, start = float(self._phase[slot]), self._first[slot] - self._order
+            if phase not in seen:
+                lags = phase + (np.arange(n_seen) - self._order) * self._layout.tr - offsets
+                seen = {phase: np.stack([block.response(lags, d) for d in self._durations], 1)}
+            first, last = max(start, 0), min(self._last[slot] + self._order, len(self._times))
+            responses = seen[phase][:, :, first - start : last - start]
             alike = np.flatnonzero(self._kind == kind)
             scans = np.arange(first, last) + (self._first[alike] - self._first[slot])[:, None]
             local = precision[first:last, first:last]
             for d, own in enumerate(responses[self._band]):
                 pairs = (local @ own).T @ responses
-                products[kind, d] = pairs.reshape(*pairs.shape[:2], -1)
-                drift[alike, d] = directions[scans].transpose(0, 2, 1) @ own
+                pairs[self._band] /= 2
+                *_, rows, columns = where = np.nonzero(pairs)
+                found.append((np.count_nonzero(pairs, axis=(2, 3)), rows, columns, pairs[where]))
+                drift[alike, :, d] = directions[scans].transpose(0, 2, 1) @ own
+        counts, *lists = zip(*found, strict=True)
+        shape = (len(self._examples), len(self._durations), *counts[0].shape)
+        rows, columns, product = map(np.concatenate, lists)
+        return _Listed(np.reshape(counts, shape), rows, columns, product, drift)

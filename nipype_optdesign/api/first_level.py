@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, InputNote, collect_notes, quoted
 from ..io.atomic import check_output, staged
@@ -20,11 +21,18 @@ from ..matrix.run_design import RunDesign
 from ..model import Events
 from ..options.matrix import FirstLevelOptions
 from ..progress import Progress
-from ..reports.matrix_text import design_methods, fit_methods
+from ..reports.matrix_text import design_methods, fit_methods, summarise
 from .first_level_files import MASK, OUTPUTS, REPORT, SUMMARY, read_fitted, write_fitted
 from .first_level_results import Fitted, combine, note_coverage
 from .matrix_files import NAMES, write_tables
-from .matrix_run import as_list, check_inputs_survive, check_missing, design_for, run_folder
+from .matrix_run import (
+    as_list,
+    check_inputs_survive,
+    check_missing,
+    design_for,
+    note_error_rate,
+    run_folder,
+)
 
 __all__ = [
     "FirstLevelResult",
@@ -108,7 +116,7 @@ def first_level(
         output_dir, OUTPUTS, [*bold, *events, *confounds, mask_file, settings.hrf_table]
     )
     tell = progress or (lambda stage, share: None)
-    with collect_notes() as notes:
+    with collect_notes() as notes, threadpool_limits(1):
         infos = [
             inspect_run(*files, settings) for files in zip(bold, events, confounds, strict=True)
         ]
@@ -130,6 +138,8 @@ def first_level(
             [d.missing for d in designs], list(map(str, events)), partial=settings.partial
         )
 
+        if settings.noise_model != "ols" and not settings.ar_correction:
+            note_error_rate(designs, settings, "give --ar-correction")
         masks = []
 
         def fit(index: int) -> Fitted:
@@ -169,7 +179,15 @@ def _fit(design: RunDesign, files: tuple[Any, Any, Any, Any], options: FirstLeve
     run = load_run(*files, options)
     methods = f"{design_methods(design, options)} {fit_methods(options, run.percent)}"
     estimates = fit_run(design, run.data, options)
-    return Fitted(str(run.bold_file), run.mask, run.percent, estimates, design.missing, methods)
+    return Fitted(
+        str(run.bold_file),
+        run.mask,
+        run.percent,
+        estimates,
+        design.missing,
+        methods,
+        summarise(design),
+    )
 
 
 def combine_runs(
@@ -235,7 +253,7 @@ def _publish(
 
             maps = [MapSummary(e.name, e.kind, e.dof, e.n_runs, e.z) for e in fitted.estimates]
             page = maps_page(
-                finding, notes, fitted.mask, maps, _Z_LEVEL, designs[:1], fitted.methods
+                finding, notes, fitted.mask, maps, _Z_LEVEL, fitted.design, fitted.methods
             )
             page.write(stage / REPORT)
     return FirstLevelResult(

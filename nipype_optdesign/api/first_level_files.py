@@ -1,5 +1,6 @@
 """A first-level result on disk: maps, a mask, and the summary that ties them together."""
 
+import hashlib
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..io.images import Mask, open_image, read_mask, write_map
 from ..io.text import StrPath, read_json, write_json
 from ..model import contrast_labels
 from ..model.arrays import FloatArray
+from ..reports.matrix_text import PERFORMANCE_HEADER, DesignSummary
 from .first_level_results import Estimate, Fitted
 
 FORMAT_VERSION = 1
@@ -37,6 +39,10 @@ def _write_contrast(folder: Path, mask: Mask, estimate: Estimate, label: str) ->
         key: getattr(estimate, key)
         for key in ("kind", "dof", "n_runs", "weights", "design_variance")
     }
+    # The summary then changes whenever a map does, so a cache can go by it alone.
+    entry["checksum"] = hashlib.sha256(
+        np.vstack([estimate.effect, estimate.variance]).astype("<f4").tobytes()
+    ).hexdigest()
     if estimate.kind == "t":
         maps = {"effect": estimate.effect[0], "variance": estimate.variance, **maps}
     else:
@@ -57,6 +63,7 @@ def write_fitted(folder: Path, fitted: Fitted, **details: Any) -> list[dict[str,
         for estimate, label in zip(fitted.estimates, labels, strict=True)
     ]
     write_map(folder / MASK, fitted.mask)
+    design = fitted.design
     summary = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -65,6 +72,9 @@ def write_fitted(folder: Path, fitted: Fitted, **details: Any) -> list[dict[str,
         "contrasts": contrasts,
         "missing": fitted.missing,
         "methods": fitted.methods,
+        # Rounded, since it only draws the report's picture; design.tsv has the values.
+        "first_design": vars(design)
+        | {"matrix": [" ".join(f"{v:.3g}" for v in row) for row in design.matrix]},
     }
     write_json(folder / SUMMARY, summary | details)
     return contrasts
@@ -99,6 +109,19 @@ def _read_estimate(folder: Path, entry: dict[str, Any], mask: Mask) -> Estimate:
     )
 
 
+def _read_design(entry: dict[str, Any]) -> DesignSummary:
+    names, rows = (
+        [str(name) for name in entry["names"]],
+        [list(row) for row in entry["performance"]],
+    )
+    matrix = np.array([str(row).split() for row in entry["matrix"]], dtype=float)
+    if matrix.shape[1:] != (len(names),) or any(
+        len(row) != len(PERFORMANCE_HEADER) for row in rows
+    ):
+        raise ValueError("first_design")
+    return DesignSummary(str(entry["finding"]), names, matrix, int(entry["n_optimised"]), rows)
+
+
 def read_fitted(path: StrPath) -> tuple[Fitted, int, list[str]]:
     """A result from its summary, with its number of runs and its notes."""
     summary, folder = read_json(path), Path(path).parent
@@ -114,6 +137,7 @@ def read_fitted(path: StrPath) -> tuple[Fitted, int, list[str]]:
             estimates=[_read_estimate(folder, entry, mask) for entry in entries],
             missing=dict(summary["missing"]),
             methods=str(summary["methods"]),
+            design=_read_design(summary["first_design"]),
         )
         return fitted, int(summary["n_runs"]), [str(text) for text in summary["notes"]]
     except InputError:

@@ -10,6 +10,7 @@ from scipy import special
 from ..errors import InputError, note, quoted
 from ..io.images import Mask
 from ..model.arrays import FloatArray
+from ..reports.matrix_text import DesignSummary
 
 #: Values of the data that are fitted at a time.
 BATCH_VALUES = 1_000_000
@@ -17,7 +18,8 @@ BATCH_VALUES = 1_000_000
 _LEAST_P = 1e-300
 
 COMBINATION = (
-    "Runs were combined as fixed effects, each weighted by the precision that its design allows."
+    "Each run had its own matrix; the figures above are the first's. Runs were combined as fixed "
+    "effects, each weighted by the precision that its design allows."
 )
 
 
@@ -68,6 +70,8 @@ class Fitted:
     #: Why each contrast that was asked for, but is not among the estimates, is not.
     missing: dict[str, str]
     methods: str
+    #: The first run's.
+    design: DesignSummary
 
 
 def _pool(first: Estimate, second: Estimate) -> Estimate:
@@ -115,7 +119,8 @@ def combine(first: Fitted, second: Fitted) -> Fitted:
         estimates[name] = estimate
     missing = {key: reason for key, reason in first.missing.items() if key in second.missing}
     methods = first.methods.removesuffix(f" {COMBINATION}") + f" {COMBINATION}"
-    return Fitted(first.source, mask, first.percent, list(estimates.values()), missing, methods)
+    ordered = sorted(estimates.values(), key=lambda estimate: estimate.kind == "F")
+    return replace(first, mask=mask, estimates=ordered, missing=missing, methods=methods)
 
 
 def note_coverage(total: Fitted, n_runs: int, masks: Sequence[Mask]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, collect_notes
 from ..io.atomic import check_output, staged
@@ -28,7 +29,14 @@ from ..options.matrix import MatrixOptions
 from ..progress import Progress
 from ..reports.matrix_text import design_finding
 from .matrix_files import OUTPUTS, basis_table, diagnostics_table, roc_table, write_design
-from .matrix_run import as_list, check_inputs_survive, check_missing, design_for, run_folder
+from .matrix_run import (
+    as_list,
+    check_inputs_survive,
+    check_missing,
+    design_for,
+    note_error_rate,
+    run_folder,
+)
 
 __all__ = ["DesignMatrices", "DesignMatrix", "optimal_matrix"]
 
@@ -133,7 +141,7 @@ def optimal_matrix(
         check_output(output_dir, overwrite, OUTPUTS)
         tables = [settings.hrf_table, settings.regressor_table, settings.problem]
         check_inputs_survive(output_dir, OUTPUTS, [*sources, *confounds, *tables])
-    with collect_notes() as notes:
+    with collect_notes() as notes, threadpool_limits(1):
         if settings.problem:
             if confounds:
                 raise InputError("A --problem file takes no confounds; fix them as columns in it.")
@@ -223,6 +231,7 @@ def _designs(
     if progress:
         progress("Optimising the design matrix", 1.0)
     check_missing([design.missing for design in designs], [item[-1] for item in ready])
+    note_error_rate(designs, options, "fit with first_level(..., ar_correction=True)")
     return designs
 
 

@@ -165,6 +165,7 @@ def write_design(
         "objective": columns.objective,
         "bound": columns.bound,
         "gap": columns.gap,
+        "bias_weight": design.bias_weight,
         "objective_by_columns": columns.tried,
         "position": design.responses.axis,
         "basis": {"start": basis["time"][0], "contrast": np.eye(len(basis) - 1)[0]}

@@ -11,11 +11,14 @@ from ..errors import InputError, note, quoted
 from ..io.confounds import Confounds
 from ..io.matrix_inputs import read_hrf_table
 from ..io.text import StrPath
+from ..matrix.autocorrelation import uncorrected_error_rate
 from ..matrix.responses import Responses, event_responses
 from ..matrix.run_design import RunDesign, design_run
 from ..model import Events
 from ..model.arrays import FloatArray
 from ..options.matrix import ResponseOptions
+
+_NOTABLE_ERROR_RATE = 0.075
 
 
 def design_for(
@@ -67,3 +70,20 @@ def check_inputs_survive(folder: StrPath, outputs: Sequence[str], inputs: list[A
     for path in inputs:
         if isinstance(path, str | os.PathLike) and Path(path).resolve() in earlier:
             raise InputError(f"{path} is an input, and would be replaced. Choose another folder.")
+
+
+def note_error_rate(designs: Sequence[RunDesign], options: ResponseOptions, way_out: str) -> None:
+    """Say so if nilearn's own noise estimate would make z much too large with these designs."""
+    rates = [
+        uncorrected_error_rate(
+            design.matrix, np.vstack([design.weights(h) for h in design.hypotheses]), options.ar
+        )
+        for design in designs
+        if design.hypotheses
+    ]
+    if rates and np.mean(rates) > _NOTABLE_ERROR_RATE:
+        note(
+            "With this many columns for its scans, nilearn's AR(1) fit underrates the noise: a 5% "
+            f"test would pass about {np.mean(rates):.0%} of null voxels. Effects stay unbiased; "
+            f"for valid z, {way_out}."
+        )

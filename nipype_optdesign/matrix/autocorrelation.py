@@ -7,9 +7,12 @@ has. The correction finds the AR process whose residuals would look like those o
 import warnings
 
 import numpy as np
+from scipy import sparse, special
 from scipy.cluster.vq import kmeans2, vq
+from scipy.linalg import matmul_toeplitz
 
 from ..model.arrays import FloatArray, IntArray
+from ..model.noise import autocovariance
 
 _GROUPS = 100
 _MAX_CLUSTERED = 20_000
@@ -94,3 +97,27 @@ def noise_groups(
             centres = kmeans2(sample, first, minit="matrix")[0]
         groups = vq(observed, centres)[0]
     return groups, _process(_corrected(centres, axes) if correct else centres, order)[0]
+
+
+def uncorrected_error_rate(
+    design: FloatArray, contrasts: FloatArray, ar: tuple[float, ...]
+) -> float:
+    """The highest rate at which nilearn's AR(1) fit would pass a two-sided 5% test in AR noise."""
+    n_scans, noise = len(design), autocovariance(ar)
+    scale = np.linalg.norm(design, axis=0)
+    design, contrasts = design / scale, contrasts / scale
+    truth = np.zeros(n_scans)
+    n_lags = min(n_scans - 1, _MAX_LAG)
+    truth[: n_lags + 1] = _process(noise[None, 1:] / noise[0], n_lags)[1][0]
+    sums = expected_sums(np.linalg.qr(design)[0], 1, n_lags) @ truth[: n_lags + 1]
+    rho = sums[1] / sums[0]
+    whitening = sparse.eye_array(n_scans) - rho * sparse.eye_array(n_scans, k=-1)
+    axes, triangle = np.linalg.qr(whitening @ design)
+    back = whitening.T @ axes
+    covariance = back.T @ matmul_toeplitz(truth, back)
+    total = n_scans + (n_scans - 1) * (rho**2 - 2 * rho * truth[1])
+    dof = n_scans - len(triangle)
+    estimators = np.linalg.solve(triangle.T, contrasts.T)
+    believed = np.sum(estimators**2, axis=0) * (total - np.trace(covariance)) / dof
+    inflation = np.max(np.sum(estimators * (covariance @ estimators), axis=0) / believed)
+    return float(2 * special.stdtr(dof, special.stdtrit(dof, 0.025) / np.sqrt(inflation)))

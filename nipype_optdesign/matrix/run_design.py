@@ -9,6 +9,7 @@ from ..errors import InputError, listing, note, quoted
 from ..model import HRF, drift_basis, residual_maker
 from ..model.arrays import BoolArray, FloatArray
 from ..options.matrix import ResponseOptions
+from .balance import balanced
 from .effects import Hypothesis, hypotheses
 from .free_layout import free_columns
 from .linalg import independent_columns
@@ -35,6 +36,8 @@ class RunDesign:
     missing: dict[str, str]
     #: By the name of a contrast's row, then by model.
     performance: dict[str, dict[str, Performance]]
+    #: The weight on bias (k) that was given or chosen, unless φ was given.
+    bias_weight: float | None = None
 
     def weights(self, hypothesis: Hypothesis) -> FloatArray:
         """A contrast as rows of weights on the matrix's columns."""
@@ -176,10 +179,19 @@ def design_run(
         fixed = np.column_stack(list(nuisance.values()))
         run = _whitened(responses, fixed, options)
     residuals = residual_maker(fixed, options.ar)
-    if options.layout == "shared":
-        columns = shared_columns(run, rows)
+    loose_drift = residuals(drift[:, 1:]) if options.free_drift else drift[:, :0]
+
+    def optimise(weight: float | None) -> Columns:
+        weighted = replace(run, options=replace(options, bias_weight=weight))
+        if options.layout == "shared":
+            return shared_columns(weighted, rows)
+        return free_columns(weighted, loose_drift)
+
+    weight = options.bias_weight
+    if weight or options.phi or options.candidate_phi:
+        columns = optimise(weight)
     else:
-        columns = free_columns(run, residuals(drift[:, 1:]) if options.free_drift else drift[:, :0])
+        weight, columns = balanced(optimise, responses, fixed, options.ar, rows)
 
     n_effects = len(responses.effects)
     models = {OPTIMISED: assess(run, residuals(columns.values), columns.readout, rows)}
@@ -201,4 +213,5 @@ def design_run(
         found,
         missing,
         performance,
+        weight,
     )

@@ -159,8 +159,9 @@ class ModelOptions(Options):
     )
     bias_weight: float | None = option(
         None,
-        "Higher gives less bias, lower gives less variance. Default: 100, at which a 10% bias "
-        "costs as much as twice the variance.",
+        "Higher gives less bias, lower gives less variance. At 100, a 10% bias costs as much as "
+        "twice the variance. Default: from 100, doubled while that cheaply brings the "
+        "estimate's range nearer to a fifth of the canonical model's.",
         metavar="K",
         minimum=1e-3,
         maximum=1e8,
@@ -335,9 +336,9 @@ class FirstLevelOptions(ResponseOptions, RunOptions):
         "ar1", "The noise model that is fitted in each voxel."
     )
     ar_correction: bool = option(
-        True,
-        "Correct AR estimates for the autocorrelation that fitting removes. Without it they "
-        "are nilearn's own, and z is somewhat too large.",
+        False,
+        "Correct nilearn's AR estimates for the autocorrelation that fitting removes. Without "
+        "this, z is too large where a short run has many columns.",
     )
     partial: bool = option(
         False, "More runs will be combined with these, so a contrast that none has is no error."

@@ -10,22 +10,13 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from ..matrix.performance import ROC_T, Performance
 from ..matrix.run_design import RunDesign
 from ..model.arrays import FloatArray
-from .matrix_text import design_finding
+from .matrix_text import PERFORMANCE_HEADER, DesignSummary, summarise
 from .page import Page
 from .style import DIVERGING, GREY, colour
 
 _MAX_DRAWN = 4
 _MAX_LABELS = 45
 _LINES, _MARKERS = ("-", "--", ":"), ("o", "s", "^")
-_HEADER = (
-    "Contrast",
-    "Model",
-    "Range of estimate (%)",
-    "Largest bias (%)",
-    "Variance ratio",
-    "Least t kept (%)",
-    "Leak (%)",
-)
 
 
 def _draw_performance(figure: Figure, design: RunDesign, models: dict[str, Performance]) -> None:
@@ -60,7 +51,7 @@ def _draw_performance(figure: Figure, design: RunDesign, models: dict[str, Perfo
     figure.legend(*bias.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
-def _draw_matrix(figure: Figure, design: RunDesign) -> None:
+def _draw_matrix(figure: Figure, design: DesignSummary) -> None:
     axis = figure.subplots()
     scaled = design.matrix / np.abs(design.matrix).max(axis=0)
     shown = axis.imshow(scaled, aspect="auto", cmap=DIVERGING, vmin=-1, vmax=1)
@@ -78,30 +69,18 @@ def _draw_basis(figure: Figure, basis: Mapping[str, FloatArray]) -> None:
     axis.legend(ncols=3, fontsize=8)
 
 
-def add_performance(page: Page, design: RunDesign, most_drawn: int = _MAX_DRAWN) -> None:
-    """The table and figures that set the design beside the usual models."""
-    page.table(
-        _HEADER,
-        [
-            (
-                name,
-                model,
-                round(100 * found.spread, 1),
-                round(100 * np.abs(found.bias[found.ideal_t != 0]).max(), 1),
-                round(np.median(found.variance_ratio), 2),
-                round(100 * found.t_kept.min(), 1),
-                round(100 * found.leak.max(), 1),
-            )
-            for name, models in design.performance.items()
-            for model, found in models.items()
-        ],
-    )
+def add_performance(page: Page, design: DesignSummary) -> None:
+    """The table that sets the design beside the usual models."""
+    page.table(PERFORMANCE_HEADER, design.performance)
     page.text(
         "The true model is the one that knows the candidate response. The variance ratio (a "
         "median) and t are relative to it. Leak is the most that responses of size 1 move an "
         "estimate that should be zero, such as A - B when both respond equally late."
     )
-    for name, models in list(design.performance.items())[:most_drawn]:
+
+
+def _add_curves(page: Page, design: RunDesign) -> None:
+    for name, models in list(design.performance.items())[:_MAX_DRAWN]:
         page.figure(
             partial(_draw_performance, design=design, models=models),
             f"{name}: bias, estimated variance and t under each candidate. The ROC curve is for "
@@ -110,21 +89,22 @@ def add_performance(page: Page, design: RunDesign, most_drawn: int = _MAX_DRAWN)
         )
 
 
-def add_matrix(page: Page, design: RunDesign) -> None:
+def add_matrix(page: Page, design: DesignSummary) -> None:
     n_scans, n_columns = design.matrix.shape
-    n_optimised = len(design.columns.names)
-    caption = f"{n_scans:,} scans by {n_columns} columns; the first {n_optimised} are optimised."
+    caption = f"{n_scans:,} scans by {n_columns} columns, the first {design.n_optimised} optimised."
     page.figure(partial(_draw_matrix, design=design), caption, (8, 5))
 
 
 def design_page(
     design: RunDesign, basis: Mapping[str, FloatArray], methods: str, notes: Sequence[str]
 ) -> Page:
-    page = Page("Optimal design matrix", design_finding(design), notes)
+    summary = summarise(design)
+    page = Page("Optimal design matrix", summary.finding, notes)
     page.section("Bias and variance")
-    add_performance(page, design)
+    add_performance(page, summary)
+    _add_curves(page, design)
     page.section("The matrix")
-    add_matrix(page, design)
+    add_matrix(page, summary)
     if basis:
         page.figure(
             partial(_draw_basis, basis=basis),

@@ -7,11 +7,10 @@ from functools import partial
 import numpy as np
 
 from ..io.images import Mask
-from ..matrix.run_design import RunDesign
 from ..model.arrays import FloatArray
 from .maps import draw_slices
 from .matrix import add_matrix, add_performance
-from .matrix_text import design_finding
+from .matrix_text import DesignSummary
 from .page import Page
 
 _MAX_DRAWN = 8
@@ -32,7 +31,7 @@ def maps_page(
     mask: Mask,
     maps: Sequence[MapSummary],
     level: float,
-    designs: Sequence[RunDesign],
+    design: DesignSummary,
     methods: str,
 ) -> Page:
     page = Page("First-level model", finding, notes)
@@ -62,12 +61,11 @@ def maps_page(
         volume = np.full(mask.array.shape, np.nan)
         volume[mask.array] = item.z
         draw = partial(draw_slices, values=volume, affine=mask.affine, label="z")
-        page.figure(draw, f"{item.name}: z, with no threshold. Grey is outside the mask.")
-    for design in designs:
-        page.section("The first run's design")
-        page.text(design_finding(design))
-        add_performance(page, design, 1)
-        add_matrix(page, design)
+        page.figure(draw, f"{item.name}: z, with no threshold. Grey is outside the mask.", (8, 2.2))
+    page.section("The first run's design")
+    page.text(design.finding)
+    add_performance(page, design)
+    add_matrix(page, design)
     page.section("Methods")
     page.text(methods)
     return page

@@ -1,14 +1,59 @@
 """A design's finding and methods, in words. Nothing here draws."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from .. import __version__
 from ..errors import quoted
 from ..matrix.performance import CANONICAL, DERIVATIVE, OPTIMISED
 from ..matrix.run_design import RunDesign
-from ..matrix.whitened import DEFAULT_BIAS_WEIGHT
+from ..model.arrays import FloatArray
 from ..model.drift import parse_drift
 from ..options.matrix import FirstLevelOptions, ResponseOptions
+
+
+@dataclass(frozen=True, eq=False)
+class DesignSummary:
+    """As much of a design as a report needs, and a first-level result keeps."""
+
+    finding: str
+    names: list[str]
+    matrix: FloatArray
+    n_optimised: int
+    #: Rows under PERFORMANCE_HEADER.
+    performance: list[list[Any]]
+
+
+PERFORMANCE_HEADER = (
+    "Contrast",
+    "Model",
+    "Range of estimate (%)",
+    "Largest bias (%)",
+    "Variance ratio",
+    "Least t kept (%)",
+    "Leak (%)",
+)
+
+
+def summarise(design: RunDesign) -> DesignSummary:
+    performance = [
+        [
+            name,
+            model,
+            round(100 * found.spread, 1),
+            round(100 * np.abs(found.bias[found.ideal_t != 0]).max(), 1),
+            round(np.median(found.variance_ratio), 2),
+            round(100 * found.t_kept.min(), 1),
+            round(100 * found.leak.max(), 1),
+        ]
+        for name, models in design.performance.items()
+        for model, found in models.items()
+    ]
+    return DesignSummary(
+        design_finding(design), design.names, design.matrix, len(design.columns.names), performance
+    )
 
 
 def design_finding(design: RunDesign) -> str:
@@ -55,8 +100,7 @@ def design_methods(design: RunDesign, options: ResponseOptions) -> str:
             f"{phi:g}" for phi in options.candidate_phi or [options.phi]
         )
     else:
-        weight = options.bias_weight or DEFAULT_BIAS_WEIGHT
-        weighting = f"choice {options.phi_rule.upper()} with k = {weight:g}"
+        weighting = f"choice {options.phi_rule.upper()} with k = {design.bias_weight:g}"
     noise = ", ".join(f"{value:g}" for value in options.ar)
     shared = ", from one response basis for all conditions" if options.layout == "shared" else ""
     drift = _drift("none" if options.free_drift else options.drift_model)

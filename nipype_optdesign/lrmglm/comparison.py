@@ -13,7 +13,7 @@ from ..errors import InputError, note
 from ..options.lrmglm import ComparisonOptions
 from ..progress import Progress
 from .graph import label_clusters
-from .inference import SwapTest, draw_signs, smallest_p, swap_test
+from .inference import SwapTest, smallest_p, swap_test
 from .penalties import Choice, default_penalties, fit_given, fit_selection, paper_rule
 from .result import Comparison
 from .scores import common_shapes, score_weights, unit_scores
@@ -63,9 +63,10 @@ def _compare(study: Study, options: ComparisonOptions, progress: Progress | None
     )
     test = None
     if rule == "permutation":
-        signs = draw_signs(len(study.units), options.n_permutations, options.seed)
         pairs = study.pairs if options.pool_neighbours else study.pairs[:0]
-        test = swap_test(unit_scores(study, weights), pairs, signs, progress)
+        test = swap_test(
+            unit_scores(study, weights), pairs, options.n_permutations, options.seed, progress
+        )
         report("Fitting the responses", 0.0)
         choice = _from_test(study, solver, penalties, test, options.alpha)
     elif rule == "paper":

@@ -7,6 +7,7 @@ their squares or products within a unit, and so is the same under every swap.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,7 +20,10 @@ from .scores import UnitScores
 #: The shapes that each test sums over, and its share of the error rate.
 TESTS = (((0,), 1.0), ((0, 1), 0.5), ((0, 1, 2), 0.5), ((0, 1, 2, 3, 4), 0.1))
 _MAX_PRIOR_DOF = 200.0
-_CHUNK = 64
+#: Of the tests that pool neighbours, which help only where a difference is wide.
+_POOLED_SHARE = 0.25
+_PILOT_SWAPS = 512
+_CHUNK = 32
 
 
 @dataclass(frozen=True)
@@ -49,18 +53,19 @@ def draw_signs(n_units: int, n_permutations: int, seed: int) -> np.ndarray:
 def swap_test(
     scores: UnitScores,
     pairs: np.ndarray,
-    signs: np.ndarray,
+    n_permutations: int,
+    seed: int,
     progress: Progress | None = None,
 ) -> SwapTest:
     """Test each location alone and, where ``pairs`` gives it neighbours, together with them."""
-    size, n_shapes, n_units = scores.values.shape
-    own, dof = studentise(scores.values, scores.noise)
-    layers, dofs = [own], [dof]
+    size, _, n_units = scores.values.shape
+    signs = draw_signs(n_units, n_permutations, seed)
+    layers = [studentise(scores.values, scores.noise)]
     if len(pairs):
-        pooled, dof = _pool(own, pairs)
-        layers.append(pooled)
-        dofs.append(dof)
-    weights, offsets = weigh_tests(n_shapes, dofs, size)
+        layers.append(_pool(layers[0], pairs))
+    # Swaps of their own, every one or a random set, treat the true labels like any others.
+    pilot = draw_signs(n_units, _PILOT_SWAPS, seed + 1)
+    weights, offsets = weigh_tests(layers, pilot[:, int(2 ** (n_units - 1) > _PILOT_SWAPS) :])
     statistic = observed_statistic(layers, pairs, weights, offsets)
     # Step-down (Westfall and Young, 1993): a location competes only with weaker ones.
     order = np.argsort(statistic, kind="stable")
@@ -70,18 +75,17 @@ def swap_test(
     bars = (statistic - 1e-4 * (1 + np.abs(statistic))).astype(np.float32)
     for start in range(0, size, _CHUNK):
         rows = order[start : start + _CHUNK]
-        block = np.concatenate([layer[rows] for layer in layers], axis=1)
-        sums = (block.reshape(-1, n_units) @ signs).reshape(len(rows), block.shape[1], -1)
+        sums = _swapped_sums(layers, rows, signs)
         _count_exceedances(sums, weights, offsets, bars[rows], maxima, counts[start:])
-        if progress is not None and start % (64 * _CHUNK) == 0:
+        if progress is not None and start % (128 * _CHUNK) == 0:
             progress("Swapping the conditions", start / size)
     p_values = np.empty(size)
     p_values[order] = np.maximum.accumulate(np.maximum(counts, 1)[::-1])[::-1] / signs.shape[1]
     return SwapTest(statistic, p_values, maxima.astype(float))
 
 
-def studentise(values: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, float]:
-    """Scale so that a sum over units has a variance near 1, and give its degrees of freedom.
+def studentise(values: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Scale so that a sum over units has a variance near 1.
 
     The mean square over units is shrunk towards a multiple of ``expected`` as far as the
     locations agree on that multiple (Smyth, 2004).
@@ -95,10 +99,10 @@ def studentise(values: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, fl
     prior = expected[:, None] * np.median(ratio, axis=0) / special.chdtri(n_units, 0.5)
     variance = (prior_dof * prior + squares) / (prior_dof + n_units)
     scale = np.sqrt(n_units * np.maximum(variance, 1e-30))
-    return values / scale[:, :, None].astype(np.float32), float(prior_dof + n_units)
+    return values / scale[:, :, None].astype(np.float32)
 
 
-def _pool(own: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, float]:
+def _pool(own: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     neighbours = adjacency_matrix(pairs, len(own)).astype(np.float32)
     pooled = (neighbours @ own.reshape(len(own), -1)).reshape(own.shape)
     pooled += own
@@ -108,25 +112,32 @@ def _pool(own: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, float]:
     return studentise(pooled, count + count * (count - 1) * max(correlation, 0.0))
 
 
-def weigh_tests(n_shapes: int, dofs: list[float], size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Make each test ``weights @ sums**2 + offset``, near -log10 p where the threshold will fall.
+def weigh_tests(layers: list[np.ndarray], signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Make each test ``weights @ sums**2 + offset``, near -log10 of its corrected p value.
 
-    The calibration only shares power among the tests: the swaps alone set the error rate.
+    A Gumbel law is matched to each test's own maxima under ``signs``, so that one with a long tail
+    can't take the others' share of the error rate. This decides power only, not the error rate.
     """
-    tails = np.array([0.5 / max(size, 50), 0.05 / max(size, 50)])
-    rows, offsets = [], []
-    for layer, dof in enumerate(dofs):
-        for shapes, share in TESTS:
-            used = [shape for shape in shapes if shape < n_shapes]
-            # Each square is at most dof, and as a share of it follows a beta law.
-            half = len(used) / 2
-            low, high = dof * special.betainccinv(half, max(dof / 2 - 0.5, 0.5), share * tails)
-            slope = 1 / max(high - low, 1e-3)
-            row = np.zeros((len(dofs), n_shapes))
-            row[layer, used] = slope
-            rows.append(row.ravel())
-            offsets.append(-np.log10(tails[0]) - slope * low)
-    return np.array(rows, dtype=np.float32), np.array(offsets, dtype=np.float32)
+    size, n_shapes, _ = layers[0].shape
+    members = np.array([np.isin(np.arange(n_shapes), shapes) for shapes, _ in TESTS])
+    members = np.kron(np.eye(len(layers)), members).astype(np.float32)
+    shares = np.outer(_POOLED_SHARE ** np.arange(len(layers)), [s for _, s in TESTS]).ravel()
+    maxima = np.zeros((len(members), signs.shape[1]), dtype=np.float32)
+    for start in range(0, size, _CHUNK):
+        sums = _swapped_sums(layers, slice(start, start + _CHUNK), signs)
+        np.maximum(maxima, (members @ np.square(sums, out=sums)).max(axis=0), out=maxima)
+    levels = np.array([0.75, 0.95])
+    low, high = np.quantile(maxima.astype(float), levels, axis=1)
+    evidence = -np.log10(-np.log(levels))
+    slopes = np.diff(evidence) / np.maximum(high - low, 0.05 * high + 1e-6)
+    offsets = evidence[1] + np.log10(shares / shares.sum()) - slopes * high
+    return (slopes[:, None] * members).astype(np.float32), offsets.astype(np.float32)
+
+
+def _swapped_sums(layers: list[np.ndarray], rows: Any, signs: np.ndarray) -> np.ndarray:
+    """Return (locations, layers x shapes, swaps)."""
+    block = np.concatenate([layer[rows] for layer in layers], axis=1)
+    return np.asarray(block.reshape(-1, len(signs)) @ signs).reshape(*block.shape[:2], -1)
 
 
 def observed_statistic(

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, listing, note
-from ..model import Events, drift_basis, estimate_ar, regressors, whiten
+from ..model import Events, drift_basis, regressors, whiten
 from ..model.drift import orthonormal
 from ..model.splines import SplineBasis
 from ..options.lrmglm import ResponseOptions
+from .autocorrelation import unbiased_ar
 from .graph import neighbour_pairs
 from .shapes import plausible_shapes
 
@@ -83,8 +84,7 @@ def summarize(
     shapes = plausible_shapes(basis)[:, : int(np.clip(free // (3 * len(conditions)), 1, 8))]
     smooth = (design @ shapes).reshape(n_scans, -1)
     sample = _centred(data[:, :: max(1, size // 1000)], keep).astype(float)
-    modelled = orthonormal(np.hstack([slow, smooth]))
-    ar = estimate_ar(sample - modelled @ (modelled.T @ sample), options.ar_order)
+    ar = unbiased_ar(sample, orthonormal(np.hstack([slow, smooth])), options.ar_order)
 
     slow = orthonormal(whiten(nuisance, ar))
     white = whiten(design.reshape(n_scans, -1), ar)

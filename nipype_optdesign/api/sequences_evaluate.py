@@ -20,7 +20,7 @@ from ..options.sequences import EvaluateOptions
 from ..progress import Progress
 from ..sequences import Run, Score, SlotLayout, build_criterion, calibrate
 from ..sequences.assess import Analysis, ContrastAssessment, assess
-from ..sequences.assess_orders import Shuffler, check_slots, trial_names
+from ..sequences.assess_orders import Shuffler, check_slots, circulant_score, summarize_events
 from ..sequences.budget import Budget
 from ..sequences.rules import MAX_CONDITIONS
 
@@ -41,6 +41,10 @@ class Evaluation:
     contrasts: tuple[ContrastAssessment, ...]
     #: The number of events of each condition, in all runs.
     counts: dict[str, int]
+    #: From 0, where earlier trials give the next away, to 1, where they say nothing about it.
+    counterbalance_score: float
+    #: A plain warning if the order is predictable, as in a block design, else None.
+    warning: str | None
     options: EvaluateOptions
     notes: list[str]
     summary_file: Path | None = None
@@ -52,6 +56,8 @@ class Evaluation:
             **self.scores,
             "contrasts": [asdict(contrast) for contrast in self.contrasts],
             "counts": self.counts,
+            "counterbalance_score": self.counterbalance_score,
+            "warning": self.warning,
             "details": self.details,
             "options": self.options.to_dict(),
             "notes": self.notes,
@@ -87,8 +93,8 @@ def evaluate(
                 "Check --condition-column."
             )
         analysis = Analysis(settings, tuple(counts))
-        known = sorted({name for run in runs for name in trial_names(run)})
-        shufflers = [Shuffler(run, settings, settings.isi, known) for run in runs]
+        order = summarize_events(runs, settings.counterbalance)
+        shufflers = [Shuffler(run, settings, settings.isi, order.conditions) for run in runs]
         scores = _scores(runs, tuple(counts), settings, progress)
         rng = np.random.default_rng(settings.seed)
         assessment = assess(analysis, runs, lambda: [s.random(rng) for s in shufflers], settings)
@@ -100,6 +106,8 @@ def evaluate(
         },
         contrasts=assessment.contrasts,
         counts=counts,
+        counterbalance_score=order.balance,
+        warning=order.warning(settings.max_repeats, optimal=False),
         options=settings,
         notes=notes,
     )
@@ -110,7 +118,9 @@ def evaluate(
     with staged(output_dir, overwrite) as stage:
         write_json(stage / NAMES["summary"], result.to_dict())
         rival = [shuffler.random(rng) for shuffler in shufflers]
-        page = evaluation_report(settings, runs, rival, result.scores, analysis, assessment, notes)
+        page = evaluation_report(
+            settings, runs, rival, result.scores, analysis, assessment, order, notes
+        )
         page.write(stage / NAMES["report"])
     folder = Path(output_dir).absolute()
     return replace(result, summary_file=folder / NAMES["summary"], report=folder / NAMES["report"])
@@ -173,6 +183,9 @@ def _scores(
     shifts = [round(start % options.isi, 6) for start in starts] if options.isi else []
     scores = {}
     for name in options.objective or ("detection", "estimation"):
+        if name == "circulant":
+            scores[name] = circulant_score(runs, conditions, options)
+            continue
         try:
             criterion = build_criterion(
                 options, conditions, tr=options.tr, isi=options.isi, shifts=shifts, objective=name
@@ -185,7 +198,7 @@ def _scores(
             note(f"estimation is left out. {error}")
             continue
         if criterion.relative:
-            budget = Budget(progress=progress)
+            budget = Budget(options.nprocs, progress=progress)
             calibrate(criterion, SlotLayout.covering(runs, conditions, options.isi), budget)
             if budget.stopped:
                 raise KeyboardInterrupt

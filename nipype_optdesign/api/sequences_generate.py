@@ -44,7 +44,7 @@ class GeneratedDesign:
     contrasts: tuple[ContrastAssessment, ...]
     #: Each subject's counterbalancing score, from 0 to 1, at the order asked for or at order 1.
     counterbalance_scores: list[float]
-    #: A plain warning if the design is a predictable block design, else None.
+    #: A plain warning if the order is predictable, as in a block design, else None.
     warning: str | None
     notes: list[str]
     events_files: list[Path]
@@ -107,7 +107,9 @@ def generate(
         assessment = assess(
             analysis, runs[0], lambda: experiment.runs(experiment.random(rng)), settings
         )
-        order = summarize_order(outcomes[0].design.codes, experiment.rules.n_conditions)
+        order = summarize_order(
+            outcomes[0].design.codes, settings.conditions, settings.counterbalance or 1
+        )
         balance = [experiment.rules.balance(outcome.design.codes) for outcome in outcomes]
         warning = order.warning(settings.max_repeats, settings.sequence == "optimal")
 
@@ -127,7 +129,9 @@ def generate(
                 write_spec(stage / names["spec"], settings)
                 summary = _summary(settings, experiment, outcomes, assessment.contrasts)
                 write_json(stage / names["summary"], {**summary, "notes": notes})
-                page = design_report(settings, experiment, outcomes, analysis, assessment, notes)
+                page = design_report(
+                    settings, experiment, outcomes, analysis, assessment, order, notes
+                )
                 page.write(stage / names["report"])
             singles = {kind: Path(output_dir).absolute() / name for kind, name in names.items()}
     return GeneratedDesign(

@@ -81,6 +81,7 @@ class _EvaluateDesignInputSpec(_EvaluateOptionsSpec):
 class _EvaluateDesignOutputSpec(TraitedSpec):
     scores = traits.Dict(traits.Str, traits.Float, desc="The value under each objective's name.")
     contrasts = traits.List(traits.Dict, desc="Each contrast's efficiency, rank and power.")
+    counterbalance_score = traits.Float(desc="From 0 (predictable) to 1 (balanced).")
     summary_file = File(exists=True, desc="All figures, as JSON.")
     report = File(exists=True, desc="A self-contained HTML report.")
 
@@ -98,6 +99,7 @@ class EvaluateDesign(SimpleInterface):
         )
         self._results.update(
             scores=result.scores,
+            counterbalance_score=result.counterbalance_score,
             contrasts=[asdict(contrast) for contrast in result.contrasts],
             summary_file=str(result.summary_file),
             report=str(result.report),

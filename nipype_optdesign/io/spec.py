@@ -69,5 +69,7 @@ def write_spec(path: StrPath, options: GenerateOptions) -> Path:
         {"format_version": FORMAT_VERSION, "software_version": __version__, **values}
     )
     text += "".join(f"\n[[parts]]\n{tomli_w.dumps(part.to_dict())}" for part in parts)
+    # Each list on one line. A newline within a name would have been escaped.
+    text = re.sub(r"(?<=\[)\n +|,\n(?=\])", "", text).replace(",\n    ", ", ")
     Path(path).write_text(text, encoding="utf-8")
     return Path(path)

@@ -163,7 +163,11 @@ class ExperimentOptions(Options):
         (), "Each condition's share of the trials.", metavar="P", positive=True, maximum=1e6
     )
     counterbalance: int = option(
-        0, "Also aim for balanced transitions, up to this many trials apart.", metavar="ORDER"
+        0,
+        "Also aim for balanced transitions, up to this many trials apart.",
+        metavar="ORDER",
+        minimum=0,
+        maximum=10,
     )
     counterbalance_weight: float = option(
         0.5, "Weight of counterbalancing against the objective, from 0 to below 1.", metavar="W"
@@ -247,6 +251,11 @@ class GenerateOptions(
                 self.block_length and self.sequence not in ("block", "mixed"),
                 "--block-length needs --sequence block or mixed",
             ),
+            (
+                self.breaks and self.gap and self.break_duration < self.gap[0],
+                f"A break takes a gap's place, but --break-duration {self.break_duration:g} is "
+                f"below the shortest gap, {min(self.gap, default=0):g} s",
+            ),
             (len(self.run_shifts) > 20, "--run-shifts takes at most 20 delays"),
         )
         for found, message in conflicts:
@@ -283,12 +292,35 @@ class _ScanOptions(Options):
         None, "Spacing of the slots, if events lie on such a grid; it sets the FIR lags.", 0.001
     )
     seed: int = option(0, "Seed of the random designs.", metavar="N", minimum=0)
+    nprocs: int | None = option(
+        None, "Cores for finding locally optimal designs. Default: all.", minimum=1, maximum=4096
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class EvaluateOptions(EventsOptions, AssessmentOptions, RuleOptions, ScoringOptions, _ScanOptions):
     """How given events are scored."""
 
-    objective: tuple[Objective, ...] = option(
-        (), "What to score. Default: detection and estimation."
+    objective: tuple[Literal[Objective, "circulant"], ...] = option(
+        (),
+        "What to score. circulant is Chen's efficiency against the best orthogonal design. "
+        "Default: detection and estimation.",
     )
+    circulant_lags: int | None = option(
+        None, "Response heights in the circulant model. Default: 32 s.", metavar="K", minimum=1
+    )
+    counterbalance: int = option(
+        1, "Score transitions up to this many trials apart.", metavar="ORDER", minimum=1, maximum=10
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if "circulant" not in self.objective:
+            return
+        if self.isi is None:
+            raise InputError("The circulant model is one of slots: give their spacing as --isi.")
+        if self.contrast or self.ar_range or self.optimality == "D":
+            raise InputError(
+                "The circulant efficiency is an A-efficiency of all heights under one noise: "
+                "leave out --contrast, --ar-range and --optimality D."
+            )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..options.sequences import AssessmentOptions, EvaluateOptions, GenerateOptions
 from ..sequences.assess import Analysis, Assessment
-from ..sequences.assess_orders import OrderSummary, group_trials, summarize_order, trial_names
+from ..sequences.assess_orders import OrderSummary
 from ..sequences.experiment import Experiment
 from ..sequences.experiment_classical import rival_designs
 from ..sequences.experiment_search import Outcome
@@ -27,13 +27,13 @@ def design_report(
     outcomes: Sequence[Outcome],
     analysis: Analysis,
     assessment: Assessment,
+    order: OrderSummary,
     notes: Sequence[str],
 ) -> Page:
     """The first subject's design, beside classical ones, with a methods paragraph."""
     outcome, rules = outcomes[0], experiment.rules
     runs = experiment.runs(outcome.design)
     rivals = rival_designs(experiment, np.random.default_rng([options.seed, 4]))
-    order = summarize_order(outcome.design.codes, rules.n_conditions)
     finding = (
         f"{len(runs)} run{'s' * (len(runs) > 1)} of {experiment.n_scans:,} scans "
         f"({experiment.n_scans * experiment.tr:g} s), with a {options.objective} value of "
@@ -69,13 +69,13 @@ def design_report(
             ("Subject", options.objective, balance),
             [(k, o.score.value, rules.balance(o.design.codes)) for k, o in enumerate(outcomes, 1)],
         )
-    _timing(page, runs, analysis, assessment, order, experiment.trials.conditions)
+    _timing(page, runs, analysis, assessment, order)
     if outcome.history:
         page.section("Search")
         goal = options.objective + " and balance" * bool(options.counterbalance)
         page.figure(
             partial(figures.progress, outcome.history, goal),
-            "The best value so far. If it still rises at the end, a higher --effort will gain more.",
+            "The best value so far. If it still rises at the end, a higher --effort gains more.",
             (8, 2.2),
         )
     page.section("Methods")
@@ -92,6 +92,7 @@ def evaluation_report(
     scores: Mapping[str, float],
     analysis: Analysis,
     assessment: Assessment,
+    order: OrderSummary,
     notes: Sequence[str],
 ) -> Page:
     """Given events, beside the same trials in a random order."""
@@ -99,17 +100,13 @@ def evaluation_report(
     page = Page(
         "Evaluation of a design", f"Scores: {values}. {_weakest(assessment, options)}", notes
     )
-    names = [trial_names(run)[group_trials(run)[1]] for run in runs]
-    conditions = sorted({name for own in names for name in own})
-    codes = [np.array([conditions.index(name) + 1 for name in own]) for own in names]
-    order = summarize_order(codes, len(conditions))
     if warning := order.warning(options.max_repeats, optimal=False):
         page.warning(warning)
     _contrasts(page, assessment, options)
     page.section("Other HRF shapes")
     designs = {"this design": runs, "random": shuffled}
     _shapes(page, analysis, {name: analysis.across_shapes(own) for name, own in designs.items()})
-    _timing(page, runs, analysis, assessment, order, conditions)
+    _timing(page, runs, analysis, assessment, order)
     return page
 
 
@@ -133,10 +130,10 @@ def _contrasts(page: Page, assessment: Assessment, options: AssessmentOptions) -
     page.table(CONTRAST_HEADER, map(astuple, assessment.contrasts))
     page.text(
         "Efficiency is one over the variance of the estimate. VIF is how much correlation between "
-        "regressors inflates that variance. Rank is the percentage of random designs under the "
-        "same rules that do worse. The detectable effect has 80% power at a two-sided "
-        f"p < {options.alpha:g} in one voxel of one subject, with noise of standard deviation "
-        f"{options.noise:g}%; its peak is the height of the response to one event."
+        "regressors inflates that variance; below 1, it helps. Rank is the percentage of random "
+        "designs under the same rules that do worse. The detectable effect has 80% power at a "
+        f"two-sided p < {options.alpha:g} in one voxel of one subject, with noise of standard "
+        f"deviation {options.noise:g}%; its peak is the height of the response to one event."
     )
 
 
@@ -155,7 +152,6 @@ def _timing(
     analysis: Analysis,
     assessment: Assessment,
     order: OrderSummary,
-    conditions: Sequence[str],
 ) -> None:
     page.section("Timeline and regressors")
     shown = min(len(runs), figures.MOST_RUNS)
@@ -172,8 +168,8 @@ def _timing(
         (8, 2.6),
     )
     page.figure(
-        partial(figures.matrices, assessment, analysis.conditions, order, conditions),
+        partial(figures.matrices, assessment, analysis.conditions, order),
         "Left: correlations of the regressors, after whitening and removing drift. Right: how "
-        "often each condition follows each, in all runs.",
+        f"often each condition follows each, in all runs (counterbalancing {order.balance:.2f}).",
         (8, 3.2),
     )

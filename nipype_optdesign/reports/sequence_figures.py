@@ -102,13 +102,12 @@ def matrices(
     assessment: Assessment,
     names: Sequence[str],
     order: OrderSummary,
-    conditions: Sequence[str],
     figure: Figure,
 ) -> None:
     """The regressors' correlations, and the transitions between conditions."""
     left, right = figure.subplots(1, 2)
     _matrix(left, assessment.correlation, names, ".2f", "Correlation")
-    _matrix(right, order.transitions, conditions, "d", "Transitions")
+    _matrix(right, order.transitions, order.conditions, "d", "Transitions")
     right.set(xlabel="Next trial", ylabel="This trial")
 
 

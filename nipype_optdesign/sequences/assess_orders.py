@@ -9,9 +9,13 @@ import numpy as np
 
 from nipype_optdesign.errors import InputError, note
 from nipype_optdesign.model.arrays import FloatArray, IntArray
-from nipype_optdesign.options.sequences import RuleOptions
+from nipype_optdesign.options.sequences import EvaluateOptions, RuleOptions
+from nipype_optdesign.sequences.bases import Lags
+from nipype_optdesign.sequences.circulant import circulant_efficiency
+from nipype_optdesign.sequences.criterion import Score
 from nipype_optdesign.sequences.experiment_planning import order_rules
 from nipype_optdesign.sequences.information import Run
+from nipype_optdesign.sequences.rules import MAX_SLOTS, mean_balance
 
 #: Onsets this close to a slot, in seconds, lie on it.
 _ON_GRID = 1e-3
@@ -23,6 +27,9 @@ _BLOCK_EXCESS = 0.15
 class OrderSummary:
     """What a participant could learn about the order."""
 
+    conditions: tuple[str, ...]
+    #: The counterbalancing score, from 0 to 1.
+    balance: float
     #: How often each condition (column) follows each (row).
     transitions: IntArray
     #: The share of trials that repeat the one before, and that share in a random order.
@@ -36,9 +43,16 @@ class OrderSummary:
         return self.repeat_rate > max(0.5, self.chance_rate + _BLOCK_EXCESS)
 
     def warning(self, max_repeats: int | None, optimal: bool) -> str | None:
-        """Says so if this is a block design, and how to get another."""
+        """Says so if this is a block design or otherwise predictable, and how to get another."""
         if not self.is_blocked:
-            return None
+            # A few trials never look balanced, whatever their order.
+            if self.balance > 0.5 or self.transitions.sum() < 4 * self.transitions.size:
+                return None
+            text = f"The order is predictable: its counterbalancing is {self.balance:.2f}, of 1."
+            more = (
+                " To change that, give --counterbalance 1 or more weight to it, or loosen a rule."
+            )
+            return text + more * optimal
         text = (
             f"This is a predictable block design: {self.repeat_rate:.0%} of trials repeat the one "
             f"before ({self.chance_rate:.0%} by chance), up to {self.longest_repeat} in a row."
@@ -53,8 +67,11 @@ class OrderSummary:
         )
 
 
-def summarize_order(codes: IntArray | Sequence[IntArray], n_conditions: int) -> OrderSummary:
+def summarize_order(
+    codes: IntArray | Sequence[IntArray], conditions: tuple[str, ...], balance_order: int
+) -> OrderSummary:
     """Summarise runs of codes. Rest counts only with a single condition, as in the rules."""
+    n_conditions = len(conditions)
     pairs, longest = np.zeros((n_conditions + 1,) * 2, dtype=np.int64), 1
     for order in codes:
         seen = order if n_conditions == 1 else order[order > 0]
@@ -63,7 +80,17 @@ def summarize_order(codes: IntArray | Sequence[IntArray], n_conditions: int) -> 
         longest = max(longest, int(np.diff(starts, append=len(seen))[seen[starts] > 0].max()))
     shares = pairs / max(pairs.sum(), 1)
     chance = float(shares.sum(axis=0) @ shares.sum(axis=1))
-    return OrderSummary(pairs[1:, 1:], float(np.trace(shares)), chance, longest)
+    balance = mean_balance(codes, n_conditions, balance_order)
+    repeats = float(np.trace(shares))
+    return OrderSummary(conditions, balance, pairs[1:, 1:], repeats, chance, longest)
+
+
+def summarize_events(runs: Sequence[Run], balance_order: int) -> OrderSummary:
+    """Summarise the order of the trials in anybody's runs."""
+    names = [trial_names(run)[group_trials(run)[1]] for run in runs]
+    conditions = sorted({name for own in names for name in own})
+    codes = [1 + np.searchsorted(np.array(conditions, dtype=object), own) for own in names]
+    return summarize_order(codes, tuple(conditions), balance_order)
 
 
 class Shuffler:
@@ -141,12 +168,38 @@ def group_trials(run: Run) -> tuple[IntArray, IntArray]:
 def check_slots(run: Run, isi: float, source: str) -> None:
     """Refuse trials that don't start on a grid of slots."""
     starts = run.events.onset[group_trials(run)[1]]
+    if (span := max(np.ptp(starts), run.frame_times[-1])) >= MAX_SLOTS * isi:
+        raise InputError(
+            f"{source}: {span:g} s hold more than the limit of {MAX_SLOTS:,} slots of {isi:g} s."
+        )
     off = np.abs((starts - starts[0] + isi / 2) % isi - isi / 2) > _ON_GRID
     if off.any():
         raise InputError(
             f"{source}: the trials at {starts[0]:g} and {starts[off.argmax()]:g} s are not a whole "
             f"number of {isi:g} s slots apart. Leave out --isi for such events."
         )
+
+
+def circulant_score(
+    runs: Sequence[Run], conditions: Sequence[str], options: EvaluateOptions
+) -> Score:
+    """Chen's (2017) efficiency of the slots that each run's scans span; of the runs, the lowest."""
+    isi = options.isi or options.tr
+    n_lags, values = options.circulant_lags or Lags(isi).n_lags, []
+    for number, (events, times) in enumerate(runs, start=1):
+        offset = (events.onset[0] + _ON_GRID) % isi - _ON_GRID
+        position = (events.onset - offset) / isi
+        slot = position.round().astype(np.int64)
+        crowded = (np.diff(slot, prepend=-1) < 1) | (np.abs(position - slot) * isi > _ON_GRID)
+        if crowded.any():
+            raise InputError(
+                f"Run {number}: the event at {events.onset[crowded.argmax()]:g} s has no slot of "
+                "its own within the run, which the circulant model needs."
+            )
+        codes = np.zeros(max(int(len(times) * options.tr / isi + 1e-9), slot[-1] + 1), np.int64)
+        codes[slot] = [conditions.index(name) + 1 for name in events.trial_type]
+        values.append(circulant_efficiency(codes, n_lags, options.ar, n_conditions=len(conditions)))
+    return Score(min(values), np.array(values), details={"n_lags": n_lags, "runs": values})
 
 
 def trial_names(run: Run) -> np.ndarray:

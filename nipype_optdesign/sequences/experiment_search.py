@@ -48,7 +48,7 @@ def find_designs(experiment: Experiment, options: GenerateOptions, budget: Budge
     outcomes: list[Outcome] = []
     taken: set[frozenset[bytes]] = set()
     with budget:
-        calibrate(criterion, _layout(experiment, experiment.random(rng)), budget)
+        _calibrate(criterion, experiment, experiment.random(rng), budget)
         for subject in range(n_subjects):
             seed = int(rng.integers(2**31)) if subject else options.seed
             with budget.portion(1 / (n_subjects - subject)):
@@ -78,12 +78,19 @@ def _criterion(experiment: Experiment, options: GenerateOptions) -> Criterion:
     return build_criterion(options, names, tr=experiment.tr, isi=isi, shifts=experiment.shifts)
 
 
-def _layout(experiment: Experiment, design: Design) -> SlotLayout:
-    if experiment.isi is None or not experiment.is_bare:
-        return SlotLayout.covering(experiment.runs(design), experiment.trials.regressors)
+def _calibrate(
+    criterion: Criterion, experiment: Experiment, design: Design, budget: Budget
+) -> None:
+    """Find a relative criterion's references on the slots that ``evaluate`` would use."""
+    if criterion.relative:
+        layout = SlotLayout.covering(experiment.runs(design), criterion.conditions, criterion.isi)
+        calibrate(criterion, _layout(experiment) if experiment.shifts else layout, budget)
+
+
+def _layout(experiment: Experiment) -> SlotLayout:
     return SlotLayout(
         experiment.rules.n_slots,
-        experiment.isi,
+        experiment.isi or 0.0,
         experiment.tr,
         experiment.n_runs,
         tuple(experiment.trials.durations[1:, 0] / SECOND),
@@ -112,7 +119,7 @@ def _find(
             )
         return Outcome(design, criterion.score(experiment.runs(design)), criterion)
     if experiment.is_bare and not options.draft:
-        layout = _layout(experiment, experiment.random(rng))
+        layout = _layout(experiment)
         slots = search_slots(criterion, layout, options, rules=experiment.rules, budget=budget)
         design = experiment.timed(slots.design[: experiment.n_runs], rng)
         score, history = slots.score, slots.history
@@ -164,6 +171,6 @@ def _rescored(
 ) -> Outcome:
     """Score against the references that these very events are given when they are evaluated."""
     criterion = _criterion(experiment, options)
-    calibrate(criterion, _layout(experiment, outcome.design), budget)
+    _calibrate(criterion, experiment, outcome.design, budget)
     score = criterion.score(experiment.runs(outcome.design))
     return replace(outcome, score=score, criterion=criterion)

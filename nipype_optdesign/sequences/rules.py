@@ -10,6 +10,7 @@ With a single condition only rest can end a repeat, and there it does.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -163,10 +164,7 @@ class Rules:
 
     def balance(self, runs: Codes) -> float:
         """The runs' mean counterbalancing score, at the order aimed for or else at order 1."""
-        order = self.counterbalance or 1
-        # Uncompiled: a few calls take less time than compiling would.
-        scores = [counterbalance_score.py_func(run, self.n_conditions, order) for run in runs]
-        return float(np.mean(scores))
+        return mean_balance(runs, self.n_conditions, self.counterbalance or 1)
 
     def goal(self, value: float, sequence: Codes) -> float:
         """The weighted geometric mean of a criterion's value and the counterbalancing score."""
@@ -175,6 +173,11 @@ class Rules:
         score = counterbalance_score(sequence, self.n_conditions, self.counterbalance)
         weight = self.counterbalance_weight
         return float(value ** (1 - weight) * score**weight)
+
+
+def mean_balance(runs: Iterable[Codes], n_conditions: int, order: int) -> float:
+    """The runs' mean :func:`counterbalance_score`; uncompiled, which for a few calls is faster."""
+    return float(np.mean([counterbalance_score.py_func(run, n_conditions, order) for run in runs]))
 
 
 @kernel

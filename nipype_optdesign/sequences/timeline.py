@@ -71,9 +71,10 @@ class TimelineSpace:
         values = experiment.n_runs * len(blocks) * plan.width * n_scans
         if values > MAX_SERIES_VALUES:
             raise InputError(
-                f"{experiment.n_runs} run(s) of {n_scans:,} scans with {len(blocks) * plan.width:,} "
-                f"regressors are past the limit of {MAX_SERIES_VALUES:,} values. Use fewer runs "
-                "or, for estimation, a wider --lag-spacing."
+                f"{experiment.n_runs} run(s) of {n_scans:,} scans with "
+                f"{len(blocks) * plan.width:,} regressors are past the limit of "
+                f"{MAX_SERIES_VALUES:,} values. Use fewer runs or, for estimation, a wider "
+                "--lag-spacing."
             )
         sizes = np.array([block.size for block in blocks], dtype=np.int64)
         lengths = self._durations + max(block.length for block in blocks)

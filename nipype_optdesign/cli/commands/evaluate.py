@@ -51,6 +51,9 @@ def run(args: argparse.Namespace, progress: Progress) -> None:
     print(_table([CONTRAST_HEADER, *map(astuple, result.contrasts)], digits=4), end="\n\n")
     print(f"Rank: among {options.random_designs} random designs. Worst HRF: the least efficiency.")
     print(f"Detectable: with 80% power at p < {options.alpha:g}, in noise of {options.noise:g}%.")
+    print(f"Counterbalancing, order {options.counterbalance}: {result.counterbalance_score:.2f}")
+    if result.warning:
+        print(result.warning)
     if result.report:
         print(f"Report: {result.report}")
 

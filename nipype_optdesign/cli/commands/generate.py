@@ -14,7 +14,7 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "generate",
         help="find the best order and timing of trials",
-        usage="%(prog)s [SPEC] [--conditions NAME ... --tr S (--isi S | --gap S S)] [options] -o DIR",
+        usage="%(prog)s [SPEC] [--conditions A B --tr S (--isi S | --gap S S)] [options] -o DIR",
         description="Find the best order and timing of trials that an experiment's rules allow, "
         "and write them for BIDS, FSL, AFNI and PsychoPy.",
         epilog="Example: optdesign generate --conditions face house --tr 2 --counts 30 "

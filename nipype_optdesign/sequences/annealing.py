@@ -24,10 +24,11 @@ __all__ = ["Leg", "Record", "SearchResult", "Space", "Walk", "adapt", "anneal", 
 D = TypeVar("D")
 
 #: The share of moves that go downhill, at the first stage and at the last.
-HOT, COLD = 0.08, 0.002
+HOT, COLD = 0.03, 0.0002
 START_TEMPERATURE = 1e-3
 _N_STAGES = 32
-_CULLED = 0.5
+# The share of chains that each stage replaces.
+_CULLED = 0.25
 _MAX_FINAL_STAGES = 8
 # A plan this small is searched whole. A larger one starts from a few distant scenarios.
 _SMALL_PLAN = 4
@@ -88,7 +89,7 @@ class SearchResult(Generic[D]):
     evaluations: int
     #: ``"time limit"`` or ``"interrupt"`` if the search was cut short.
     stopped: str | None = None
-    #: The last state of each chain.
+    #: Where each chain stood after each stage.
     finalists: list[Walk[D]] = field(default_factory=list, repr=False)
 
     @property
@@ -188,6 +189,7 @@ def anneal(
         chains = record.rate([space.start(rng) for _ in range(n)] + space.rivals(rng))
         leader = max(chains, key=lambda chain: chain.value)
         record.offer(leader.design, leader.value)
+        finalists: list[Walk[D]] = []
         chains, culled = chains[:n], int(n * _CULLED)
         planned = steps = max(round(space.steps(record.plan) * options.effort / (n * _N_STAGES)), 1)
 
@@ -210,6 +212,7 @@ def anneal(
                 for seed in rng.integers(2**31, size=n).tolist()
             ]
             chains = budget.map(advance, zip(designs, legs, strict=True))
+            finalists += chains
             walking = budget.elapsed - began
             record.evaluations += sum(chain.steps for chain in chains)
             leader = max(chains, key=lambda chain: chain.best_value)
@@ -231,6 +234,6 @@ def anneal(
             steps = int(min(planned, max(length * allowed / max(walking, 1e-6), 1)))
             if steps < planned:
                 budget.hurry()
-        result = record.result(chains)
+        result = record.result(finalists)
         budget.report(stage_name, 1.0)
     return result

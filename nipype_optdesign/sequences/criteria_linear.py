@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -12,6 +13,7 @@ import numpy as np
 
 from nipype_optdesign.errors import InputError
 from nipype_optdesign.model import HRF, glover_hrf, spm_hrf
+from nipype_optdesign.model.noise import autocovariance
 from nipype_optdesign.options.criteria import ScoringOptions
 from nipype_optdesign.sequences.bases import Lags, Responses
 from nipype_optdesign.sequences.criterion import MAX_PARAMETERS, Criterion, Score, register
@@ -71,39 +73,45 @@ class Estimation(Criterion):
             )
         return lags
 
-    def _term(self, lags: range, ar: tuple[float, ...], weight: float) -> Term:
+    def _term(self, basis: Lags, lags: range, ar: tuple[float, ...], weight: float) -> Term:
         rows = None if self.contrasts is None else np.kron(self.contrasts, np.eye(len(lags)))
-        return Term(Block(self.lags, lags, ar), View(self.n_conditions * len(lags), rows), weight)
+        return Term(Block(basis, lags, ar), View(self.n_conditions * len(lags), rows), weight)
 
     def build(self) -> Plan:
-        term = self._term(range(self.lags.n_lags), (), self.per_contrast)
-        terms = [(term._replace(block=replace(term.block, ar=ar)),) for ar in self.noises]
+        lags = range(self.lags.n_lags)
+        terms = [(self._term(self.lags, lags, ar, self.per_contrast),) for ar in self.noises]
         return Plan.of(terms, self.options.drift, self.determinant)
 
     def surrogate(self) -> Plan | None:
-        """Alghamdi's (2019, section 3.1) subsample: lags one ISI apart.
+        """Alghamdi's (2019, section 3.1) subsample, lags one ISI apart, and what it misses.
 
         Lags that differ by no multiple of the ISI never share a scan, so the model falls into
-        nearly independent parts. Those parts are of only m_TR kinds, and one of each is kept.
+        nearly independent parts. Those are of only m_TR kinds and two lengths; one of each is kept.
+        A part sees too few scans to feel the drift, which competes with the sum of all parts. So
+        that sum, a model with one height an ISI, is a term too.
         """
         n_lags, spacing = self.lags.n_lags, self.lags.spacing
-        if self.isi is None or n_lags * self.n_conditions <= _EXACT_PARAMETERS:
+        period = round((self.isi or 0) / spacing)
+        if not 1 < period < n_lags or abs(period * spacing - (self.isi or 0)) > 1e-9:
             return None
-        period = round(self.isi / spacing)
-        if not 1 < period < n_lags or abs(period * spacing - self.isi) > 1e-9:
+        if n_lags * self.n_conditions <= _EXACT_PARAMETERS * (1 if period > 3 else 3):
             return None
         # Each part sees every slot, or every m_TR-th one when the TR doesn't divide the ISI.
-        per_scan = max(self.tr / spacing, 1.0)
-        whole = abs(per_scan - round(per_scan)) < 1e-9
-        n_kinds = min(round(per_scan), period) if whole else min(math.ceil(per_scan), period)
-        # The part at lag 0 alone may reach 32 s; the others are the typical ones.
+        n_kinds = min(math.ceil(self.tr / spacing - 1e-9), period)
+        alike = defaultdict(list)
+        for lags in (range(first, n_lags, period) for first in range(period)):
+            alike[lags.start % n_kinds, len(lags)].append(lags)
+        summed, n_summed = Lags(period * spacing), round(n_lags / period)
         scenarios = []
         for ar in self.noises:
-            terms = []
-            for kind in range(n_kinds):
-                share = len(range(kind, period, n_kinds)) / period
-                terms.append(self._term(range((kind + 1) % period, n_lags, period), ar, share))
-            scenarios.append(tuple(terms))
+            # A part alone takes its neighbours' heights as known, which hides the noise they share.
+            shared = (1 + np.dot(ar, ar)) * autocovariance(ar)[0] if spacing <= self.tr else 1.0
+            each = shared * (1 - 1 / period) / n_lags
+            terms = [
+                self._term(self.lags, kind[len(kind) // 2], ar, each * sum(map(len, kind)))
+                for kind in alike.values()
+            ]
+            scenarios.append((*terms, self._term(summed, range(n_summed), ar, 1.0)))
         return Plan.of(scenarios, self.options.drift, self.determinant, harmonic=True)
 
     def assess(self, matrices: Floats) -> Score:

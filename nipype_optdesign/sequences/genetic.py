@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from nipype_optdesign.options.criteria import SearchOptions
-from nipype_optdesign.sequences.annealing import Leg, Record, SearchResult
+from nipype_optdesign.sequences.annealing import Record, SearchResult
 from nipype_optdesign.sequences.budget import Budget
 from nipype_optdesign.sequences.classical import classical_kinds
 from nipype_optdesign.sequences.criterion import Criterion
@@ -73,14 +73,11 @@ def evolve(
         rng = np.random.default_rng(options.seed)
         record = Record(criterion, space, options, budget)
 
-        def rate_some(designs: list[Ints]) -> list[float]:
-            return [space.walk(design, Leg(0), budget.stop).value for design in designs]
-
-        def rate(designs: list[Ints]) -> Floats:
+        def rate(designs: list[Ints], least: float = 0.0) -> Floats:
             record.evaluations += len(designs)
             size = -(-len(designs) // budget.nprocs)
             shares = [designs[k : k + size] for k in range(0, len(designs), size)]
-            return np.concatenate(budget.map(rate_some, shares))
+            return np.concatenate(budget.map(lambda some: space.values(some, least), shares))
 
         designs = _founders(space, rng)
         fitness = rate(designs)
@@ -104,7 +101,9 @@ def evolve(
                 break
             newcomers = _offspring(space, designs, fitness, rng)
             newcomers += [_immigrant(space, int(k), rng) for k in rng.integers(3, size=_IMMIGRANTS)]
-            designs, fitness = designs + newcomers, np.r_[fitness, rate(newcomers)]
+            # One that is worse than every parent won't survive, whatever its value.
+            fitness = np.r_[fitness, rate(newcomers, float(fitness.min()))]
+            designs = designs + newcomers
             survivors = np.argsort(-fitness, kind="stable")[:_POPULATION]
             designs, fitness = [designs[k] for k in survivors], fitness[survivors]
         budget.report("Searching", 1.0)

@@ -179,17 +179,18 @@ def walk(
     acceptance: float,
     temperature: float,
     seed: int,
+    least: float,
     stop: Ints,
 ) -> tuple[float, float, float, int]:
     """Make ``steps`` Metropolis moves, and leave the best design seen in ``state.best``.
 
     The state starts empty, and ``state.changes`` holds the first move, which fills it; so rounding
-    errors never carry over. Returns the last value, the best value, the temperature and the number
-    of moves scored.
+    errors never carry over. That move must reach ``least``. Returns the last value, the best value,
+    the temperature and the number of moves scored.
     """
     np.random.seed(seed)
     labels, counts, changes, odds = state.labels, state.counts, state.changes, state.odds
-    value = best_value = 0.0
+    value, best_value = least, 0.0
     # Numba would compile a helper once more for each literal argument.
     move = scored = draws = side = none = np.int64(0)
     old, new, n = np.int64(OLD), np.int64(NEW), labels.size

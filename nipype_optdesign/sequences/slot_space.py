@@ -15,7 +15,7 @@ from nipype_optdesign.sequences.information import Run
 from nipype_optdesign.sequences.layout import SlotLayout
 from nipype_optdesign.sequences.plan import Plan
 from nipype_optdesign.sequences.rules import Rules, keeps_rules
-from nipype_optdesign.sequences.scoring import Ints, score_cost, workspace
+from nipype_optdesign.sequences.scoring import Ints, Workspace, score_cost, workspace
 from nipype_optdesign.sequences.slot_kernel import State, walk
 from nipype_optdesign.sequences.slot_moves import MAX_CHANGES, N_MOVES, Freedom, Limits
 from nipype_optdesign.sequences.slot_screen import empty_screen, suits
@@ -23,7 +23,8 @@ from nipype_optdesign.sequences.slot_tables import SlotProducts
 
 # Nanoseconds, by the cost model, that a default search spends on each slot and condition.
 _WORK = 8e6
-_MIN_SWEEPS, _MAX_SWEEPS = 60, 4000
+_MIN_SWEEPS, _MAX_SWEEPS = 60, 5000
+_USUAL = 800
 
 
 class SlotSpace:
@@ -77,9 +78,13 @@ class SlotSpace:
         """Roughly how many nanoseconds a move takes to score in one scenario."""
         sizes = np.array([plan.blocks[block].size for block in plan.block[0]])
         near, n_drift = self._tables.first.shape[3], self._tables.drift.shape[2]
-        update = 150 + 4 * near + sizes**2 * (0.4 * near + self.n_conditions * (4 + n_drift))
-        ties = self.layout.n_runs * self.layout.n_slots / self.n_free
-        return score_cost(plan.cases) + 1.5 * ties * float(update.sum())
+        columns, ties = sizes * self.n_conditions, self._tables.kind.size / self.n_free
+        change = 150 + sizes * (2 * near + 0.3 * columns * n_drift)
+        cost = score_cost(plan.cases) + float(np.sum(1.6 * ties * change + 1.5 * columns**2))
+        cost = 300 * ties + cost * (0.3 if self.screened else 1.0)
+        return cost + (8 + 4 * self.rules.counterbalance) * self.n_free * bool(
+            self.rules.counterbalance
+        )
 
     @property
     def n_free(self) -> int:
@@ -87,8 +92,12 @@ class SlotSpace:
         return self.freedom.n_runs * self.freedom.period
 
     def steps(self, plan: Plan) -> int:
-        sweeps = min(max(_WORK / self.step_cost(plan), _MIN_SWEEPS), _MAX_SWEEPS)
-        return round(sweeps * self.n_free * self.n_conditions)
+        choices = self.n_free * self.n_conditions
+        sweeps = min(
+            _WORK * min(1 + plan.block.shape[1], 6) / 2 / self.step_cost(plan), _MAX_SWEEPS
+        )
+        # In a long sequence each slot matters less.
+        return round(max(sweeps * min(math.sqrt(_USUAL / choices), 1), _MIN_SWEEPS) * choices)
 
     def tie(self, free: Ints) -> Ints:
         """The whole design whose free runs start with the rows of ``free``."""
@@ -174,6 +183,18 @@ class SlotSpace:
         ]
 
     def walk(self, design: Ints, leg: Leg, stop: Ints) -> Walk[Ints]:
+        return self._walk(design, leg, 0.0, workspace(self._plan.cases), stop)
+
+    def values(self, designs: Sequence[Ints], least: float) -> list[float]:
+        """Each design's value, or 0 if that is below ``least``, which is quicker to tell."""
+        work, stop = workspace(self._plan.cases), np.zeros(1, dtype=np.int64)
+        # The scenarios that were added last are the likeliest to reject.
+        work.order[:] = work.order[::-1]
+        return [self._walk(design, Leg(0), least, work, stop).best_value for design in designs]
+
+    def _walk(
+        self, design: Ints, leg: Leg, least: float, work: Workspace, stop: Ints
+    ) -> Walk[Ints]:
         tables, plan = self._tables, self._plan
         (n_runs, n_slots), n_blocks, width = design.shape, len(plan.blocks), plan.width
         counts = np.zeros((n_runs, self.n_conditions + 1), dtype=np.int64)
@@ -190,12 +211,12 @@ class SlotSpace:
             np.zeros(n_blocks, dtype=np.int64),
             changes,
             np.array([[20.0] * N_MOVES, [1.0] * N_MOVES]),
-            *workspace(plan.cases),
+            *work,
         )
         screen = empty_screen(plan, tables, self.screened and leg.steps > 0)
         settings = (int(leg.steps), float(leg.acceptance), float(leg.temperature), int(leg.seed))
         value, best, temperature, steps = walk(
-            tables, plan.cases, self.freedom, self._limits, screen, state, *settings, stop
+            tables, plan.cases, self.freedom, self._limits, screen, state, *settings, least, stop
         )
         return Walk(state.labels, value, state.best, best, temperature, steps)
 

@@ -7,7 +7,7 @@ import numpy as np
 from nipype_optdesign.errors import InputError
 from nipype_optdesign.options.criteria import SearchOptions
 from nipype_optdesign.progress import Progress
-from nipype_optdesign.sequences.annealing import Leg, SearchResult, anneal
+from nipype_optdesign.sequences.annealing import SearchResult, anneal
 from nipype_optdesign.sequences.budget import Budget
 from nipype_optdesign.sequences.criterion import Criterion, Score
 from nipype_optdesign.sequences.genetic import evolve
@@ -17,9 +17,10 @@ from nipype_optdesign.sequences.rules import Rules
 from nipype_optdesign.sequences.scoring import Ints
 from nipype_optdesign.sequences.slot_space import SlotSpace
 
-# Operations, and evaluations, that polishing on the exact criterion may take at effort 1.
-_POLISH_WORK, _MAX_POLISH = 3e10, 200
-_POLISH_WAVE = 4
+# Operations that scoring on the exact criterion may take at effort 1.
+_POLISH_WORK = 3e10
+# So many exact scores tell how far the surrogate can be off.
+_MIN_POLISH = 16
 
 
 def search_slots(
@@ -45,8 +46,8 @@ def search_slots(
         result = (evolve if options.search == "genetic" else anneal)(
             criterion, space, options, budget
         )
-        if criterion.surrogate() is not None and result.value > 0:
-            result = _polish(criterion, space, result, options, budget)
+        if criterion.surrogate() is not None and min(result.value, result.history[-1][2]) > 0:
+            result = _polish(criterion, space, result, options.effort, budget)
     return result
 
 
@@ -54,46 +55,38 @@ def _polish(
     criterion: Criterion,
     space: SlotSpace,
     result: SearchResult[Ints],
-    options: SearchOptions,
+    effort: float,
     budget: Budget,
 ) -> SearchResult[Ints]:
-    """Let the surrogate suggest designs as good as the best, and the exact criterion choose."""
-    rng = np.random.default_rng([options.seed, 1])
+    """Let the exact criterion choose among the designs that the surrogate can't tell apart."""
     design, score = result.design, result.score
 
     def goal(design: Ints, score: Score) -> float:
         return float(np.mean([space.rules.goal(score.value, row) for row in design]))
 
-    def nearby(seed: int) -> Ints:
-        sweep = space.n_free * space.n_conditions
-        shaken = space.walk(design, Leg(sweep // 4, 2 / sweep, 0.1 / sweep, seed), budget.stop)
-        return shaken.design
-
-    # The history is on the surrogate's scale until now.
-    scale = goal(design, score) / (result.history[-1][2] or 1.0)
-    history = [(seconds, n, value * scale) for seconds, n, value in result.history]
-    affordable = _POLISH_WORK / (len(criterion.plan) * criterion.plan.width**3)
-    n_waves = int(min(affordable, _MAX_POLISH, space.n_free) * options.effort / _POLISH_WAVE) + 1
-    seen, waiting = {design.tobytes()}, [walk.best for walk in result.finalists]
+    # Until now the history is on the surrogate's scale.
+    ratios = [goal(design, score) / result.history[-1][2]]
+    history = [(seconds, n, value * ratios[0]) for seconds, n, value in result.history]
+    distinct = {walk.best.tobytes(): walk for walk in result.finalists if walk.best_value > 0}
+    distinct.pop(design.tobytes(), None)
+    affordable = _POLISH_WORK * effort / (len(criterion.plan) * criterion.plan.width**3)
+    waiting = sorted(distinct.values(), key=lambda walk: -walk.best_value)[: int(affordable)]
     # Large matrices are scored two at a time, to bound the memory.
-    together = 2 if criterion.plan.width > 1000 else _POLISH_WAVE
-    for wave in range(n_waves if result.finalists else 0):
-        if budget.spent:
+    together = 2 if criterion.plan.width > 1000 else 8
+    for first in range(0, len(waiting), together):
+        some = waiting[first : first + together]
+        hope = some[0].best_value * (np.mean(ratios) + 3 * np.std(ratios))
+        if budget.spent or (len(ratios) > _MIN_POLISH and hope < goal(design, score)):
             break
-        budget.report("Polishing", wave / n_waves)
-        waiting += budget.map(nearby, rng.integers(2**31, size=_POLISH_WAVE).tolist())
-        fresh = {new.tobytes(): new for new in waiting if new.tobytes() not in seen}
-        candidates, waiting = list(fresh.values()), []
-        seen.update(fresh)
-        for first in range(0, len(candidates), together):
-            some = [] if budget.spent else candidates[first : first + together]
-            scores = budget.map(lambda new: criterion.score(space.runs(new)), some)
-            for new, its_score in zip(some, scores, strict=True):
-                if goal(new, its_score) > goal(design, score):
-                    design, score = new, its_score
-    evaluations = result.evaluations + len(seen) - 1
-    history.append((budget.elapsed, evaluations, goal(design, score)))
-    if result.finalists:
+        budget.report("Polishing", first / len(waiting))
+        scores = budget.map(lambda walk: criterion.score(space.runs(walk.best)), some)
+        for walk, its_score in zip(some, scores, strict=True):
+            ratios.append(goal(walk.best, its_score) / walk.best_value)
+            if goal(walk.best, its_score) > goal(design, score):
+                design, score = walk.best, its_score
+    if len(ratios) > 1:
         budget.report("Polishing", 1.0)
+    evaluations = result.evaluations + len(ratios) - 1
+    history.append((budget.elapsed, evaluations, goal(design, score)))
     score.details["subsampled"] = True
     return SearchResult(design, score, history, evaluations, budget.stopped)

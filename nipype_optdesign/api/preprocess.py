@@ -173,6 +173,7 @@ def _preprocess(
         smoothing_fwhm=settings.preprocess_fwhm,
         template_to_scanner=fit.to_scanner,
         template_correlation=fit.correlation,
+        misoriented=fit.misoriented,
         coverage=coverage,
         motion=motion,
         framewise_displacement=columns["framewise_displacement"][1:],
@@ -186,8 +187,15 @@ def _steady_volumes(path: StrPath, plan: RawRunPlan, asked: int | None) -> tuple
     shape = plan.image.shape
     series = read_series(path, Mask(np.ones(shape[:3], dtype=bool), plan.image.affine))
     broken = np.zeros(series.shape[1], dtype=bool)
-    for volume in series:
-        broken |= ~np.isfinite(volume)
+    for index in range(asked or 0, len(series)):
+        finite = np.isfinite(series[index])
+        values = series[index, finite]
+        if not len(values) or values.max() <= max(values.min(), 0):
+            raise InputError(
+                f"{path}: volume {index} (counting from 0) is blank. "
+                "Convert the run again, or cut it short."
+            )
+        broken |= ~finite
     if broken.any():
         series[:, broken] = 0
         note(f"{path}: {broken.sum():,} voxels hold NaN or infinity, and were set to 0 throughout.")
@@ -196,13 +204,7 @@ def _steady_volumes(path: StrPath, plan: RawRunPlan, asked: int | None) -> tuple
     if found > n_dummies:
         note(f"{path}: the first {found} volumes are too bright, but --dummy-scans is {asked}.")
     check_length(path, len(series), n_dummies)
-    series = series[n_dummies:]
-    if (flat := (np.ptp(series, axis=1) == 0) | (series.max(axis=1) <= 0)).any():
-        raise InputError(
-            f"{path}: {flat.sum()} volumes are blank or hold no finite voxel, first volume "
-            f"{n_dummies + flat.argmax()} (counting from 0). Convert the run again, or cut it short."
-        )
-    return series.reshape(-1, *shape[:3]), n_dummies
+    return series[n_dummies:].reshape(-1, *shape[:3]), n_dummies
 
 
 def _write_bold(

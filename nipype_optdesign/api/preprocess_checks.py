@@ -1,5 +1,6 @@
 """What can be known of a raw run before it is preprocessed."""
 
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import nibabel as nib
 import numpy as np
 
 from ..errors import InputError, listing, note, quoted, suggestion
-from ..io.images import open_series, signal_mask
+from ..io.images import open_series
 from ..io.sidecars import read_metadata, run_timing
 from ..io.text import StrPath
 from ..model.arrays import FloatArray
@@ -21,6 +22,7 @@ _MIN_SLICES, _MIN_THICKNESS, _MAX_WIDTH = 8, 40.0, 700.0
 #: About a fifth of an adult's brain, in mm³.
 _MIN_TISSUE = 250_000.0
 _MAX_VOLUMES = 10_000
+_PAST_DUMMIES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,7 @@ def _affine_in_mm(image: nib.Nifti1Image) -> FloatArray:
 def why_not_registrable(bold_file: StrPath) -> str | None:
     """Why a series can't be matched to a brain, as a clause with a full stop, or None.
 
-    Only the header and the first volume are looked at.
+    Only the header and one early volume are looked at.
     """
     image = open_series(bold_file)
     sizes = nib.affines.voxel_sizes(_affine_in_mm(image))
@@ -56,12 +58,15 @@ def why_not_registrable(bold_file: StrPath) -> str | None:
         return f"the image is only {widths.min():.3g} mm thick."
     if widths.max() > _MAX_WIDTH:
         return f"the header says that the image is {widths.max():,.0f} mm wide."
-    signal = signal_mask(bold_file)
-    if signal.array.all():  # which is also how centred data come back
-        low, high = np.percentile(np.nan_to_num(image.dataobj[..., 0]), [1, 99])
-        if low == high or low < -0.2 * high:
-            return "the first volume shows no anatomy, being flat or centred on zero."
-    if (tissue := signal.n_voxels * sizes.prod()) < _MIN_TISSUE:
+    try:
+        volume = np.asarray(image.dataobj[..., min(_PAST_DUMMIES, image.shape[3] - 1)])
+    except (OSError, EOFError, ValueError, zlib.error) as error:
+        raise InputError(f"{bold_file} is damaged ({quoted(error)}).") from None
+    values = volume[np.isfinite(volume) & (volume != 0)]
+    low, high = np.percentile(values, [2, 98]) if len(values) else (0, 0)
+    if low == high or low < -0.2 * high:
+        return "the image shows no anatomy, being flat or centred on zero."
+    if (tissue := (values > 0.1 * high).sum() * sizes.prod()) < _MIN_TISSUE:
         return f"the image has signal in only {tissue / 1000:.0f} ml, a small part of a brain."
     return None
 
@@ -98,7 +103,8 @@ def plan_run(
     if not options.ignore_slice_timing:
         axis, times = _slice_timing(bold_file, image, metadata, tr)
     # Python and the template, beside the larger of niimath's two stages; then CompCor.
-    memory = 0.6e9 + 4 * max(2 * before, before + after) + 40 * n_volumes**2
+    padded = n_volumes * int(np.prod(np.add(image.shape[:3], 2)))
+    memory = 0.6e9 + 4 * (padded + max(padded, after)) + 40 * n_volumes**2
     affine = _affine_in_mm(image)
     return RawRunPlan(image, affine, metadata, tr, start_time, axis, times, memory / 2**30)
 

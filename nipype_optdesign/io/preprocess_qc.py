@@ -36,6 +36,7 @@ class Quality:
     smoothing_fwhm: float
     template_to_scanner: Floats
     template_correlation: float
+    misoriented: bool
     coverage: float
     motion: Floats
     framewise_displacement: Floats
@@ -51,7 +52,14 @@ class Quality:
     def doubts(self) -> dict[str, str]:
         """Reasons to look at this run before using it, by subject."""
         found = {}
-        if self.template_correlation < 0.8 or not all((self.scales > 0.75) & (self.scales < 1.15)):
+        if self.misoriented:
+            found["registration"] = (
+                "The image fits the template better when turned round, so the orientation in its "
+                "header is probably wrong. Check the picture, and convert the run again."
+            )
+        elif self.template_correlation < 0.8 or not all(
+            (self.scales > 0.75) & (self.scales < 1.15)
+        ):
             found["registration"] = (
                 f"Registration may have failed (correlation {self.template_correlation:.2f}, size "
                 f"{self.scales.min():.2f} to {self.scales.max():.2f} of the template's). Check the "

@@ -1,4 +1,4 @@
-"""Confounds, under fMRIPrep's names and by its definitions."""
+"""Confounds, under fMRIPrep's names."""
 
 from functools import cache
 from typing import Any

@@ -25,6 +25,10 @@ _OUTLIER = 0.25
 _RESEL = 20.0**3
 _BRAIN_CENTRE = np.array([0.0, -22.0, 10.0])
 _UPPER = np.triu_indices(3)
+#: Degrees about x, y and z by which a wrong header may have turned the head.
+_WRONG_WAYS = ((0, 0, 180), (0, 0, 90), (0, 0, -90), (180, 0, 0), (0, 180, 0))
+#: A cost is minus twice a log posterior, so this gap is odds of about 150 to 1.
+_CLEARLY = 10.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Registration:
 
     to_scanner: Floats
     correlation: float
+    #: Whether the volume fits better upside down, back to front or sideways.
+    misoriented: bool = False
 
     @property
     def brain_centre(self) -> Floats:
@@ -203,14 +209,14 @@ def register(volume: Volume) -> Registration:
     volume = replace(volume, data=data / np.median(data[head]))
     centre = volume.affine[:3] @ np.r_[ndimage.center_of_mass(head), 1]
 
-    def start(pitch: float, height: float) -> _State:
+    def start(turn: tuple[int, int, int], height: float = 0) -> _State:
         matrix = np.eye(4)
-        matrix[:3, :3] = Rotation.from_euler("x", pitch, degrees=True).as_matrix() / _USUAL_SIZE
+        matrix[:3, :3] = Rotation.from_euler("xyz", turn, degrees=True).as_matrix() / _USUAL_SIZE
         matrix[:3, 3] = _BRAIN_CENTRE + [0, 0, height] - matrix[:3, :3] @ centre
         return _State(matrix, _BRIGHTNESS, np.eye(10)[0])
 
     coarse = _Level(volume, centre, 16, coarse=True)
-    fits = [coarse.fit(start(*at), 12) for at in product((0, -30, 30), (0, -25, 25))]
+    fits = [coarse.fit(start((x, 0, 0), z), 12) for x, z in product((0, -30, 30), (0, -25, 25))]
     fits.sort(key=lambda fit: fit[0])
     # The outline alone can't place a slab, so distinct candidates go on to where tissues tell.
     candidates: list[_State] = []
@@ -219,11 +225,16 @@ def register(volume: Volume) -> Registration:
         if len(candidates) < 3 and all(gap > 4 for gap in gaps):
             candidates.append(state)
     middle = _Level(volume, centre, 9, coarse=False)
-    _, state = min((middle.fit(state, 15) for state in candidates), key=lambda fit: fit[0])
+    cost, state = min((middle.fit(state, 15) for state in candidates), key=lambda fit: fit[0])
+    # A head fits the template's outline well either way round, so only a rival can expose that.
+    rivals = sorted((coarse.fit(start(turn), 12) for turn in _WRONG_WAYS), key=lambda fit: fit[0])
+    misoriented = min(middle.fit(rival, 15)[0] for _, rival in rivals[:2]) < cost - _CLEARLY
     fine = _Level(volume, centre, 5, coarse=False)
     fine.keep_near_head(state)
     if len(fine.values) < 100 or np.ptp(fine.values) == 0:
         return Registration(np.linalg.inv(state.to_template), 0.0)
     _, state = fine.fit(state, 20)
     explained = 1 - fine.linearise(state)[0].var() / fine.values.var()
-    return Registration(np.linalg.inv(state.to_template), float(np.sqrt(max(explained, 0))))
+    return Registration(
+        np.linalg.inv(state.to_template), max(float(explained), 0) ** 0.5, misoriented
+    )

@@ -3,7 +3,7 @@
 import json
 import os
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import nibabel as nib
@@ -12,12 +12,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..errors import InputError
-from .template import Floats, Grid
+from .motion import InViewFit
+from .template import Floats, Grid, Volume
 
 #: niimath's slice timing needs so many volumes.
 MIN_VOLUMES = 5
 
-_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0])
+#: The bytes of a NIfTI-1 file before its data.
+_DATA = 352
+_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 
 def series_header(grid: Grid, n_volumes: int, tr: float) -> nib.Nifti1Header:
@@ -29,7 +32,7 @@ def series_header(grid: Grid, n_volumes: int, tr: float) -> nib.Nifti1Header:
     header.set_zooms((*nib.affines.voxel_sizes(grid[1]), tr))
     header.set_xyzt_units("mm", "sec")
     header.set_slope_inter(1, 0)
-    header.set_data_offset(352)
+    header.set_data_offset(_DATA)
     return header
 
 
@@ -43,13 +46,25 @@ class Resampler:
     def __init__(self, folder: Path, series: Floats, affine: Floats, tr: float) -> None:
         """``series`` has time on its first axis and slices on its last."""
         self._folder, self._n_volumes = folder, len(series)
-        self._grid: Grid = (series.shape[1:], affine)
-        self._write("bold.nii", series, self._grid, tr)
+        self._shape = series.shape[1:]
+        # niimath states motion along the array's axes, whatever their tilt in the header. So the
+        # copy is given upright, in LPS order about its middle, and the tilt is kept here.
+        sizes = nib.affines.voxel_sizes(affine)
+        self._to_lps = nib.affines.from_matvec(
+            np.diag(sizes), sizes * np.subtract(1, self._shape) / 2
+        )
+        self._lps_to_scanner = affine @ np.linalg.inv(self._to_lps)
+        # niimath takes all beyond the outer voxels' centres for 0, which biases the motion of a
+        # brain that the field of view cuts, and loses the outer slices. One repeated layer helps.
+        self._padded = tuple(n + 2 for n in self._shape)
+        to_ras = _LPS_TO_RAS @ self._to_lps @ nib.affines.from_matvec(np.eye(3), [-1, -1, -1])
+        header = series_header((self._padded, to_ras), len(series), tr)
+        self._write("bold.nii", header, (np.pad(volume, 1, mode="edge") for volume in series))
 
-    def _write(self, name: str, series: Floats, grid: Grid, tr: float = 1.0) -> None:
+    def _write(self, name: str, header: nib.Nifti1Header, volumes: Iterable[Floats]) -> None:
         with open(self._folder / name, "wb") as file:
-            series_header(grid, len(series), tr).write_to(file)
-            for volume in series:
+            header.write_to(file)
+            for volume in volumes:
                 file.write(volume.astype(np.float32, copy=False).tobytes(order="F"))
 
     def _run(self, *arguments: str) -> None:
@@ -74,15 +89,27 @@ class Resampler:
         """For each volume, the 4 by 4 map of the head from the reference volume's mm to its own."""
         self._run("-moco", "-ref", str(reference), "-estimate", "motion.1D")
         rows = np.loadtxt(self._folder / "motion.1D", ndmin=2)
-        # A row undoes the movement: degrees about S, L and P, then mm along them, in LPS axes
-        # through the middle of the grid.
+        # A row undoes the movement: degrees about S, L and P, then mm along them.
         undo = np.tile(np.eye(4), (len(rows), 1, 1))
-        turns = Rotation.from_euler("zxy", rows[:, :3], degrees=True).as_matrix()
-        undo[:, :3, :3] = _LPS_TO_RAS @ turns @ _LPS_TO_RAS
-        shape, affine = self._grid
-        middle = nib.affines.apply_affine(affine, (np.array(shape) - 1) / 2)
-        undo[:, :3, 3] = rows[:, [4, 5, 3]] @ _LPS_TO_RAS + middle - undo[:, :3, :3] @ middle
-        return np.linalg.inv(undo)
+        undo[:, :3, :3] = Rotation.from_euler("zxy", rows[:, :3], degrees=True).as_matrix()
+        undo[:, :3, 3] = rows[:, [4, 5, 3]]
+        moves = np.linalg.inv(undo)
+        fit = InViewFit(Volume(self._raw_volume(reference), self._to_lps))
+        # All volumes or none, so that no step between two estimators looks like a movement.
+        if any(map(fit.leaves_view, moves)):
+            for index, move in enumerate(moves):
+                moves[index] = fit.refine(self._raw_volume(index), move)
+            undo = np.linalg.inv(moves)
+            turns = Rotation.from_matrix(undo[:, :3, :3]).as_euler("zxy", degrees=True)
+            np.savetxt(self._folder / "motion.1D", np.c_[turns, undo[:, [2, 0, 1], 3]], "%.8f")
+        return self._lps_to_scanner @ moves @ np.linalg.inv(self._lps_to_scanner)
+
+    def _raw_volume(self, index: int) -> Floats:
+        size = int(np.prod(self._padded))
+        values = np.fromfile(
+            self._folder / "bold.nii", np.float32, size, offset=_DATA + 4 * size * index
+        )
+        return values.reshape(self._padded, order="F")[1:-1, 1:-1, 1:-1]
 
     def resample(
         self, grid: Grid, pull: Floats, slice_times: Floats | None = None, to_time: float = 0.0
@@ -91,13 +118,14 @@ class Resampler:
 
         ``pull`` maps the grid's mm to the reference volume's.
         """
-        self._grid = grid
-        self._write("grid.nii", np.zeros((1, *grid[0])), grid)
+        self._shape = grid[0]
+        self._write("grid.nii", series_header(grid, 1, 1.0), [np.zeros(grid[0])])
+        pull = _LPS_TO_RAS @ np.linalg.solve(self._lps_to_scanner, pull)
         matrix = json.dumps({"fixed_to_moving": pull.ravel().tolist()})
         (self._folder / "pull.json").write_text(matrix)
         timing = []
         if slice_times is not None:
-            times = ",".join(f"{time:.9f}" for time in slice_times)
+            times = ",".join(f"{time:.9f}" for time in np.pad(slice_times, 1, mode="edge"))
             timing = ["-stc", "--slicetiming", times, "-tzero", f"{to_time:.9f}"]
         self._run(
             *timing, "-resample", "grid.nii", "-hmc", "motion.1D", "-mat", "pull.json", "out.nii"
@@ -105,9 +133,9 @@ class Resampler:
 
     def volumes(self) -> Iterator[Floats]:
         """The resampled volumes. They are exactly 0 outside the field of view."""
-        path, shape = self._folder / "out.nii", self._grid[0]
+        path, shape = self._folder / "out.nii", self._shape
         size = int(np.prod(shape))
-        if path.stat().st_size < 352 + 4 * size * self._n_volumes:
+        if path.stat().st_size < _DATA + 4 * size * self._n_volumes:
             raise OSError(f"niimath could not write all of {path}. Is the disk full?")
         with open(path, "rb") as file:
             file.seek(nib.Nifti1Header.from_fileobj(file).get_data_offset())

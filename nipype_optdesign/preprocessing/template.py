@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
 Floats = NDArray[np.floating]
-Grid = tuple[tuple[int, ...], Floats]
+Grid = tuple[tuple[int, ...], NDArray[Any]]
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 # The template's brain and a margin, in mm.

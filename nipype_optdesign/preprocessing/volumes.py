@@ -18,7 +18,7 @@ _SAMPLED_VOXELS = 20_000
 def count_dummy_scans(series: Floats) -> int:
     """How many leading volumes are brighter than the steady state. Time is the first axis."""
     early = series[:_EARLY_VOLUMES]
-    level = early.reshape(len(early), -1).mean(axis=1, dtype=float)
+    level = np.array([volume.sum(dtype=float, where=np.isfinite(volume)) for volume in early])
     excess = level - np.median(level)
     spread = 1.4826 * np.median(np.abs(excess))
     bright = excess > max(_OUTLYING * spread, _LEAST_EXCESS * np.median(level))

@@ -17,7 +17,7 @@ from .style import GREY, colour
 #: Each outline's name, colour and width.
 _OUTLINES = {
     "mask": ("This run's mask", colour(5), 1.6),
-    "brain": ("Template's brain and ventricles", colour(4), 0.9),
+    "brain": ("Template's brain\nand ventricles", colour(4), 0.9),
 }
 
 

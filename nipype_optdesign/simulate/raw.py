@@ -110,8 +110,8 @@ def _head_parts() -> tuple[list[Volume], Grid]:
     outside = ndimage.distance_transform_edt(sum(parts) < 0.5, sampling=3)
     points = _apply(grid[1], np.indices(grid[0]).reshape(3, -1))
     eyes = np.minimum(_distance(points, (-33, 58, -38)), _distance(points, (33, 58, -38))) < 12
-    parts += [(outside > 8) & (outside < 15), eyes.reshape(grid[0])]
-    return [Volume(part.astype(np.float32), grid[1]) for part in parts], grid
+    others = (outside > 8) & (outside < 15), eyes.reshape(grid[0])
+    return [Volume(np.asarray(part, np.float32), grid[1]) for part in (*parts, *others)], grid
 
 
 def _subject_head(options: RawStudyOptions, rng: np.random.Generator) -> Volume:

@@ -25,13 +25,13 @@ experiment = Experiment(
     seed=1,
 )
 genetic = Optimisation(experiment, [0, 1, 0, 0], preruncycles=0, cycles=0, seed=1)
-deadline = time.perf_counter() + seconds
+deadline = time.process_time() + seconds
 genetic.add_new_designs()
-while genetic.bestdesign is None or time.perf_counter() < deadline:
+while genetic.bestdesign is None or time.process_time() < deadline:
     genetic.to_next_generation(seed=genetic.seed)
 result = {
     "onsets": list(map(float, genetic.bestdesign.event_onsets)),
     "labels": list(map(int, genetic.bestdesign.order)),
-    "seconds": seconds + time.perf_counter() - deadline,
+    "seconds": seconds + time.process_time() - deadline,
 }
 print(json.dumps(result))

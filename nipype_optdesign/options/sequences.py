@@ -193,7 +193,7 @@ class ExperimentOptions(Options):
     )
     sequence: Kind = option("optimal", "Search for the best sequence, or make a classical one.")
     draft: bool = option(
-        False, "Search only briefly, with no wait for compiling. The design is a little worse."
+        False, "Search only briefly, with no wait for compiling: for trying rules out."
     )
     block_length: int | None = option(
         None, "Trials or slots in a block. Default: about 16 s.", metavar="N", minimum=1

@@ -140,8 +140,11 @@ def read_fitted(path: StrPath) -> tuple[Fitted, int, list[str]]:
             design=_read_design(summary["first_design"]),
         )
         return fitted, int(summary["n_runs"]), [str(text) for text in summary["notes"]]
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(
+            f"{error} Keep a result's images beside its summary; in a Nipype workflow, connect "
+            "run_files as well."
+        ) from None
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(
             f"{path} is not the summary of a first-level result, or is damaged ({quoted(error)})."

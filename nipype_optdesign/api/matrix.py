@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -34,13 +34,14 @@ from .matrix_run import (
     check_inputs_survive,
     check_missing,
     design_for,
+    naming,
     note_error_rate,
     run_folder,
 )
 
 __all__ = ["DesignMatrices", "DesignMatrix", "optimal_matrix"]
 
-EventsSource = StrPath | pd.DataFrame | Events
+EventsSource: TypeAlias = StrPath | pd.DataFrame | Events
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,9 @@ def optimal_matrix(
         if settings.problem:
             if confounds:
                 raise InputError("A --problem file takes no confounds; fix them as columns in it.")
-            designs = [design_stated(read_problem(settings.problem), settings)]
+            stated = read_problem(settings.problem)
+            with naming(settings.problem):
+                designs = [design_stated(stated, settings)]
         else:
             designs = _designs(runs or [None], confounds, settings, progress)
         results = [_result(design, notes) for design in designs]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,15 @@ from ..options.matrix import ResponseOptions
 _NOTABLE_ERROR_RATE = 0.075
 
 
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Say which file an engine's refusal is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
 def design_for(
     source: Events | Responses,
     frame_times: FloatArray,
@@ -31,12 +41,10 @@ def design_for(
     """Optimise a run's matrix; ``name`` says in an error which run it is."""
     table = read_hrf_table(options.hrf_table) if options.hrf_table else None
     columns = dict(zip(confounds.names, confounds.values.T, strict=True))
-    try:
+    with naming(name):
         if isinstance(source, Events):
             source = event_responses(source, frame_times, options, table)
         return design_run(source, frame_times, options, columns, confounds.keep)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def check_missing(

@@ -32,7 +32,7 @@ class _MapsOutputSpec(TraitedSpec):
     f_maps = _maps("Each F contrast's statistic.")
     z_maps = _maps("z for each of contrast_names.")
     stat_maps = _maps("All of these maps.")
-    part_files = _maps("What CombineRuns needs of each F contrast.")
+    run_files = _maps("The images that CombineRuns reads beside summary_file.")
     mask_file = File(exists=True, desc="The voxels that were fitted.")
     summary_file = File(exists=True, desc="Contrasts, notes and methods, as JSON.")
     report_file = File(exists=True, desc="A self-contained HTML report.")
@@ -50,7 +50,7 @@ def _outputs(result: "FirstLevelResult") -> dict[str, Any]:
     return outputs | {
         "contrast_names": list(result.maps),
         "stat_maps": [str(path) for own in maps for path in own.values()],
-        "part_files": sorted(map(str, result.summary_file.parent.glob("contrast-*_parts.nii.gz"))),
+        "run_files": sorted(map(str, result.summary_file.parent.glob("*.nii.gz"))),
         "mask_file": str(result.mask_file),
         "summary_file": str(result.summary_file),
         "finding": result.finding,
@@ -95,6 +95,9 @@ class FirstLevelGLM(SimpleInterface):
 class _CombineRunsInputSpec(BaseInterfaceInputSpec):
     summary_files = InputMultiObject(
         File(exists=True), mandatory=True, desc="The summary_file of each FirstLevelGLM."
+    )
+    run_files = traits.Any(
+        desc="Connect each FirstLevelGLM's run_files, or Nipype deletes them as unneeded."
     )
     report = traits.Bool(True, usedefault=True, desc="Write report.html.")
 

@@ -48,19 +48,20 @@ def balanced(
     ]
     aim, signals = np.maximum(_AIM * np.min(usual, axis=0), _NEGLIGIBLE), whitened(signals)
 
-    def attempt(weight: float) -> tuple[Columns, float, FloatArray]:
+    def attempt(weight: float) -> tuple[Columns, FloatArray, FloatArray]:
         columns = optimise(weight)
         estimators = rows @ columns.readout @ np.linalg.pinv(whitened(columns.values))
-        excess = float(np.max(_spreads(estimators, signals, rows) / aim))
+        excess = _spreads(estimators, signals, rows) / aim
         return columns, excess, np.sum(estimators**2, axis=1)
 
     weight = DEFAULT_BIAS_WEIGHT
     columns, excess, first_variance = attempt(weight)
     for _ in range(_DOUBLINGS):
-        if excess <= 1:
+        if not (short := excess > 1).any():
             break
         trial, reached, variance = attempt(2 * weight)
-        if reached > _LEAST_GAIN * excess or np.max(variance / first_variance) > _MOST_VARIANCE:
+        gain = np.median(reached[short] / excess[short])
+        if gain > _LEAST_GAIN or np.max(variance / first_variance) > _MOST_VARIANCE:
             break
         weight, columns, excess = 2 * weight, trial, reached
     return weight, columns

@@ -7,10 +7,12 @@ estimators are searched, in coordinates where the ridge term's Hessian is the id
 """
 
 import numpy as np
-from scipy.linalg import cholesky, eigh, solve_triangular
+from scipy.linalg import cho_solve, cholesky, eigh, solve_triangular
 from scipy.optimize import minimize
 
+from ..errors import InputError
 from ..model.arrays import FloatArray
+from .candidates import MAX_VALUES
 from .linalg import (
     complement,
     independent_columns,
@@ -42,13 +44,29 @@ def _coordinates(problem: Problem) -> FloatArray:
     return np.linalg.qr(axes)[0]
 
 
+def _cholesky(hessian: FloatArray) -> FloatArray:
+    try:
+        return cholesky(hessian)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "Bias outweighs variance by more than the arithmetic can hold. Lower the "
+            "signal-to-noise ratios or the bias weight, or raise phi."
+        ) from None
+
+
 class Ridge:
     """A problem's ridge regressions, one a contrast, in the space that its signals span."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, bound_only: bool = False) -> None:
         self.problem = problem
         candidates = problem.candidates
         self.axes = _coordinates(problem)
+        size, n_contrasts = self.axes.shape[1], candidates.targets.shape[1]
+        if not bound_only and n_contrasts * size**2 > MAX_VALUES:
+            raise InputError(
+                f"{n_contrasts} contrasts over {size:,} independent signals are past the limit of "
+                f"{MAX_VALUES:,} values. Use fewer, or the shared layout."
+            )
         self.n_fixed = problem.column_values.shape[1]
         self.signals = self.axes.T @ candidates.signals
         # Z'a = c and ZA = B give B'a = A'c, which binds a wherever the contrast is not free.
@@ -68,12 +86,16 @@ class Ridge:
         for index, offset in enumerate(offsets.T):
             penalty = candidates.variance_weights[:, index].sum()
             weights, targets = candidates.bias_weights[:, index], candidates.targets[:, index]
-            hessian = (loadings * weights) @ loadings.T + penalty * np.eye(free.shape[1])
+            weighted = loadings * np.sqrt(weights)
+            hessian = weighted @ weighted.T + penalty * np.eye(free.shape[1])
             pull = loadings @ (weights * (targets - offset @ self.signals))
-            step = solve_triangular(cholesky(hessian), free.T, trans="T").T if free.size else free
-            best = offset + step @ (step.T @ (free @ pull))
+            factor = _cholesky(hessian) if free.size else hessian
+            best = offset + free @ cho_solve((factor, False), pull) if free.size else offset
             self.optimum[:, index] = best
-            self.steps.append(step)
+            if not bound_only:
+                self.steps.append(
+                    solve_triangular(factor, free.T, trans="T").T if free.size else free
+                )
             self.bound += float(
                 penalty * best @ best + weights @ (best @ self.signals - targets) ** 2
             )

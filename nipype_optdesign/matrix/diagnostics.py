@@ -86,7 +86,13 @@ def diagnose(
     dof = len(design) - design.shape[1] + hidden_dof
     if dof < 1 or not has_full_rank(design):
         raise InputError("The design's columns depend on each other, or are as many as its scans.")
-    basis, triangle = np.linalg.qr(design)
+    return diagnose_factored(*np.linalg.qr(design), contrasts, candidates, dof)
+
+
+def diagnose_factored(
+    basis: FloatArray, triangle: FloatArray, contrasts: FloatArray, candidates: Candidates, dof: int
+) -> Diagnostics:
+    """As `diagnose`, unchecked, for a design given as its QR factors."""
     estimators = basis @ np.linalg.solve(triangle.T, contrasts)
     estimate, variance = candidates.signals.T @ estimators, np.sum(estimators**2, axis=0)
     misfit = np.sum(remove(basis, candidates.signals) ** 2, axis=0) / dof

@@ -67,8 +67,11 @@ def with_modulators(events: Events, modulators: Sequence[str]) -> Events:
                     trial_type=name, modulation=part.modulation * (heights - heights.mean())
                 )
             )
-    columns = ("onset", "duration", "trial_type", "modulation")
-    return Events(**{c: np.concatenate([getattr(part, c) for part in parts]) for c in columns})
+    onset, duration, names, heights = (
+        np.concatenate([getattr(part, column) for part in parts])
+        for column in ("onset", "duration", "trial_type", "modulation")
+    )
+    return Events(onset, duration, names, heights)
 
 
 def _parse(expression: str, kind: str, effects: Sequence[str]) -> Hypothesis:

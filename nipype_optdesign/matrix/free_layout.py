@@ -91,5 +91,10 @@ def free_columns(run: WhitenedRun, drift: FloatArray) -> Columns:
         values[:, :n_effects] = run.responses.canonical[:, :, 0]
     shapes = [f"shape{k + 1}" for k in range(values.shape[1] - n_effects)]
     return Columns(
-        values, [*effects, *shapes], solution.contrasts.T, solution.objective, solution.bound, tried
+        values,
+        [*effects, *shapes],
+        solution.contrasts.T,
+        solution.objective,
+        lambda: solution.bound,
+        tried,
     )

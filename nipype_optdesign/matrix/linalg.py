@@ -1,10 +1,14 @@
 """Small subspace helpers that the rest of the engine shares."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..model.arrays import FloatArray
+
+_LARGEST = 1e30
 
 
 def finite(values: ArrayLike, name: str) -> FloatArray:
@@ -13,8 +17,8 @@ def finite(values: ArrayLike, name: str) -> FloatArray:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numbers, in rows of equal length.") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite numbers.")
+    if not (np.abs(array) < _LARGEST).all():
+        raise InputError(f"{name} must be finite numbers, below {_LARGEST:g} in size.")
     return array
 
 
@@ -50,7 +54,7 @@ def complement(matrix: FloatArray, tolerance: float = 1e-10) -> FloatArray:
 
 def remove(basis: FloatArray, values: FloatArray) -> FloatArray:
     """Project the orthonormal `basis` out of the first axis of `values`."""
-    flat = values.reshape(len(values), -1)
+    flat = values.reshape(len(values), math.prod(values.shape[1:]))
     return (flat - basis @ (basis.T @ flat)).reshape(values.shape)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.arrays import FloatArray
 from .candidates import Candidates
-from .diagnostics import Diagnostics, diagnose
+from .diagnostics import Diagnostics, diagnose_factored
 from .linalg import independent_columns
 from .whitened import WhitenedRun
 
@@ -61,7 +61,8 @@ def assess(
     """Judge whitened ``columns`` for each contrast."""
     kept = independent_columns(columns, 1e-9)
     columns, contrasts = columns[:, kept], (rows @ readout)[:, kept]
-    gains = np.tensordot(contrasts @ np.linalg.pinv(columns), run.signals, axes=1)
+    basis, triangle = np.linalg.qr(columns)
+    gains = np.tensordot(contrasts @ np.linalg.solve(triangle, basis.T), run.signals, axes=1)
     found = []
     for row, contrast, gain, ideal in zip(
         rows, contrasts, gains, run.ideal_variance(rows).T, strict=True
@@ -79,7 +80,9 @@ def assess(
         # In these units effects are comparable, though a modulator's scale is arbitrary.
         sized, gain = row * run.amplitudes, gain * run.amplitudes[:, None]
         stray = gain - np.outer(sized, sized @ gain) / (sized @ sized)
-        diagnostics = diagnose(columns, contrast, truth, hidden_dof=-run.n_nuisance)
+        diagnostics = diagnose_factored(
+            basis, triangle, contrast[:, None], truth, run.dof - len(kept)
+        )
         leak = np.abs(stray).sum(axis=0) / np.abs(sized).max()
         found.append(Performance(diagnostics, leak, row @ pattern / np.sqrt(ideal)))
     return found

@@ -6,6 +6,7 @@ other, whatever whitening the fitting program applies.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -176,7 +177,7 @@ def shared_columns(run: WhitenedRun, rows: FloatArray) -> Columns:
         names=[names[index] for index in basis.kept],
         readout=np.eye(n_effects, len(basis.kept)),
         objective=basis.objective,
-        bound=lower_bound(search.problem),
+        find_bound=partial(lower_bound, search.problem),
         tried=tried,
         mixing=basis.mixing,
     )

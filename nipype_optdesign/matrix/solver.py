@@ -69,7 +69,7 @@ def search_settings(options: MethodOptions) -> dict[str, Any]:
 
 def lower_bound(problem: Problem) -> float:
     """Return a value that G_φ cannot go below, with any number of columns."""
-    return Ridge(problem).bound
+    return Ridge(problem, bound_only=True).bound
 
 
 def solve(

@@ -118,7 +118,12 @@ def design_stated(stated: StatedProblem, options: ResponseOptions) -> RunDesign:
     )
     headings = [f"z{number}" for number in range(1, solution.design.shape[1] + 1)]
     columns = Columns(
-        solution.design, headings, solution.contrasts.T, solution.objective, solution.bound, tried
+        solution.design,
+        headings,
+        solution.contrasts.T,
+        solution.objective,
+        lambda: solution.bound,
+        tried,
     )
     asked = hypotheses(names, (), ())[0]
     return RunDesign(solution.design, headings, columns, responses, asked, {}, performance)

@@ -3,6 +3,7 @@
 Projecting the nuisance columns out gives the same estimates as fixing them in the design.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -100,11 +101,16 @@ class Columns:
     #: The weights on these columns that estimate each effect: effects by columns.
     readout: FloatArray
     objective: float
-    bound: float
+    #: Gives the lower bound, which for many conditions costs more than the search.
+    find_bound: Callable[[], float]
     #: The objective at each number of columns that was tried.
     tried: dict[int, float]
     #: Shared layout: each basis function as a mixture of the candidates and the canonical HRF.
     mixing: FloatArray | None = None
+
+    @cached_property
+    def bound(self) -> float:
+        return self.find_bound()
 
     @property
     def gap(self) -> float:

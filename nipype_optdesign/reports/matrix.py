@@ -22,10 +22,10 @@ _LINES, _MARKERS = ("-", "--", ":"), ("o", "s", "^")
 def _draw_performance(figure: Figure, design: RunDesign, models: dict[str, Performance]) -> None:
     positions = design.responses.positions
     # Only a single swept parameter makes a curve.
+    steps = np.diff(positions)
     swept = (
-        len(positions) > 1 and (np.diff(positions) > 0).all() and np.ptp(np.diff(positions)) < 1e-6
+        "number" not in design.responses.axis and len(steps) > 0 and np.ptp(steps) < 1e-6 < steps[0]
     )
-    swept = swept and "number" not in design.responses.axis
     (bias, variance), (kept, roc) = figure.subplots(2, 2)
     for index, (model, found) in enumerate(models.items()):
         style = {"color": colour(index), "linestyle": _LINES[index], "label": model}

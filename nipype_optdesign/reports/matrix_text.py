@@ -92,6 +92,7 @@ def design_methods(design: RunDesign, options: ResponseOptions) -> str:
         f"The design matrix was optimised with nipype_optdesign {__version__} by the method of "
         f"Pendse (2010), for the least weighted bias and variance over {len(responses.weights)} "
         f"candidate responses: {responses.description}. "
+        f"The objective is {columns.gap:.1%} above its lower bound. "
     )
     if getattr(options, "problem", None):
         return text + f"It has {len(design.names)} columns, and assumes white noise."

@@ -1,5 +1,6 @@
 """Ordinary studies, and responses built without the package's own convolution."""
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
 from scipy import signal, stats
@@ -48,3 +49,19 @@ def estimator(design, contrast, rho=0.3):
     whiten = np.eye(len(design)) - rho * np.eye(len(design), k=-1)
     whiten[0, 0] = np.sqrt(1 - rho**2)
     return contrast @ np.linalg.pinv(whiten @ design) @ whiten
+
+
+def write_events(path, events):
+    events.to_csv(path, sep="\t", index=False, na_rep="n/a")
+    return path
+
+
+def as_image(series, tr=2.0):
+    """Scans by voxels as a 4D image, with its mask."""
+    image = nib.Nifti1Image(series.T[:, None, None].astype(np.float32), np.eye(4))
+    image.header.set_zooms((1, 1, 1, tr))
+    return image, nib.Nifti1Image(np.ones(image.shape[:3], np.uint8), np.eye(4))
+
+
+def values(image):
+    return (image if hasattr(image, "dataobj") else nib.load(image)).get_fdata().ravel()

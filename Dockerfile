@@ -4,9 +4,6 @@ COPY . /src
 RUN python -m venv /opt/optdesign && /opt/optdesign/bin/pip install --no-cache-dir /src
 
 FROM python:3.11-slim-bookworm
-# OpenMP's runtime, which niimath may load.
-RUN apt-get update && apt-get install -y --no-install-recommends libgomp1 \
-    && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/optdesign /opt/optdesign
 # niimath makes its program executable on first import, which only its owner can do.
 RUN /opt/optdesign/bin/python -c "import niimath"

@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -35,7 +36,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.heads import gap, head_points, moving_series, real_volume, rigid
 
 #: niimath's -allineate is stopped after so many CPU seconds.
-PATIENCE = 15
+PATIENCE = 70
 
 
 def cpu():
@@ -103,29 +104,27 @@ def registration(folder, quick):
     nib.Nifti1Image(halved, grid[1]).to_filename(folder / "t1.nii")
     points, rows = head_points(tissue("brain")), []
 
-    def compare(name, volume, our_truth, their_truth):
-        ours, our_time = timed(register, volume)
-        theirs, their_time = timed(allineate, folder, volume)
-        error = gap(ours.to_scanner, our_truth, points)
-        lost = theirs is None or their_truth is None
-        rival = "no result" if lost else gap(theirs, their_truth, points)
-        rows.append([name, rival, error, *verdict(error, 1.5), their_time, our_time])
-
-    for subject in range(1 if quick else 2):
-        run = simulate_raw_run(RawStudyOptions(n_scans=20, voxel_size=4), subject)
-        volume, pose = Volume(run.bold[..., 9].astype("f"), run.affine), run.poses[9]
-        compare(f"simulated head {subject + 1}, against its true pose", volume, pose, pose)
-    if not quick:
-        head, move = real_volume("fsl"), rigid((20, -30, 10), (20, -8, 10))
-        theirs = allineate(folder, head)
-        compare(
-            "real head, moved, against the same method's first fit",
-            Volume(head.data, move @ head.affine),
-            move @ register(head).to_scanner,
-            None if theirs is None else move @ theirs,
+    def measure(image, method, fit, volume, truth):
+        found, seconds = timed(fit, volume)
+        error = "no result" if found is None else gap(found, truth, points)
+        rows.append(
+            [image, method, error, *(verdict(error, 1.5) if fit is ours else ("", "")), seconds]
         )
-    header = ["image", "error, -allineate (mm)", "error, ours (mm)", "target", ""]
-    table("Registration", [*header, "CPU s, -allineate", "CPU s, ours"], rows)
+
+    def ours(volume):
+        return register(volume).to_scanner
+
+    for subject in range(1 if quick else 3):
+        run = simulate_raw_run(RawStudyOptions(n_scans=20, voxel_size=4), subject)
+        name = f"simulated head {subject + 1}, against its true pose"
+        volume, pose = Volume(run.bold[..., 9].astype("f"), run.affine), run.poses[9]
+        if not subject and not quick:
+            measure(name, "niimath -allineate", partial(allineate, folder), volume, pose)
+        measure(name, "ours", ours, volume, pose)
+    head, move = real_volume("fsl"), rigid((20, -30, 10), (20, -8, 10))
+    moved = Volume(head.data, move @ head.affine)
+    measure("real head, turned, against its first fit", "ours", ours, moved, move @ ours(head))
+    table("Registration", ["image", "method", "error (mm)", "target", "", "CPU s"], rows)
     print(
         f"\n-allineate is stopped after {PATIENCE} CPU s. The simulated heads are warped copies of "
         "the tissue maps that our fit uses, which favours ours."

@@ -11,15 +11,13 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from nipype_optdesign.errors import note
 from nipype_optdesign.options.criteria import SearchOptions
 from nipype_optdesign.sequences.budget import Budget
-from nipype_optdesign.sequences.cooling import adapt, threshold
 from nipype_optdesign.sequences.criterion import Criterion, Score
 from nipype_optdesign.sequences.information import Run, information
 from nipype_optdesign.sequences.plan import Plan, Scenario
 from nipype_optdesign.sequences.scoring import Ints
-
-__all__ = ["Leg", "Record", "SearchResult", "Space", "Walk", "adapt", "anneal", "threshold"]
 
 D = TypeVar("D")
 
@@ -110,6 +108,8 @@ class Record(Generic[D]):
     ) -> None:
         self._criterion, self._space, self._budget = criterion, space, budget
         self._reduced = criterion.reduced_space() if options.parameter_space == "reduced" else None
+        if options.parameter_space == "reduced" and self._reduced is None:
+            note("--parameter-space reduced is for the maximin objectives, and was ignored.")
         surrogate = criterion.surrogate()
         self.plan = surrogate or criterion.plan
         self.complete = surrogate is not None or len(self.plan) <= _SMALL_PLAN
@@ -190,7 +190,8 @@ def anneal(
         leader = max(chains, key=lambda chain: chain.value)
         record.offer(leader.design, leader.value)
         finalists: list[Walk[D]] = []
-        chains, culled = chains[:n], int(n * _CULLED)
+        # One chain starts from the best rival: annealing is slow to find the period of blocks.
+        chains, culled = [*chains[: n - 1], leader], int(n * _CULLED)
         planned = steps = max(round(space.steps(record.plan) * options.effort / (n * _N_STAGES)), 1)
 
         def advance(job: tuple[D, Leg]) -> Walk[D]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from nipype_optdesign.sequences.bases import with_derivative
 from nipype_optdesign.sequences.criteria_linear import chosen_hrf
-from nipype_optdesign.sequences.criterion import Criterion, grid, register, unit_range
+from nipype_optdesign.sequences.criterion import Criterion, grid, unit_range
 from nipype_optdesign.sequences.plan import Block, Plan, View
 from nipype_optdesign.sequences.scoring import Floats, Ints
 
@@ -68,8 +68,7 @@ class LocalAmplitude(Criterion):
         return {"ratios": finite, **super().describe(scenario)}
 
 
-@register
-class Amplitude(LocalAmplitude):
+class Amplitude(LocalAmplitude, name="amplitude"):
     """The least efficiency relative to each point's locally optimal design (eq. 4.17)."""
 
     relative = True

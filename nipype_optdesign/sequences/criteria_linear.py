@@ -16,7 +16,7 @@ from nipype_optdesign.model import HRF, glover_hrf, spm_hrf
 from nipype_optdesign.model.noise import autocovariance
 from nipype_optdesign.options.criteria import ScoringOptions
 from nipype_optdesign.sequences.bases import Lags, Responses
-from nipype_optdesign.sequences.criterion import MAX_PARAMETERS, Criterion, Score, register
+from nipype_optdesign.sequences.criterion import MAX_PARAMETERS, Criterion, Score
 from nipype_optdesign.sequences.plan import Block, Plan, Scenario, Term, View
 from nipype_optdesign.sequences.scoring import Floats
 
@@ -38,11 +38,8 @@ def common_step(*times: float) -> float:
     return math.gcd(*(int(time * denominator) for time in exact)) / denominator
 
 
-@register
-class Detection(Criterion):
+class Detection(Criterion, name="detection"):
     """The efficiency of the amplitudes of a known HRF."""
-
-    name = "detection"
 
     def build(self) -> Plan:
         basis, view = Responses(chosen_hrf(self.options)), View(self.n_conditions, self.contrasts)
@@ -50,11 +47,9 @@ class Detection(Criterion):
         return Plan.of(terms, self.options.drift, self.determinant)
 
 
-@register
-class Estimation(Criterion):
+class Estimation(Criterion, name="estimation"):
     """The efficiency of the HRF's heights, in a finite impulse response model."""
 
-    name = "estimation"
     way_out = "Make the runs longer, or give a wider --lag-spacing."
 
     @cached_property
@@ -112,7 +107,7 @@ class Estimation(Criterion):
                 for kind in alike.values()
             ]
             scenarios.append((*terms, self._term(summed, range(n_summed), ar, 1.0)))
-        return Plan.of(scenarios, self.options.drift, self.determinant, harmonic=True)
+        return Plan.of(scenarios, self.options.drift, self.determinant, len(scenarios[0]))
 
     def assess(self, matrices: Floats) -> Score:
         score = super().assess(matrices)
@@ -120,33 +115,34 @@ class Estimation(Criterion):
         return score
 
 
-@register
-class Mix(Criterion):
+class Mix(Criterion, name="mix"):
     """A weighted sum of detection and estimation, each as a fraction of its best value."""
 
-    name = "mix"
     relative = True
     way_out = Estimation.way_out
 
     @cached_property
     def _parts(self) -> list[Criterion]:
-        """Detection and estimation in turn, under each noise."""
+        """Estimation and detection in turn, under each noise."""
         return [
             kind(options, self.conditions, self.tr, self.isi, self.shifts)
             for options in (replace(self.options, ar=ar, ar_range=None) for ar in self.noises)
-            for kind in (Detection, Estimation)
+            for kind in (Estimation, Detection)
         ]
 
     def reference_problems(self) -> list[Criterion]:
         return self._parts
 
     def _joined(self, plans: list[Plan], best: list[float]) -> Plan:
-        shares = (self.options.detection_weight, 1 - self.options.detection_weight)
+        shares = (1 - self.options.detection_weight, self.options.detection_weight)
         scenarios: list[Scenario] = [()] * len(self.noises)
         for k, plan in enumerate(plans):
-            for term in plan.scenario(0):
-                scenarios[k // 2] += (term._replace(weight=term.weight * shares[k % 2] / best[k]),)
-        return Plan.of(scenarios, self.options.drift, self.determinant)
+            scale = shares[k % 2] / best[k]
+            scale = 1 / max(scale, 1e-100) if plan.n_pooled else scale
+            scenarios[k // 2] += tuple(
+                t._replace(weight=t.weight * scale) for t in plan.scenario(0)
+            )
+        return Plan.of(scenarios, self.options.drift, self.determinant, plans[0].n_pooled)
 
     def build(self) -> Plan:
         best = [float(reference.values[0]) for reference in self.known_references()]

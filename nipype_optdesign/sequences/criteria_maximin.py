@@ -17,7 +17,6 @@ from nipype_optdesign.sequences.criterion import (
     Criterion,
     Score,
     grid,
-    register,
     unit_range,
 )
 from nipype_optdesign.sequences.plan import Block, Plan, Term, View
@@ -66,14 +65,11 @@ def hemisphere(n_conditions: int) -> Floats:
     return _distinct(directions)[0]
 
 
-@register
-class Maximin(Criterion):
+class Maximin(Criterion, name="maximin"):
     """The least efficiency over HRF shapes and amplitudes (eq. 2.3).
 
     The A version is the paper's 1 / trace, with no factor for the number of conditions.
     """
-
-    name = "maximin"
 
     @cached_property
     def shapes(self) -> Shapes:
@@ -248,11 +244,9 @@ class _LocalOptima(Maximin):
         return Criterion.assess(self, matrices)
 
 
-@register
-class MaximinEfficient(Maximin):
+class MaximinEfficient(Maximin, name="maximin-efficient"):
     """The least efficiency relative to each point's locally optimal design (eq. 2.4)."""
 
-    name = "maximin-efficient"
     relative = True
 
     @cached_property

@@ -1,6 +1,7 @@
 """What every criterion has in common, and the register of criteria.
 
-To add one, subclass :class:`Criterion`, write ``build``, and decorate it with :func:`register`.
+To add one, write ``class Mine(Criterion, name="mine")`` with a ``build`` method, and add that name
+to ``Objective`` in ``options/criteria.py``. Every search, command and node then has it.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,8 @@ MAX_PARAMETERS = 4000
 MAX_SCENARIOS = 5_000_000
 
 _AR_STEP = 0.1
+
+CRITERIA: dict[str, type[Criterion]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,10 @@ class Criterion(ABC):
     default_optimality: ClassVar[str] = "A"
     #: Whether values are fractions of the best attainable ones, which must be found first.
     relative: ClassVar[bool] = False
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        if name is not None:
+            cls.name, CRITERIA[name] = name, cls
 
     def __init__(
         self,
@@ -213,13 +220,3 @@ class Criterion(ABC):
             "other or from the drift: the events are too few or too regular, or two conditions "
             f"always come together. Vary their order and timing. {self.way_out}"
         )
-
-
-CRITERIA: dict[str, type[Criterion]] = {}
-Registered = TypeVar("Registered", bound=type[Criterion])
-
-
-def register(criterion: Registered) -> Registered:
-    """Make a criterion available under its ``name``."""
-    CRITERIA[criterion.name] = criterion
-    return criterion

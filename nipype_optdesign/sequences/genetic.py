@@ -35,7 +35,7 @@ def _immigrant(space: SlotSpace, kind: int, rng: np.random.Generator) -> Ints:
     """A random design, a block design, or a mixture of the two."""
     if kind == 0:
         return space.start(rng)
-    blocks = space.nearest(space.blocks(float(rng.uniform(4, 40))), rng)
+    blocks = space.nearest(space.blocks(space.layout.isi * int(rng.integers(1, 11))), rng)
     if kind == 1:
         return blocks
     return _crossed(space, space.start(rng), blocks, int(rng.integers(space.n_free)))

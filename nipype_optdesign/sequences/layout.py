@@ -99,7 +99,10 @@ class SlotLayout:
             raise InputError(f"Give {self.n_slots} labels for each of {self.n_runs} runs.")
         if codes.dtype.kind not in "iu" or codes.min() < 0 or codes.max() > len(conditions):
             raise InputError(f"Labels must be whole numbers from 0 to {len(conditions)}.")
-        names, durations = np.array(conditions, dtype=object), self.durations_for(len(conditions))
+        names, durations = (
+            np.array([*conditions], dtype=object),
+            self.durations_for(len(conditions)),
+        )
         runs, times = [], self.frame_times
         for row, onsets in zip(np.broadcast_to(codes, self.onsets.shape), self.onsets, strict=True):
             shown = row[row > 0] - 1

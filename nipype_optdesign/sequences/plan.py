@@ -111,7 +111,8 @@ class Plan:
     """Scenarios whose worst value is a design's score.
 
     Term ``t`` of scenario ``s`` reads ``blocks[block[s, t]]`` through ``views[view[s, t]]``.
-    The terms are summed with their weights, or pooled by a weighted ``harmonic`` mean.
+    The first ``n_pooled`` terms are parts of one model, whose weighted variances add up. The
+    efficiency of that model and the other weighted terms are summed.
     """
 
     blocks: tuple[Block, ...]
@@ -121,11 +122,11 @@ class Plan:
     weight: Floats
     drift: str
     determinant: bool
-    harmonic: bool = False
+    n_pooled: int = 0
 
     @classmethod
     def of(
-        cls, scenarios: Iterable[Scenario], drift: str, determinant: bool, harmonic: bool = False
+        cls, scenarios: Iterable[Scenario], drift: str, determinant: bool, n_pooled: int = 0
     ) -> Plan:
         """Tabulate scenarios that each have the same number of terms."""
         listed = list(scenarios)
@@ -134,7 +135,7 @@ class Plan:
         block = np.array([[blocks.setdefault(t.block, len(blocks)) for t in s] for s in listed])
         view = np.array([[views.setdefault(t.view, len(views)) for t in s] for s in listed])
         weight = np.array([[t.weight for t in s] for s in listed], dtype=float)
-        return cls(tuple(blocks), tuple(views), block, view, weight, drift, determinant, harmonic)
+        return cls(tuple(blocks), tuple(views), block, view, weight, drift, determinant, n_pooled)
 
     @classmethod
     def crossing(
@@ -159,7 +160,7 @@ class Plan:
 
     def with_scenarios(self, scenarios: Iterable[Scenario]) -> Plan:
         """A plan of the same kind for other scenarios."""
-        return Plan.of(scenarios, self.drift, self.determinant, self.harmonic)
+        return Plan.of(scenarios, self.drift, self.determinant, self.n_pooled)
 
     @cached_property
     def width(self) -> int:
@@ -185,7 +186,7 @@ class Plan:
             if view.estimand is not None:
                 estimand[k, : sizes[k, 2], : sizes[k, 1]] = view.estimand
         tables = (self.block, self.view, self.weight, sizes, target, factor, estimand)
-        return Cases(*tables, self.determinant, self.harmonic)
+        return Cases(*tables, self.determinant, self.n_pooled)
 
     def values(self, information: Floats, scenarios: Ints | None = None) -> Floats:
         """The value of every scenario, or of those listed, given each block's information."""
@@ -198,6 +199,7 @@ class Plan:
             pairs = zip(self.block[s], self.view[s], strict=True)
             terms = [self.views[v].value(information[b], self.determinant) for b, v in pairs]
             if min(terms) > 0:
-                power = -1.0 if self.harmonic else 1.0
-                values[k] = (self.weight[s] @ np.power(terms, power)) ** power
+                weight, n = self.weight[s], self.n_pooled
+                pooled = 1 / np.sum(weight[:n] / terms[:n]) if n else 0.0
+                values[k] = pooled + np.dot(weight[n:], terms[n:])
         return values

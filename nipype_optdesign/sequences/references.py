@@ -19,6 +19,7 @@ from nipype_optdesign.sequences.criterion import Criterion, Reference
 from nipype_optdesign.sequences.information import information
 from nipype_optdesign.sequences.layout import SlotLayout
 from nipype_optdesign.sequences.plan import Plan
+from nipype_optdesign.sequences.polishing import polish
 from nipype_optdesign.sequences.scoring import Floats, Ints
 from nipype_optdesign.sequences.slot_space import SlotSpace
 
@@ -75,7 +76,9 @@ def calibrate(criterion: Criterion, layout: SlotLayout, budget: Budget | None = 
 
 def _single_optimum(problem: Criterion, space: SlotSpace, budget: Budget) -> Reference:
     result = anneal(problem, space, SearchOptions(), budget, _STAGE)
-    return Reference(result.score.values, result.history[-1][2])
+    return Reference(
+        polish(problem, space, result, 1.0, budget).score.values, result.history[-1][2]
+    )
 
 
 class _Pool:
@@ -137,8 +140,10 @@ def _local_optima(problem: Criterion, space: SlotSpace, budget: Budget) -> Refer
         pool.add(*found)
 
     q = problem.n_conditions
-    anchors = _spread(problem, min(len(plan), 48 * min(q, 3) ** 2))
-    extremes = anchors[: 16 * min(q, 3)]
+    # A range of AR coefficients is one more dimension to cover.
+    n_extremes = 16 * min(q, 3) * min(len(problem.noises), 2)
+    anchors = _spread(problem, min(len(plan), 3 * min(q, 3) * n_extremes))
+    extremes = anchors[:n_extremes]
     steps = max(space.steps(plan) // (2 * q), 24)
     # The extremes are where a design is usually worst. They are searched from scratch, and
     # once more when all their neighbours are known.

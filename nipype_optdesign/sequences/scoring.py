@@ -45,7 +45,7 @@ class Cases(NamedTuple):
     factor: Floats  # (views, columns)
     estimand: Floats  # (views, rows, merged columns)
     determinant: bool
-    harmonic: bool
+    n_pooled: int
 
 
 class Workspace(NamedTuple):
@@ -161,14 +161,17 @@ def _term_value(information: Floats, block: int, cases: Cases, view: int, work: 
 @hot_kernel
 def scenario_value(information: Floats, cases: Cases, scenario: int, work: Floats) -> float:
     """The value of one scenario, or 0 if any of its terms is singular."""
-    total = 0.0
+    total = variance = 0.0
     for t in range(cases.block.shape[1]):
         block, view = cases.block[scenario, t], cases.viewed[scenario, t]
         value = _term_value(information, block, cases, view, work)
         if value == 0.0:
             return 0.0
-        total += cases.weight[scenario, t] * (1.0 / value if cases.harmonic else value)
-    return 1.0 / total if cases.harmonic else total
+        if t < cases.n_pooled:
+            variance += cases.weight[scenario, t] / value
+        else:
+            total += cases.weight[scenario, t] * value
+    return total + 1.0 / variance if cases.n_pooled else total
 
 
 @hot_kernel

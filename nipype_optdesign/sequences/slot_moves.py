@@ -135,7 +135,7 @@ def stays_whole(labels: Ints, counts: Ints, run: int, n_runs: int) -> bool:
 @hot_kernel
 def obeys(labels: Ints, changes: Ints, n_changes: int, limits: Limits) -> bool:
     """Whether the order rules hold around each changed slot."""
-    for c in range(n_changes):  # noqa: SIM110 (numba has no all() over a generator)
+    for c in range(n_changes):
         if not keeps_rules(labels[changes[RUN, c]], changes[SLOT, c], limits.table):
             return False
     return True

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nipype_optdesign.errors import InputError
+from nipype_optdesign.errors import InputError, note
 from nipype_optdesign.sequences.annealing import Leg, Walk
-from nipype_optdesign.sequences.classical import block_sequence, classical_kinds, classical_sequence
+from nipype_optdesign.sequences.classical import classical_kinds, classical_sequence
 from nipype_optdesign.sequences.information import Run
 from nipype_optdesign.sequences.layout import SlotLayout
 from nipype_optdesign.sequences.plan import Plan
@@ -21,10 +21,12 @@ from nipype_optdesign.sequences.slot_moves import MAX_CHANGES, N_MOVES, Freedom,
 from nipype_optdesign.sequences.slot_screen import empty_screen, suits
 from nipype_optdesign.sequences.slot_tables import SlotProducts
 
-# Nanoseconds, by the cost model, that a default search spends on each slot and condition.
-_WORK = 8e6
+# Nanoseconds, by the cost model, that a default search spends on each slot and condition,
+# and at most in all.
+_WORK, _MOST_WORK = 8e6, 2e11
 _MIN_SWEEPS, _MAX_SWEEPS = 60, 5000
 _USUAL = 800
+_BLOCK_SECONDS = (3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 18, 20)
 
 
 class SlotSpace:
@@ -97,7 +99,14 @@ class SlotSpace:
             _WORK * min(1 + plan.block.shape[1], 6) / 2 / self.step_cost(plan), _MAX_SWEEPS
         )
         # In a long sequence each slot matters less.
-        return round(max(sweeps * min(math.sqrt(_USUAL / choices), 1), _MIN_SWEEPS) * choices)
+        sweeps = max(sweeps * min(math.sqrt(_USUAL / choices), 1), _MIN_SWEEPS)
+        affordable = _MOST_WORK / self.step_cost(plan)
+        if affordable < 10 * choices:
+            note(
+                f"With {plan.width:,} parameters and {self.n_free:,} slots the search is shallow. "
+                "A higher --effort or, for estimation, a wider --lag-spacing deepens it."
+            )
+        return round(min(sweeps * choices, affordable))
 
     def tie(self, free: Ints) -> Ints:
         """The whole design whose free runs start with the rows of ``free``."""
@@ -163,11 +172,11 @@ class SlotSpace:
         return self.impose(self.start(rng), np.arange(len(labels)), labels)
 
     def blocks(self, seconds: float) -> list[Ints]:
-        """A block sequence for each free run, each starting at another point of the cycle."""
+        """Blocks that last ``seconds`` on average, starting at another point in each free run."""
         q, n = self.n_conditions, self.layout.n_slots
-        length = max(min(round(seconds / self.layout.isi), n // (q + 1)), 1)
-        row = block_sequence(q, 2 * n + q + self.freedom.n_runs, block_length=length)
-        return [row[run : run + n] for run in range(self.freedom.n_runs)]
+        length = max(min(seconds / self.layout.isi, n / (q + 1)), 1)
+        starts = np.arange(self.freedom.n_runs)[:, None]
+        return list(((starts + np.arange(n)) / length + 1e-9).astype(np.int64) % (q + 1))
 
     def classical(self, kind: str, rng: np.random.Generator) -> list[Ints]:
         """A classical sequence for each free run."""
@@ -176,7 +185,7 @@ class SlotSpace:
         return [classical_sequence(kind, q, n, seed)[: self.layout.n_slots] for seed in seeds]
 
     def rivals(self, rng: np.random.Generator) -> list[Ints]:
-        designs = [self.blocks(seconds) for seconds in (8, 12, 16, 20)]
+        designs = [self.blocks(seconds) for seconds in _BLOCK_SECONDS]
         kinds = [kind for kind in classical_kinds(self.n_conditions) if kind.endswith("m-sequence")]
         return [
             self.nearest(rows, rng) for rows in designs + [self.classical(k, rng) for k in kinds]

@@ -2,25 +2,19 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from nipype_optdesign.errors import InputError
 from nipype_optdesign.options.criteria import SearchOptions
 from nipype_optdesign.progress import Progress
 from nipype_optdesign.sequences.annealing import SearchResult, anneal
 from nipype_optdesign.sequences.budget import Budget
-from nipype_optdesign.sequences.criterion import Criterion, Score
+from nipype_optdesign.sequences.criterion import Criterion
 from nipype_optdesign.sequences.genetic import evolve
 from nipype_optdesign.sequences.layout import SlotLayout
+from nipype_optdesign.sequences.polishing import polish
 from nipype_optdesign.sequences.references import calibrate
 from nipype_optdesign.sequences.rules import Rules
 from nipype_optdesign.sequences.scoring import Ints
 from nipype_optdesign.sequences.slot_space import SlotSpace
-
-# Operations that scoring on the exact criterion may take at effort 1.
-_POLISH_WORK = 3e10
-# So many exact scores tell how far the surrogate can be off.
-_MIN_POLISH = 16
 
 
 def search_slots(
@@ -43,50 +37,6 @@ def search_slots(
         raise InputError(reason)
     with budget or Budget(options.nprocs, options.time_limit, progress) as budget:
         calibrate(criterion, layout, budget)
-        result = (evolve if options.search == "genetic" else anneal)(
-            criterion, space, options, budget
-        )
-        if criterion.surrogate() is not None and min(result.value, result.history[-1][2]) > 0:
-            result = _polish(criterion, space, result, options.effort, budget)
-    return result
-
-
-def _polish(
-    criterion: Criterion,
-    space: SlotSpace,
-    result: SearchResult[Ints],
-    effort: float,
-    budget: Budget,
-) -> SearchResult[Ints]:
-    """Let the exact criterion choose among the designs that the surrogate can't tell apart."""
-    design, score = result.design, result.score
-
-    def goal(design: Ints, score: Score) -> float:
-        return float(np.mean([space.rules.goal(score.value, row) for row in design]))
-
-    # Until now the history is on the surrogate's scale.
-    ratios = [goal(design, score) / result.history[-1][2]]
-    history = [(seconds, n, value * ratios[0]) for seconds, n, value in result.history]
-    distinct = {walk.best.tobytes(): walk for walk in result.finalists if walk.best_value > 0}
-    distinct.pop(design.tobytes(), None)
-    affordable = _POLISH_WORK * effort / (len(criterion.plan) * criterion.plan.width**3)
-    waiting = sorted(distinct.values(), key=lambda walk: -walk.best_value)[: int(affordable)]
-    # Large matrices are scored two at a time, to bound the memory.
-    together = 2 if criterion.plan.width > 1000 else 8
-    for first in range(0, len(waiting), together):
-        some = waiting[first : first + together]
-        hope = some[0].best_value * (np.mean(ratios) + 3 * np.std(ratios))
-        if budget.spent or (len(ratios) > _MIN_POLISH and hope < goal(design, score)):
-            break
-        budget.report("Polishing", first / len(waiting))
-        scores = budget.map(lambda walk: criterion.score(space.runs(walk.best)), some)
-        for walk, its_score in zip(some, scores, strict=True):
-            ratios.append(goal(walk.best, its_score) / walk.best_value)
-            if goal(walk.best, its_score) > goal(design, score):
-                design, score = walk.best, its_score
-    if len(ratios) > 1:
-        budget.report("Polishing", 1.0)
-    evaluations = result.evaluations + len(ratios) - 1
-    history.append((budget.elapsed, evaluations, goal(design, score)))
-    score.details["subsampled"] = True
-    return SearchResult(design, score, history, evaluations, budget.stopped)
+        search = evolve if options.search == "genetic" else anneal
+        result = search(criterion, space, options, budget)
+        return polish(criterion, space, result, options.effort, budget)

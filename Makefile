@@ -8,7 +8,7 @@ demo: .venv/.product
 	$(BIN)/optdesign demo "$(DEMO_DIR)" --overwrite
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto $(TEST_ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(TEST_ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -9,12 +9,15 @@ import numpy as np
 from ..errors import InputError, collect_notes, note
 from ..io.bids import StudyRun
 from ..io.images import open_series, read_mask
+from ..io.matrix_inputs import read_hrf_table
 from ..io.runs import inspect_run
 from ..io.sidecars import read_metadata, run_timing
-from ..model import parse_contrast
+from ..matrix.effects import hypotheses
 from ..model.arrays import FloatArray
 from ..model.contrasts import difference_expression
+from ..model.drift import parse_drift
 from ..model.events import check_conditions
+from ..model.splines import SplineBasis
 from ..options.app import AnalysisOptions
 from ..options.common import EventsOptions, RunOptions
 from ..options.preprocess import PREPROCESS_SPACE
@@ -37,6 +40,17 @@ class CheckedRun(StudyRun):
     n_voxels: int
     preprocess_gb: float
     notes: tuple[str, ...]
+
+
+def check_options(options: AnalysisOptions) -> None:
+    """Refuse now what a model would refuse only when it starts."""
+    parse_drift(options.first_level.drift_model)
+    if options.first_level.hrf_table:
+        read_hrf_table(options.first_level.hrf_table)
+    if options.image.mask:
+        read_mask(options.image.mask)
+    if options.comparison:
+        SplineBasis(options.summary.hrf_window, options.summary.knot_spacing)
 
 
 def check_run(run: StudyRun, options: AnalysisOptions) -> CheckedRun:
@@ -111,4 +125,7 @@ def t_contrasts(runs: Sequence[CheckedRun], options: AnalysisOptions) -> dict[st
         conditions = tuple(sorted({name for run in runs for name in run.conditions}))
         check_conditions(options.comparison.compare, conditions, "the events")
         expressions.insert(0, difference_expression(*options.comparison.compare, effects))
-    return {parse_contrast(text, effects).name: text for text in expressions}
+    found, missing = hypotheses(effects, expressions, options.first_level.f_contrast)
+    for cause in missing.values():
+        raise InputError(cause)
+    return {item.name: item.expression for item in found if expressions and item.kind == "t"}

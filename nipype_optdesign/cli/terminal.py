@@ -18,31 +18,6 @@ def _say(text: str) -> None:
     print(" ".join(text.splitlines()), file=sys.stderr, flush=True)
 
 
-@contextmanager
-def _progress() -> Iterator[Progress]:
-    """A bar on a terminal; in a log, a line for each stage."""
-    stages: list[str] = []
-    bars: list[Any] = []
-
-    def show(stage: str, fraction: float) -> None:
-        if not sys.stderr.isatty():
-            if stage not in stages:
-                stages.append(stage)
-                _say(f"{stage} ...")
-            return
-        if not bars:
-            bars.append(_start_bar())
-        bars[0].update(bars[0].task_ids[0], description=stage, completed=fraction)
-        if fraction >= 1:  # out of the way of whatever the command prints next
-            bars.pop().stop()
-
-    try:
-        yield show
-    finally:
-        for bar in bars:
-            bar.stop()
-
-
 def _start_bar() -> Any:
     from rich import console, progress
 
@@ -60,26 +35,61 @@ def _start_bar() -> Any:
     return bar
 
 
+class _Display:
+    """A bar on a terminal, or a line a stage in a log, and each note once.
+
+    Lines wait until some work has been done, so that a refusal is the only line.
+    """
+
+    def __init__(self) -> None:
+        self.bar: Any = None
+        self.stages: set[str] = set()
+        self.notes: dict[str, None] = {}
+        self.shown = 0
+
+    def progress(self, stage: str, fraction: float) -> None:
+        if fraction > 0:
+            self.show_notes()
+        if sys.stderr.isatty():
+            self.bar = self.bar or _start_bar()
+            self.bar.update(self.bar.task_ids[0], description=stage, completed=fraction)
+            if fraction >= 1:  # out of the way of whatever the command prints next
+                self.stop()
+        elif fraction > 0 and stage not in self.stages:
+            self.stages.add(stage)
+            _say(f"{stage} ...")
+
+    def show_notes(self) -> None:
+        lines = [*list(self.notes)[:_MAX_NOTES], "further notes are in the report."]
+        for line in lines[self.shown : len(self.notes)]:
+            _say(f"Note: {line}")
+        self.shown = len(self.notes)
+
+    def stop(self) -> None:
+        if self.bar:
+            self.bar.stop()
+        self.bar = None
+
+
 @contextmanager
-def _notes() -> Iterator[None]:
-    """Show each note once, as a plain line."""
-    seen: set[str] = set()
+def _display() -> Iterator[Progress]:
+    display = _Display()
     with warnings.catch_warnings():
         show_warning = warnings.showwarning
 
         def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
-            if not issubclass(category, InputNote):
+            if issubclass(category, InputNote):
+                display.notes[str(message)] = None
+            else:
                 show_warning(message, category, *rest, **more)
-            elif str(message) not in seen:
-                seen.add(str(message))
-                if len(seen) <= _MAX_NOTES:
-                    _say(f"Note: {message}")
-                elif len(seen) == _MAX_NOTES + 1:
-                    _say("Note: further notes are in the report.")
 
         warnings.simplefilter("always", InputNote)
         warnings.showwarning = show
-        yield
+        try:
+            yield display.progress
+        finally:
+            display.stop()
+    display.show_notes()
 
 
 def execute(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
@@ -88,7 +98,7 @@ def execute(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = parser.parse_args(argv)
-        with _notes(), _progress() as progress:
+        with _display() as progress:
             return args.run(args, progress) or 0
     except InputError as error:
         _say(f"{parser.prog}: error: {error}")

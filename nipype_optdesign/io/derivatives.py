@@ -74,17 +74,18 @@ def check_derivatives(output_dir: Path, bids_dir: Path, work_dir: Path) -> None:
                 f"Write to {bids_dir / 'derivatives' / 'optdesign'}, or outside it."
             )
     description = output_dir / "dataset_description.json"
-    if description.exists() and _NAME not in str(read_json(description).get("GeneratedBy")):
+    if description.exists() and read_json(description).get("PipelineName") != _NAME:
         raise InputError(f"{output_dir} holds another data set. Choose a folder of its own.")
 
 
 def describe_derivatives(output_dir: Path, sources: Mapping[str, Path]) -> None:
-    """Write dataset_description.json and .bidsignore where they are not there yet."""
+    """Write dataset_description.json and .bidsignore, unless they are there already."""
     links = {name: path.resolve().as_uri() for name, path in sources.items()}
     description = {
         "Name": "nipype_optdesign results",
         "BIDSVersion": "1.10.0",
         "DatasetType": "derivative",
+        "PipelineName": _NAME,
         "GeneratedBy": [{"Name": _NAME, "Version": __version__}],
         "SourceDatasets": [{"URL": link} for link in links.values()],
         "DatasetLinks": links,

@@ -36,5 +36,6 @@ def draw_slices(figure: Figure, values: FloatArray, affine: FloatArray, label: s
         height = nib.affines.apply_affine(image.affine, [*(low + high)[:2] / 2, level])[2]
         axis.set_title(f"z = {height:.0f} mm", fontsize=9)
         axis.set_xlabel("x (mm)")
+        axis.locator_params(nbins=3)  # ticks take most of the drawing time
     axes[0].set_ylabel("y (mm)")
     figure.colorbar(shown, ax=list(axes), label=label, shrink=0.8)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from ..api.study_checks import CheckedRun, check_grids, check_run, t_contrasts
+from ..api.study_checks import CheckedRun, check_grids, check_options, check_run, t_contrasts
 from ..errors import InputError, note, quoted
 from ..io.bids import Study, StudyRun, find_runs
 from ..io.derivatives import (
@@ -59,6 +59,7 @@ def run_study(
         raise InputError(f"The level is 'participant' or 'group', not {quoted(analysis_level)}.")
     selection, analysis, execution = split_options(options)
     settings = AnalysisOptions.create(**analysis)
+    check_options(settings)
     group = analysis_level == "group"
     if group and not settings.comparison:
         raise InputError("The group level needs --compare A B, the two conditions to compare.")

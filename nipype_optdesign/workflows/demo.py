@@ -52,6 +52,7 @@ def demo(
         contrast=" - ".join(_CONDITIONS),
         tr=_TR,
         task="demo",
+        draft=True,  # on a first run, compiling the full search would take longer than all else
         output_dir=folder / "design",
         **common,
     )
@@ -61,6 +62,7 @@ def demo(
         n_scans=design.n_scans,
         tr=_TR,
         subjects=settings.subjects,
+        noise_sd=80,
         noise_correlation=0.5,
         task="demo",
         **common,

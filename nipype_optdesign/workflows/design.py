@@ -48,12 +48,12 @@ def init_design_wf(
     passed = ["events_files", "subject_info", "n_scans", "report"]
     fields = [*passed, "scores", "design_files", "contrast_files"]
     outputnode = Node(IdentityInterface(fields), "outputnode")
-    runs = [(field, field) for field in ("events_files", "tr", "n_scans")]
+    timing = [("tr", "tr"), ("n_scans", "n_scans")]
     workflow = Workflow(name)
     workflow.connect([
         (inputnode, generate, [("spec", "spec")]),
-        (generate, evaluate, runs),
-        (generate, matrix, runs),
+        (generate, evaluate, [("events_files", "events_files"), *timing]),
+        (generate, matrix, [("events_files", "events_file"), *timing]),
         (generate, outputnode, [(field, field) for field in passed]),
         (evaluate, outputnode, [("scores", "scores")]),
         (matrix, outputnode, [(("design_file", _listed), "design_files")]),

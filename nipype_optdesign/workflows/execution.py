@@ -1,6 +1,7 @@
 """Running a workflow quietly, here or on a cluster, and saying what failed."""
 
 import fcntl
+import gc
 import getpass
 import logging
 import math
@@ -16,6 +17,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +33,7 @@ from ..options.study import ExecutionOptions
 from ..progress import Progress
 
 _LOCAL = ("Linear", "MultiProc", "LegacyMultiProc")
+_NODES_NEED = ("..api.first_level_fit", "..api.study_outputs", "..lrmglm.comparison")
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CRASHED_NODE = re.compile(r"^Node: (\S+)", re.MULTILINE)
 _LAST_ERROR = re.compile(r"^\s*([\w.]*(?:Error|Exception|UnknownCondition)): (.+)$", re.MULTILINE)
@@ -224,7 +227,10 @@ def run_workflow(
     if waits(name):
         arguments["status_callback"] = count
     if progress:
-        progress(stage, 0.0)
+        progress(stage, 0.01)
+    if name == "MultiProc":  # once here, not once in each forked worker
+        for module in _NODES_NEED:
+            import_module(module, __package__)
     with _log_to(logs / "nipype.log"), _one_thread_a_process():
         runner: PluginBase = (
             _LocalPlugin if name == "MultiProc" else getattr(plugins, f"{name}Plugin")
@@ -237,6 +243,8 @@ def run_workflow(
 
 def _run(workflow: Workflow, runner: PluginBase, logs: Path) -> dict[str, Exception]:
     cwd = os.getcwd()
+    # MultiProc collects garbage before each job; this spares it the libraries' objects.
+    gc.freeze()
     try:
         workflow.run(plugin=runner)
     except Exception as error:
@@ -246,6 +254,7 @@ def _run(workflow: Workflow, runner: PluginBase, logs: Path) -> dict[str, Except
         cause = " ".join(str(error).split())
         raise OSError(f"The workflow stopped: {cause[-300:]} See {logs}.") from error
     finally:
+        gc.unfreeze()
         os.chdir(cwd)
         if isinstance(runner, _LocalPlugin):
             runner.stop()

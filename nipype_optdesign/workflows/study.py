@@ -10,7 +10,7 @@ from nipype.pipeline import Node, Workflow
 from ..api.first_level import first_level_memory_gb
 from ..api.lrmglm import group_memory_gb
 from ..api.second_level import MIN_SUBJECTS
-from ..api.study_checks import CheckedRun, check_grids, check_run, t_contrasts
+from ..api.study_checks import CheckedRun, check_grids, check_options, check_run, t_contrasts
 from ..errors import InputError, note
 from ..interfaces.first_level import CombineRuns
 from ..interfaces.lrmglm import LRMGLM
@@ -84,16 +84,16 @@ def _about(runs: Sequence[CheckedRun], prefix: str, *steps: Any) -> dict[str, An
 
 
 def _publish(
-    workflow: Workflow, outputs: Node, output_dir: StrPath | None, **settings: bool
+    workflow: Workflow, outputs: Node, output_dir: StrPath | None, result: str, **settings: bool
 ) -> None:
     if output_dir is not None:
-        result = outputs.inputs.about["report"].removesuffix(".html")
         interface = Publish(output_dir=str(Path(output_dir).absolute()), result=result, **settings)
         node = Node(interface, f"publish_{digest(result)}", run_without_submitting=True)
         workflow.connect(outputs, "files", node, "files")
 
 
 def _checked(runs: Iterable[StudyRun], options: AnalysisOptions) -> list[CheckedRun]:
+    check_options(options)
     checked = [check_run(run, options) for run in runs]
     if not checked:
         raise InputError("No runs were given.")
@@ -146,7 +146,7 @@ def init_participant_wf(
         designs = [(fit, "design_files") for fit in fits]
         gather(inside, f"designs_{key}", designs, outputs, "design_files")
         gather(inside, f"qc_{key}", subject.qc, outputs, "qc_files")
-        _publish(inside, outputs, output_dir, overwrite=overwrite)
+        _publish(inside, outputs, output_dir, inside.name, overwrite=overwrite)
         results["summary_files"].append(subject.outside((combine, "summary_file")))
         results["reports"].append(subject.outside((outputs, "report")))
     return _finish(workflow, results)
@@ -176,7 +176,8 @@ def init_group_wf(
     results: dict[str, list[Source]] = {"selection_masks": [], "difference_maps": [], "reports": []}
     for own in grouped(_checked(runs, settings), lambda run: run.task).values():
         model, outputs = _add_group(workflow, own, settings)
-        _publish(workflow, outputs, output_dir, overwrite=overwrite, prune=True)
+        result = outputs.inputs.about["report"].removesuffix(".html")
+        _publish(workflow, outputs, output_dir, result, overwrite=overwrite, prune=True)
         results["selection_masks"].append((model, "selection_mask"))
         results["difference_maps"].append((model, "difference_map"))
         results["reports"].append((outputs, "report"))

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, listing, note, quoted, suggestion
 from ..model.arrays import BoolArray, FloatArray
 from ..options.common import RunOptions
-from .tables import Table, read_table, write_table
+from .tables import Table, column_key, read_table, write_table
 from .text import StrPath, read_json, write_json
 
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
@@ -45,19 +45,19 @@ def read_confounds(
         return Confounds((), np.zeros((n_scans, 0)), keep)
     table = _read(path, n_scans)
     names = _named(table, options.confounds)
+    unsteady = [n for n in table.columns if column_key(n).startswith("non_steady_state")]
     if strategy == "auto" and not names:
         strategy = "motion" if all(map(table.find, MOTION)) else "auto"
         if strategy == "auto":
-            names = [n for n in table.columns if n and not n.startswith("non_steady_state")]
+            names = [n for n in table.columns if n and n not in unsteady]
     if strategy == "motion":
         names = [*MOTION, *names]
     columns = {name: _column(table, name) for name in names}
     if strategy in ("simple", "scrubbing", "compcor"):
         chosen, keep = _nilearn_strategy(table, strategy)
         columns = {**chosen, **columns}
-    for name in table.columns:
-        if name.casefold().startswith("non_steady_state"):
-            keep &= table.numbers(name) == 0
+    for name in unsteady:
+        keep &= table.numbers(name) == 0
     if options.fd_threshold:
         keep &= _column(table, "framewise_displacement") <= options.fd_threshold
     if keep.sum() < 2:

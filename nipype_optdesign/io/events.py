@@ -35,12 +35,7 @@ def read_events(
         else _from_table(read_table(path, expect="onset"), options or EventsOptions())
         for path in paths
     ]
-    columns = ("onset", "duration", "trial_type", "modulation")
-    events = (
-        parts[0]
-        if len(parts) == 1
-        else Events(**{c: np.concatenate([getattr(p, c) for p in parts]) for c in columns})
-    )
+    events = parts[0] if len(parts) == 1 else Events.joined(parts)
     name = ", ".join(map(str, paths))
     if not len(events):
         raise InputError(f"{name} holds no events to model. Conditions found: none.")

@@ -25,7 +25,7 @@ MAX_RUN_VALUES = 2_000_000_000
 
 _BATCH_BYTES = 8_000_000
 _SECONDS = {"msec": 1e-3, "usec": 1e-6}
-_READ_ERRORS = (
+_READ_ERRORS: tuple[type[Exception], ...] = (
     OSError,
     EOFError,
     ValueError,
@@ -139,7 +139,7 @@ def read_volume(path: StrPath) -> tuple[FloatArray, FloatArray]:
     if np.prod(image.shape[3:]) != 1:
         raise InputError(f"{path} must be a single volume; its shape is {image.shape}.")
     with _reading(path):
-        return image.get_fdata().reshape(image.shape[:3]), image.affine
+        return np.asarray(image.dataobj, float).reshape(image.shape[:3]), image.affine
 
 
 def read_mask(path: StrPath, like: nib.Nifti1Image | None = None) -> Mask:

@@ -32,7 +32,8 @@ _BLANKS = " \t\u200b\u202f\ufeff"
 _Row = tuple[int, list[str]]
 
 
-def _key(name: str) -> str:
+def column_key(name: str) -> str:
+    """A column's name without regard to case or spacing."""
     return re.sub(r"[-_\s]+", "_", name.casefold())
 
 
@@ -53,7 +54,7 @@ class Table:
     def find(self, name: str) -> str | None:
         """The column of that name, or failing that the one that differs in case or spacing."""
         found = [column for column in self.columns if column == name] or [
-            column for column in self.columns if _key(column) == _key(name)
+            column for column in self.columns if column_key(column) == column_key(name)
         ]
         if len(found) > 1:
             raise InputError(f"{self.path} has {len(found)} columns {quoted(name)}. Keep one.")
@@ -119,7 +120,9 @@ def _split(text: str, delimiter: str, quoting: Any = csv.QUOTE_MINIMAL) -> Itera
 
 def _header_index(rows: list[_Row], expect: str | None) -> int | None:
     if expect:
-        found = (i for i, (_, cells) in enumerate(rows) if _key(expect) in map(_key, cells))
+        found = (
+            i for i, (_, cells) in enumerate(rows) if column_key(expect) in map(column_key, cells)
+        )
     else:
         width = Counter(len(cells) for _, cells in rows[len(rows) // 2 :]).most_common(1)[0][0]
         found = (i for i, (_, cells) in enumerate(rows) if len(cells) >= width)

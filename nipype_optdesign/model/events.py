@@ -1,6 +1,6 @@
 """The events of one run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,6 +60,13 @@ class Events:
             raise InputError("Events' onsets, durations and modulations must be finite numbers.")
         if (self.duration < 0).any():
             raise InputError("Events' durations must not be negative.")
+
+    @classmethod
+    def joined(cls, parts: Sequence["Events"]) -> "Events":
+        """The events of all ``parts``, without their extra columns."""
+        names = ("onset", "duration", "trial_type", "modulation")
+        columns: dict[str, Any] = {n: np.concatenate([getattr(p, n) for p in parts]) for n in names}
+        return cls(**columns)
 
     def __len__(self) -> int:
         return len(self.onset)

@@ -121,9 +121,13 @@ class Option:
         return InputError(f"{self.dashed} must be {wanted}, not {quoted(value)}.")
 
 
-@cache
 def declared(options: type) -> tuple[Option, ...]:
     """The options of an :class:`Options` class."""
+    return _declared(options)
+
+
+@cache
+def _declared(options: type) -> tuple[Option, ...]:
     hints = typing.get_type_hints(options)
     found = []
     for item in fields(options):

@@ -7,6 +7,7 @@ from nipype.pipeline import Node, Workflow
 
 from ..interfaces.matrix import OptimalDesignMatrix
 from ..interfaces.sequences import EvaluateDesign, GenerateDesign
+from .wiring import keeping_outputs
 
 
 def _listed(value: str | list[str]) -> list[str]:
@@ -59,4 +60,4 @@ def init_design_wf(
         (matrix, outputnode, [(("design_file", _listed), "design_files")]),
         (matrix, outputnode, [(("contrasts_file", _listed), "contrast_files")]),
     ])  # fmt: skip
-    return workflow
+    return keeping_outputs(workflow)

@@ -31,6 +31,7 @@ from ..errors import InputError, InputNote, listing, quoted
 from ..io.text import read_text
 from ..options.study import ExecutionOptions
 from ..progress import Progress
+from .wiring import nodes_of
 
 _LOCAL = ("Linear", "MultiProc", "LegacyMultiProc")
 _NODES_NEED = ("..api.first_level_fit", "..api.study_outputs", "..lrmglm.comparison")
@@ -182,8 +183,7 @@ def _one_thread_a_process() -> Iterator[None]:
 
 
 def _ask_slurm_for_memory(workflow: Workflow, arguments: dict[str, Any]) -> None:
-    for name in workflow.list_node_names():
-        node = workflow.get_node(name)
+    for node in nodes_of(workflow):
         own = (
             "" if "--mem" in arguments["sbatch_args"] else f"--mem={math.ceil(node.mem_gb * 1024)}M"
         )
@@ -216,7 +216,7 @@ def run_workflow(
     if name == "SLURM":
         # A job left by a killed command must end before its twin starts in the same folder.
         arguments["sbatch_args"] += " --dependency=singleton"
-    steps = {n for n in workflow.list_node_names() if not n.endswith(("inputnode", "outputnode"))}
+    steps = [node for node in nodes_of(workflow) if node.name not in ("inputnode", "outputnode")]
     ended: set[str] = set()
 
     def count(node: Any, status: str) -> None:

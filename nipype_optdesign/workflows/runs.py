@@ -4,8 +4,6 @@ Nipype judges a file by its size and time. Each node's name also holds a digest 
 contents, the options and our version, so that a stale result is never found.
 """
 
-import hashlib
-import json
 import pkgutil
 import runpy
 from collections.abc import Sequence
@@ -13,38 +11,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.utility import Merge
 from nipype.pipeline import Node, Workflow
 
-from .. import __version__
 from ..api.first_level import first_level_memory_gb
 from ..api.lrmglm import summary_memory_gb
 from ..api.study_checks import CheckedRun
 from ..errors import InputError, quoted
 from ..interfaces.first_level import FirstLevelGLM
 from ..interfaces.lrmglm import SummarizeRun
-from ..io.derivatives import file_digest
 from ..options.app import AnalysisOptions
 from .preprocess import init_preprocess_wf
-
-#: A node or workflow, and one of its outputs.
-Source = tuple[Any, str]
-
-
-def digest(*parts: Any) -> str:
-    """A short name for ``parts``, in which a path stands for its file's content."""
-    text = json.dumps([__version__, *parts], sort_keys=True, default=file_digest)
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
-
-
-def gather(workflow: Workflow, name: str, sources: Sequence[Source], node: Any, input: str) -> None:
-    """Connect ``sources``, as one list, to an input of ``node``."""
-    if sources:
-        merge = Node(Merge(len(sources), ravel_inputs=True), name, run_without_submitting=True)
-        workflow.connect(
-            [(source, merge, [(out, f"in{i}")]) for i, (source, out) in enumerate(sources, 1)]
-            + [(merge, node, [("out", input)])]
-        )
+from .wiring import Source, digest
 
 
 @dataclass

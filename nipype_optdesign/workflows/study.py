@@ -21,7 +21,8 @@ from ..io.derivatives import group_prefix, report_name, run_prefix, subject_pref
 from ..io.names import safe_name
 from ..io.text import StrPath
 from ..options.app import AnalysisOptions
-from .runs import RunNodes, Source, digest, gather
+from .runs import RunNodes
+from .wiring import Source, digest, gather, keeping_outputs
 
 #: Python with nilearn and matplotlib, and a few volumes.
 _LIGHT_GB = 0.5
@@ -108,7 +109,7 @@ def _finish(workflow: Workflow, outputs: dict[str, list[Source]]) -> Workflow:
         # Jobs for other subjects may be running in the same folder.
         key = digest([(node.name, output) for node, output in sources])
         gather(workflow, f"{name}_{key}", sources, outputnode, name)
-    return workflow
+    return keeping_outputs(workflow)
 
 
 def init_participant_wf(

@@ -163,3 +163,10 @@ def test_strategies_match_nilearn(shared_data, tmp_path, strategy):
     ours = read_confounds(tmp_path / "sub-2_desc-confounds_timeseries.tsv", 30, options)
     assert list(np.flatnonzero(ours.keep)) == list(kept) and ours.names == tuple(frame)
     np.testing.assert_allclose(ours.values, frame - frame.iloc[kept].mean(), rtol=1e-5, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["non_steady_state_outlier00", "Non Steady State Outlier00"])
+def test_unsteady_volumes_are_censored_however_the_header_is_spelt(tmp_path, name):
+    (tmp_path / "c.tsv").write_text(f"csf\t{name}\n9\t1\n2\t0\n4\t0\n")
+    confounds = read_confounds(tmp_path / "c.tsv", 3)
+    assert confounds.names == ("csf",) and confounds.keep.tolist() == [False, True, True]

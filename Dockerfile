@@ -1,4 +1,4 @@
-# The BIDS App. This file has not been built: see docs/preprocessing.md.
+# The BIDS App. This file has not been built: see docs/pipelines.md.
 FROM python:3.11-slim-bookworm AS build
 COPY . /src
 RUN python -m venv /opt/optdesign && /opt/optdesign/bin/pip install --no-cache-dir /src

@@ -36,7 +36,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.heads import gap, head_points, moving_series, real_volume, rigid
 
 #: niimath's -allineate is stopped after so many CPU seconds.
-PATIENCE = 70
+PATIENCE = 20
 
 
 def cpu():
@@ -104,26 +104,32 @@ def registration(folder, quick):
     nib.Nifti1Image(halved, grid[1]).to_filename(folder / "t1.nii")
     points, rows = head_points(tissue("brain")), []
 
-    def measure(image, method, fit, volume, truth):
-        found, seconds = timed(fit, volume)
+    methods = {
+        "niimath -allineate": partial(allineate, folder),
+        "ours": lambda volume: register(volume).to_scanner,
+    }
+
+    def measure(image, method, volume, truth):
+        found, seconds = timed(methods[method], volume)
         error = "no result" if found is None else gap(found, truth, points)
-        rows.append(
-            [image, method, error, *(verdict(error, 1.5) if fit is ours else ("", "")), seconds]
-        )
+        judged = verdict(error, 1.5) if method == "ours" else ("", "")
+        rows.append([image, method, error, *judged, seconds])
 
-    def ours(volume):
-        return register(volume).to_scanner
-
-    for subject in range(1 if quick else 3):
-        run = simulate_raw_run(RawStudyOptions(n_scans=20, voxel_size=4), subject)
-        name = f"simulated head {subject + 1}, against its true pose"
+    # Not 4 mm: on such oblique voxels niimath's fast engine fails, and a far slower one takes over.
+    for subject in range(1 if quick else 2):
+        run = simulate_raw_run(RawStudyOptions(n_scans=20, voxel_size=3.5), subject)
         volume, pose = Volume(run.bold[..., 9].astype("f"), run.affine), run.poses[9]
-        if not subject and not quick:
-            measure(name, "niimath -allineate", partial(allineate, folder), volume, pose)
-        measure(name, "ours", ours, volume, pose)
+        for method in methods:
+            measure(f"simulated head {subject + 1}, against its true pose", method, volume, pose)
     head, move = real_volume("fsl"), rigid((20, -30, 10), (20, -8, 10))
-    moved = Volume(head.data, move @ head.affine)
-    measure("real head, turned, against its first fit", "ours", ours, moved, move @ ours(head))
+    head = Volume(head.data, head.affine @ np.diag([1.01, 1.01, 1.01, 1]))
+    for method in () if quick else methods:
+        name = "real head, turned, against the first fit"
+        first, seconds = timed(methods[method], head)
+        if first is None:
+            rows.append([name, method, "no result", "", "", seconds])
+        else:
+            measure(name, method, Volume(head.data, move @ head.affine), move @ first)
     table("Registration", ["image", "method", "error (mm)", "target", "", "CPU s"], rows)
     print(
         f"\n-allineate is stopped after {PATIENCE} CPU s. The simulated heads are warped copies of "

@@ -11,7 +11,7 @@ from isal import igzip
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, collect_notes, note
-from ..io.atomic import check_output, staged
+from ..io.atomic import staged
 from ..io.images import Mask, read_series, write_map
 from ..io.preprocess_qc import Quality, cut_slices, write_quality
 from ..io.tables import write_table
@@ -35,6 +35,7 @@ _NAMES = {
     "confounds_file": "desc-confounds_timeseries.tsv",
     "confounds_sidecar": "desc-confounds_timeseries.json",
     "qc_file": "desc-preproc_qc.json",
+    "report_file": "desc-preproc_report.html",
 }
 #: What the raw sidecar says that still holds of the result.
 _KEPT = ("TaskName", "EchoTime", "FlipAngle", "MagneticFieldStrength")
@@ -50,6 +51,7 @@ class PreprocessedRun:
     confounds_file: Path
     confounds_sidecar: Path
     qc_file: Path
+    report_file: Path | None
     start_time: float
 
 
@@ -65,6 +67,7 @@ def preprocess_run(
     metadata: dict[str, Any] | None = None,
     *,
     output_dir: StrPath,
+    report: bool = True,
     overwrite: bool = False,
     progress: Progress | None = None,
     **options: Any,
@@ -80,9 +83,9 @@ def preprocess_run(
     folder = Path(output_dir).absolute()
     with collect_notes() as notes:
         plan = plan_run(bold_file, metadata, settings)
-        check_output(folder, overwrite, [glob.escape(name) for name in names.values()])
+        earlier = [glob.escape(name) for name in names.values()]
         # One thread, so that sums come out the same on any machine size.
-        with staged(folder, overwrite) as stage, threadpool_limits(1):
+        with staged(folder, overwrite, earlier) as stage, threadpool_limits(1):
             files = {key: stage / name for key, name in names.items()}
             with tempfile.TemporaryDirectory(dir=stage) as scratch:
                 quality = _preprocess(
@@ -91,7 +94,13 @@ def preprocess_run(
             for doubt in quality.doubts().values():
                 note(f"{bold_file}: {doubt}")
             write_quality(files["qc_file"], replace(quality, notes=notes))
-    paths = {key: folder / name for key, name in names.items()}
+            if report:
+                from ..reports.preprocess import run_report  # matplotlib takes a second to load
+
+                run_report(files["qc_file"], stem).write(files["report_file"])
+    paths: dict[str, Any] = {key: folder / name for key, name in names.items()}
+    if not report:
+        paths["report_file"] = None
     return PreprocessedRun(**paths, start_time=quality.start_time)
 
 

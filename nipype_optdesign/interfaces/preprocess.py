@@ -18,6 +18,7 @@ class _PreprocessInputSpec(_Options):
         desc="The run's merged sidecars. By default they are read, but then Nipype's cache does "
         "not see when they change.",
     )
+    report = traits.Bool(False, usedefault=True, desc="Also write an HTML report.")
 
 
 class _PreprocessOutputSpec(TraitedSpec):
@@ -27,6 +28,7 @@ class _PreprocessOutputSpec(TraitedSpec):
     confounds_file = File(exists=True, desc="Confounds, under fMRIPrep's names.")
     confounds_sidecar = File(exists=True, desc="What the CompCor columns are.")
     qc_file = File(exists=True, desc="Motion and registration, for a report.")
+    report_file = File(exists=True, desc="That report, if asked for.")
     start_time = traits.Float(desc="The first volume's time on the events' clock, in seconds.")
 
 
@@ -45,9 +47,11 @@ class Preprocess(SimpleInterface):
             # Nipype deletes unconnected outputs from any other folder. Without its sidecar, the
             # image would be analysed with the wrong start time.
             output_dir=Path(runtime.cwd, "_nipype"),
+            report=self.inputs.report,
             overwrite=True,
             **given(self.inputs, PreprocessOptions),
         )
         for name, value in vars(result).items():
-            self._results[name] = str(value) if isinstance(value, Path) else value
+            if value is not None:
+                self._results[name] = str(value) if isinstance(value, Path) else value
         return runtime

@@ -21,17 +21,33 @@ _OUTLINES = {
 }
 
 
-def add_preprocessing(page: Page, qc_file: StrPath, label: str) -> None:
-    """Add a section on one run: the finding, any doubts, two figures and what was done."""
+def run_report(qc_file: StrPath, label: str) -> Page:
+    """A page on one run."""
     quality = read_quality(qc_file)
-    steps = quality.framewise_displacement
+    page = Page(f"Preprocessing of {label}", _finding(quality))
+    _add_details(page, quality)
+    return page
+
+
+def add_preprocessing(page: Page, qc_file: StrPath, label: str) -> None:
+    """The same as a section of another page."""
+    quality = read_quality(qc_file)
     page.section(f"Preprocessing of {label}")
-    page.text(
+    page.text(_finding(quality))
+    _add_details(page, quality)
+
+
+def _finding(quality: Quality) -> str:
+    steps = quality.framewise_displacement
+    return (
         f"The head moved {steps.mean():.2f} mm a volume on average and {steps.max():.2f} mm at "
         f"most; {(steps > LARGE_STEP).sum()} of {len(quality.motion)} volumes are past "
         f"{LARGE_STEP} mm. The image correlates {quality.template_correlation:.2f} with the fitted "
         f"template, and the mask covers {quality.coverage:.0%} of its brain."
     )
+
+
+def _add_details(page: Page, quality: Quality) -> None:
     doubts = quality.doubts().values()
     for text in (*doubts, *(n for n in quality.notes if not n.endswith(tuple(doubts)))):
         page.warning(text)

@@ -45,7 +45,12 @@ def save(folder, data, affine, name="bold.nii.gz", unit="mm", slice_axis=None):
 
 
 def run(path, metadata=None, **options):
-    options = {"output_dir": path.parent / "out", "output_voxel_size": 6, **options}
+    options = {
+        "output_dir": path.parent / "out",
+        "output_voxel_size": 6,
+        "report": False,
+        **options,
+    }
     return preprocess_run(path, metadata, **options)
 
 
@@ -139,14 +144,15 @@ def test_options_and_holes_are_honoured_and_noted(raw, timing, tmp_path):
 def test_a_real_run_goes_through_twice_to_the_same_bytes(tmp_path):
     path = shutil.copy(real_file("nipype"), tmp_path / "real.nii.gz")
     with pytest.warns(InputNote) as notes:
-        first = run(path)
+        first = run(path, report=True)
     assert all(any(text in str(n.message) for n in notes) for text in ("LAS", "no SliceTiming"))
     quality = read_quality(first.qc_file)
     assert not quality.doubts() and quality.framewise_displacement.max() < 0.5  # it is realigned
     written = {file: file.read_bytes() for file in first.bold_file.parent.iterdir()}
     with pytest.raises(InputError, match="--overwrite"):
         run(path)
-    run(path, overwrite=True)
+    assert "LAS is assumed" in written.pop(first.report_file).decode()
+    assert run(path, overwrite=True).report_file is None  # and the old one must not stay
     assert written == {file: file.read_bytes() for file in first.bold_file.parent.iterdir()}
 
 

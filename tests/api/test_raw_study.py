@@ -33,7 +33,7 @@ def test_it_is_valid_bids(study):
 def test_preprocessing_brings_the_true_region_together(study, tmp_path):
     effects, masks = [], []
     for bold_file, events_file in zip(study.bold_files, study.events_files, strict=True):
-        run = preprocess_run(bold_file, output_dir=tmp_path, output_voxel_size=6)
+        run = preprocess_run(bold_file, output_dir=tmp_path, report=False, output_voxel_size=6)
         series = nib.load(run.bold_file).get_fdata()
         design = make_first_level_design_matrix(
             run.start_time + 2.0 * np.arange(series.shape[3]),

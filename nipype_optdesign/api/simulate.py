@@ -12,8 +12,7 @@ from .. import __version__
 from ..errors import InputError
 from ..io.atomic import staged
 from ..io.events import read_events, write_events
-from ..io.images import Mask, write_map
-from ..io.lrmglm_model import write_image
+from ..io.images import Mask, write_image, write_map
 from ..io.names import check_label
 from ..io.tables import write_table
 from ..io.text import StrPath

@@ -7,13 +7,12 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
-from isal import igzip
 
 from .. import __version__
 from ..lrmglm.result import Comparison
 from ..model.splines import SplineBasis
 from .archives import StoredArray, check_format, reading
-from .images import Mask
+from .images import Mask, write_image
 from .names import safe_names
 from .tables import write_table
 from .text import StrPath, read_json, write_json
@@ -88,11 +87,6 @@ def file_names(fit: Comparison) -> dict[str, str]:
     for condition, safe in zip(fit.conditions, safe_names(fit.conditions), strict=True):
         names[f"hrf:{condition}"] = HRF_NAME.format(safe)
     return names
-
-
-def write_image(path: Path, image: nib.Nifti1Image) -> None:
-    """Write a ``.nii.gz`` several times faster than nibabel, with no date in it."""
-    path.write_bytes(igzip.compress(image.to_bytes(), compresslevel=1, mtime=0))
 
 
 def write_result(folder: Path, result: ComparisonResult) -> None:

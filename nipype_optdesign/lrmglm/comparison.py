@@ -14,7 +14,7 @@ from ..options.lrmglm import ComparisonOptions
 from ..progress import Progress
 from .graph import label_clusters
 from .inference import SwapTest, smallest_p, swap_test
-from .penalties import Choice, default_penalties, fit_given, fit_selection, paper_rule
+from .penalties import Choice, damping, default_penalties, fit_given, fit_selection, paper_rule
 from .result import Comparison
 from .scores import common_shapes, score_weights, unit_scores
 from .solver import Factors, Penalties, Solver
@@ -50,13 +50,15 @@ def _compare(study: Study, options: ComparisonOptions, progress: Progress | None
         note(f"Errors are not controlled: {caveat}.")
     report("Averaging the runs", 0.0)
     moments = average_runs(study)
-    weights = score_weights(study, common_shapes(study, moments))
+    shapes = common_shapes(study, moments)
+    weights = score_weights(study, shapes)
     penalties = default_penalties(study, moments, options)
     solver = Solver(
         moments,
         study.basis,
         rank=options.rank,
         shared_basis=not options.separate_bases,
+        damping=damping(study.basis) if options.roughness_weight is None else None,
         method=options.solver,
         max_iter=options.max_iter,
         tol=options.tol,
@@ -77,6 +79,8 @@ def _compare(study: Study, options: ComparisonOptions, progress: Progress | None
     if not factors.converged:
         note(f"The fit did not converge in {options.max_iter} iterations; raise --max-iter.")
     selected = factors.differs if test is None else test.p_values <= options.alpha
+    if selected.any():
+        _check_baseline(study, moments, shapes[:, 0])
     clusters = _clusters(study, factors, selected)
     responses = _cluster_responses(study, moments, clusters)
     report("Fitting the responses", 1.0)
@@ -142,6 +146,18 @@ def _from_test(
         Penalties(penalties.roughness, penalties.smoothness, float(threshold)),
         np.column_stack([ranked[counts - 1], counts]),
     )
+
+
+def _check_baseline(study: Study, moments: Moments, shape: np.ndarray) -> None:
+    """Conditions that fill a run show their difference far better than their common level."""
+    heights = np.kron(np.eye(len(study.conditions)), shape[:, None])
+    covariance = np.linalg.pinv(heights.T @ moments.gram @ heights, rcond=0, hermitian=True)[:2, :2]
+    if not abs(covariance.sum()) < 20 * (np.trace(covariance) - 2 * covariance[0, 1]):
+        note(
+            "The events leave little unmodelled rest, so each response on its own is poorly "
+            "determined, and with it amplitude and time to peak. The selection is not affected. "
+            "If one condition is rest, leave it out of the events."
+        )
 
 
 def _clusters(study: Study, factors: Factors, selected: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from .graph import adjacency_matrix
 from .scores import UnitScores
 
 #: The shapes that each test sums over, and its share of the error rate.
-TESTS = (((0,), 1.0), ((0, 1), 0.5), ((0, 1, 2), 0.5), ((0, 1, 2, 3, 4), 0.1))
+TESTS = (((0,), 1.0), ((0, 1), 1.0), ((0, 1, 2), 0.5), ((0, 1, 2, 3, 4), 0.1))
 _MAX_PRIOR_DOF = 200.0
 #: Of the tests that pool neighbours, which help only where a difference is wide.
 _POOLED_SHARE = 0.25

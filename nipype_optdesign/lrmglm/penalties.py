@@ -12,9 +12,11 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..errors import InputError, note
+from ..model.splines import SplineBasis
 from ..options.lrmglm import ComparisonOptions
 from ..progress import Progress
 from .graph import label_clusters
+from .shapes import plausible_shapes
 from .solver import Factors, Penalties, Solver
 from .study import Moments, Study
 
@@ -27,6 +29,8 @@ ROUGHNESS = 0.5
 _SELECTED = (0.05, 0.5)
 _CLUSTERED = (0.8, 0.5)
 _PATH_STEPS = 14
+_PATH_ITERATIONS = 2
+_SHORTLIST = 6
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,18 @@ def default_penalties(study: Study, moments: Moments, options: ComparisonOptions
         _automatic_smoothness(study, moments) if smoothness is None else smoothness,
         options.sparsity_weight or 0.0,
     )
+
+
+def damping(basis: SplineBasis) -> np.ndarray:
+    """Return a light penalty on rough or implausible responses, beside an information of 1.
+
+    The paper's penalty is on unit-norm shapes and fades beside strong responses, which then take
+    up any wiggle that the design can hardly see.
+    """
+    duals = basis.gram @ plausible_shapes(basis)
+    squares = np.einsum("lp,lp->p", plausible_shapes(basis), duals)
+    surprise = np.minimum(squares[0] / squares, 100.0)
+    return np.asarray(0.01 * basis.roughness + 1e-3 * (duals * surprise / squares) @ duals.T)
 
 
 def _automatic_smoothness(study: Study, moments: Moments) -> float:
@@ -108,34 +124,35 @@ def paper_rule(
     grid = list(
         product(roughness, smoothness if options.smoothness_weight is None else [usual.smoothness])
     )
-    best: tuple[tuple[int, float], Choice] | None = None
+    # The paths are followed roughly, and only the best few fits are finished.
+    shortlist: list[tuple[tuple[int, float], Factors, Penalties, list[tuple[float, int]]]] = []
+    nothing = None
     for done, (rough, smooth) in enumerate(grid):
         penalties = Penalties(float(rough), float(smooth), np.inf)
-        factors = nothing = solver.fit(penalties, pairs)
+        factors = nothing = solver.fit(penalties, pairs, nothing, max_iter=2 * _PATH_ITERATIONS)
         # A location leaves the fit with no difference once the penalty is below its pull.
         high, low = np.quantile(solver.pulls(nothing, penalties, pairs), [0.99, 0.4])
         path: list[tuple[float, int]] = []
-        winner = None
         for sparsity in np.geomspace(high, max(low, 1e-4 * high), _PATH_STEPS):
             penalties = replace(penalties, sparsity=float(sparsity))
-            factors = solver.fit(penalties, pairs, factors)
+            factors = solver.fit(penalties, pairs, factors, max_iter=_PATH_ITERATIONS)
             path.append((sparsity, int(factors.differs.sum())))
-            merit = _merit(factors.differs, pairs, correlation)
-            if merit and (best is None or merit < best[0]):
-                winner = Choice(factors, penalties, np.empty(0))
-                best = (merit, winner)
+            if merit := _merit(factors.differs, pairs, correlation):
+                shortlist.append((merit, factors, penalties, path))
+                shortlist = sorted(shortlist, key=lambda entry: entry[0])[:_SHORTLIST]
             if factors.differs.mean() > _SELECTED[1]:
                 break
-        if best and winner:
-            best = (best[0], replace(winner, path=np.array(path)))
         if progress:
             progress("Choosing the penalties", (done + 1) / len(grid))
-    if best is None:
-        note("No penalty selects 5 to 50% of locations, mostly in one cluster; none is selected.")
-        return Choice(nothing, replace(penalties, sparsity=np.inf), np.array(path))
-    if best[0][0]:
-        note("No penalty puts 80% of the selection in one cluster; 50% was accepted instead.")
-    return best[1]
+    for _, factors, penalties, own_path in shortlist:
+        factors = solver.fit(penalties, pairs, factors)
+        if merit := _merit(factors.differs, pairs, correlation):
+            if merit[0]:
+                note("The largest cluster holds over 50% of the selection, not the paper's 80%.")
+            return Choice(factors, penalties, np.array(own_path))
+    note("No penalty selects 5 to 50% of locations, mostly in one cluster; none is selected.")
+    penalties = replace(usual, sparsity=np.inf)
+    return Choice(solver.fit(penalties, pairs, nothing), penalties, np.array(path))
 
 
 def _merit(

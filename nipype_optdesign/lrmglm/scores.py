@@ -37,7 +37,8 @@ def common_shapes(study: Study, moments: Moments) -> np.ndarray:
     others = _ridged_solve(study, gram[size:, size:], gram[size:, :size])
     partial = merge @ np.vstack([np.eye(size), -others])
     evidence = (partial.T @ moments.cross) * np.sqrt(moments.precision)
-    return learn_shapes(study.basis, partial.T @ moments.gram @ partial, evidence @ evidence.T)
+    scatter = evidence @ evidence.T / study.size
+    return learn_shapes(study.basis, partial.T @ moments.gram @ partial, scatter)
 
 
 def score_weights(study: Study, shapes: np.ndarray) -> list[np.ndarray]:

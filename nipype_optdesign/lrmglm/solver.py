@@ -47,7 +47,10 @@ class Factors:
 
 
 class Solver:
-    """Fits one study at any penalties. It works in orthonormal functions, not in the splines."""
+    """Fits one study at any penalties. It works in orthonormal functions, not in the splines.
+
+    ``damping`` is a quadratic penalty on the splines of each fitted response.
+    """
 
     def __init__(
         self,
@@ -56,6 +59,7 @@ class Solver:
         *,
         rank: int = 2,
         shared_basis: bool = True,
+        damping: np.ndarray | None = None,
         method: str = "sweep",
         max_iter: int = 200,
         tol: float = 1e-5,
@@ -65,8 +69,11 @@ class Solver:
         self._size, self._count = basis.size, len(moments.gram) // basis.size
         self._to_splines = np.linalg.inv(np.linalg.cholesky(basis.gram).T)
         change = np.kron(np.eye(self._count), self._to_splines)
-        self._gram = change.T @ moments.gram @ change + RIDGE * np.eye(len(change))
         self._roughness = self._to_splines.T @ basis.roughness @ self._to_splines
+        own = RIDGE * np.eye(self._size)
+        if damping is not None:
+            own += self._to_splines.T @ damping @ self._to_splines
+        self._gram = change.T @ moments.gram @ change + np.kron(np.eye(self._count), own)
         self._cross = moments.cross.reshape(self._count, self._size, -1)
         #: Which basis each condition uses.
         self._owner = np.maximum(np.arange(self._count) - int(shared_basis), 0)
@@ -77,6 +84,7 @@ class Solver:
         pairs: np.ndarray,
         start: Factors | None = None,
         emphasis: np.ndarray | None = None,
+        max_iter: int | None = None,
     ) -> Factors:
         """Alternate between V and U until an iteration gains less than ``tol`` of the whole.
 
@@ -93,14 +101,14 @@ class Solver:
             bases, weights = self._unpack(start)
         history: list[float] = []
         converged = False
-        while len(history) < self.max_iter and not converged:
+        while len(history) < (max_iter or self.max_iter) and not converged:
             if history:
                 bases = self._improve_bases(bases, weights, roughness, emphasis)
             problem = self._with_bases(problem, bases, emphasis)
             if self.method == "alpg":
                 weights = alternate_linearisations(problem, weights, 30)
             else:
-                weights = sweep_locations(problem, weights, 3)
+                weights = sweep_locations(problem, weights, 2)
             used, rest = bases[self._owner], problem.value(weights)
             history.append(rest + float(np.sum(used * (roughness @ used))))
             converged = len(history) > 1 and history[-2] - history[-1] <= self.tol * abs(rest)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, listing, note
-from ..model import Events, drift_basis, regressors, whiten
+from ..model import Events, drift_basis, regressors, whiten, whitening_matrix
 from ..model.drift import orthonormal
 from ..model.splines import SplineBasis
 from ..options.lrmglm import ResponseOptions
@@ -96,12 +96,14 @@ def summarize(
     signal = orthonormal((by_condition @ shapes).reshape(len(reduced), -1))
 
     clean = np.empty((size, n_scans), dtype=np.float32)
-    slow = slow.astype(np.float32)
+    projections = np.empty((frame.shape[1], size), dtype=np.float32)
+    slow, frame = slow.astype(np.float32), frame.astype(np.float32)
+    whitener = whitening_matrix(n_scans, ar).astype(np.float32)
     for start in range(0, size, _CHUNK):
-        part = whiten(_centred(data[:, start : start + _CHUNK], keep), ar)
-        part -= slow @ (slow.T @ part)
-        clean[start : start + _CHUNK] = part.T
-    projections = frame.T.astype(np.float32) @ clean.T
+        chunk = slice(start, start + _CHUNK)
+        part = (whitener @ _centred(data[:, chunk], keep)).T
+        np.subtract(part, (part @ slow) @ slow.T, out=clean[chunk])
+        projections[:, chunk] = frame.T @ clean[chunk].T
     total = np.einsum("jt,jt->j", clean, clean).astype(float)
     explained = np.square(signal.T.astype(np.float32) @ projections).sum(axis=0)
     floor = 1e-6 * total + 1e-12 * total.mean()
@@ -153,7 +155,8 @@ def _centred(data: np.ndarray, keep: np.ndarray) -> np.ndarray:
 
 def _pair_products(series: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     products = np.empty(len(pairs), dtype=np.float32)
-    for start in range(0, len(pairs), _CHUNK):
-        first, second = series.take(pairs[start : start + _CHUNK].T, axis=0)
-        products[start : start + _CHUNK] = np.einsum("et,et->e", first, second)
+    step = max(1, 2**16 // series.shape[1])  # stays in the processor's cache
+    for start in range(0, len(pairs), step):
+        first, second = series.take(pairs[start : start + step].T, axis=0)
+        products[start : start + step] = np.einsum("et,et->e", first, second)
     return products

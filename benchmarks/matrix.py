@@ -1,10 +1,12 @@
-"""Speed and memory of the optimal design matrix and the first-level fit.
+"""Speed, memory and error rates of the optimal design matrix and the first-level fit.
 
 Run as ``python benchmarks/matrix.py [--quick] [--only NAME]``. Times are CPU seconds on one thread.
+The Haxby rows need the public test data, in the folder that OPTDESIGN_TEST_DATA names.
 """
 
 import argparse
 import multiprocessing
+import os
 import resource
 import sys
 import tempfile
@@ -19,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from support.matrix_designs import event_related
+from support.matrix_designs import ar_noise, as_image, blocks, event_related, values, write_events
 from support.pendse import case_study, infusion
 
 GAP = 1e-3
@@ -77,7 +79,7 @@ def solver(quick):
     row("objective", f"{solution.objective:.6f}", "<= 8.5059", solution.objective <= 8.5059)
     row("gap to the bound", f"{solution.gap:.4%}", "< 0.1%", solution.gap < GAP)
     for name, start in (("the paper's start", paper_start), ("a random start", random_start)):
-        slow, gap = algorithm_1(problem, start, solution.bound, 2 if quick else 30)
+        slow, gap = algorithm_1(problem, start, solution.bound, 2 if quick else 15)
         ratio, done = slow / seconds, gap <= GAP
         value = f"{ratio:.0f}x ({slow:.1f} s)"
         if not done:
@@ -168,7 +170,73 @@ def fit(quick):
     )
 
 
-BENCHMARKS = {"solver": solver, "long-run": long_run, "fit": fit}
+def z_values(folder, files, contrast, **options):
+    from nipype_optdesign import first_level
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = first_level(
+            *files, output_dir=folder, overwrite=True, report=False, contrast=contrast, **options
+        )
+    return values(result.maps[contrast]["z"])
+
+
+def error_rate(quick):
+    """Null voxels that pass a two-sided 5% test, in AR(1) noise of 0.3"""
+    studies = {
+        "484 scans, 2 conditions": (event_related(484), 484, (-1, 3)),
+        "150 scans, 8 conditions in blocks": (
+            blocks(150, conditions="ABCDEFGH", rest=15),
+            150,
+            (-7, 1),
+        ),
+    }
+    for study, (events, n_scans, delays) in studies.items():
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            noise = ar_noise(np.random.default_rng(0), n_scans, 2000 if quick else 20_000)
+            as_image(100 + noise)[0].to_filename(folder / "bold.nii")
+            files = folder / "bold.nii", write_events(folder / "events.tsv", events)
+            for model, options in (
+                ("canonical HRF", {"delay_range": (0, 0)}),
+                (f"delays {delays[0]} to {delays[1]} s", {"delay_range": delays}),
+                ("the same, --ar-correction", {"delay_range": delays, "ar_correction": True}),
+            ):
+                rate = np.mean(np.abs(z_values(folder / "out", files, "A - B", **options)) > 1.96)
+                row(f"{study}: {model}", f"{rate:.1%}", "4% to 6%", 0.04 <= rate <= 0.06)
+
+
+def haxby(quick):
+    """Voxels past |z| = 3.1 for face - house in Haxby et al. (2001)"""
+    data = Path(os.environ.get("OPTDESIGN_TEST_DATA", ""))
+    if quick or not (data / "haxby").is_dir():
+        row("not run: needs OPTDESIGN_TEST_DATA, and no --quick", "")
+        return
+    files = [sorted(data.glob(f"haxby/sub-*/func/*{end}")) for end in ("bold.nii.gz", "events.tsv")]
+    files.append(data / "masks" / "haxby.nii.gz")
+    for correct, noise in ((False, "nilearn's AR(1)"), (True, "--ar-correction")):
+        with tempfile.TemporaryDirectory() as folder:
+            usual, ours = (
+                np.sum(
+                    np.abs(
+                        z_values(
+                            folder, files, "face - house", delay_range=delays, ar_correction=correct
+                        )
+                    )
+                    > 3.1
+                )
+                for delays in ((0, 0), (-7, 1))
+            )
+        row(f"delays -7 to 1 s, {noise}", f"{ours} (canonical HRF: {usual})", ">= 90", ours >= 90)
+
+
+BENCHMARKS = {
+    "solver": solver,
+    "long-run": long_run,
+    "fit": fit,
+    "error-rate": error_rate,
+    "haxby": haxby,
+}
 
 
 def main():

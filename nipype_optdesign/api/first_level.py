@@ -70,7 +70,8 @@ def effect_names(events: Events, options: FirstLevelOptions) -> tuple[str, ...]:
 
 def first_level_memory_gb(n_voxels: int, n_scans: int) -> float:
     """The peak memory of a process that fits a run with this many voxels in its mask."""
-    return 0.4 + (9 * n_scans + 400) * n_voxels / 2**30
+    # Loading holds the float32 series, and a second copy if scans or voxels are dropped.
+    return 0.35 + (9 * n_scans + 400) * n_voxels / 2**30
 
 
 def first_level(

@@ -1,5 +1,6 @@
 """Users' own candidates: tables of HRFs or regressors, and whole problems as JSON."""
 
+import re
 import unicodedata
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ from .text import StrPath, read_json
 PROBLEM_VERSION = 1
 
 _MAX_HRF_SECONDS = 120.0
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
+_NUMBER = re.compile(r"[-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?")
 _PROBLEM_KEYS = (
     "format_version",
     "candidates",
@@ -37,8 +40,11 @@ _CANDIDATE_KEYS = ("design", "signal_to_noise", "contrast", "weight", "phi")
 
 
 def _values(table: Table, names: list[str]) -> FloatArray:
-    if not names or not len(table) or "" in names:
-        raise InputError(f"{table.path} needs a name above each column, and numbers below it.")
+    # Without a header, the first scan would be taken for one and lost.
+    if not names or not len(table) or "" in names or all(map(_NUMBER.fullmatch, table.columns)):
+        raise InputError(
+            f"{table.path} needs a name (not a number) above each column, and numbers below it."
+        )
     if len(names) > MAX_CANDIDATES:
         raise InputError(f"{table.path} is past the limit of {MAX_CANDIDATES:,} columns.")
     values = np.column_stack([table.numbers(name) for name in names])
@@ -145,9 +151,12 @@ def _constraints(content: dict[str, Any], matrix: _Matrices) -> tuple[Constraint
 
 
 def _problem(content: dict[str, Any], matrix: _Matrices) -> StatedProblem:
-    if content.get("format_version", PROBLEM_VERSION) != PROBLEM_VERSION:
+    version = content.get("format_version", PROBLEM_VERSION)
+    if not isinstance(version, int | float):
+        raise InputError(f"format_version must be the number {PROBLEM_VERSION}, without quotes.")
+    if version != PROBLEM_VERSION:
         raise InputError(
-            f"format_version is {quoted(content['format_version'])}, but this release reads "
+            f"format_version is {quoted(version)}, but this release reads "
             f"{PROBLEM_VERSION}. Upgrade nipype_optdesign."
         )
     _check_keys(content, _PROBLEM_KEYS, ("candidates",), "the problem")
@@ -178,10 +187,10 @@ def _problem(content: dict[str, Any], matrix: _Matrices) -> StatedProblem:
         raise InputError(f"give at most {MAX_CONTRASTS} contrasts.")
     names = content.get("contrast_names", [f"c{number}" for number in range(1, count + 1)])
     texts = isinstance(names, list) and all(
-        isinstance(n, str) and n.strip() and n.isprintable() for n in names
+        isinstance(n, str) and n.strip() and not _CONTROL.search(n) for n in names
     )
     if not texts or not len(names) == len(set(names)) == count:
-        raise InputError(f"contrast_names must be a list of {count} different name(s).")
+        raise InputError(f"contrast_names must be a list of {count} different one-line name(s).")
     has_phi = any("phi" in item for item in items)
     return StatedProblem(candidates, tuple(names), has_phi, *_constraints(content, matrix))
 

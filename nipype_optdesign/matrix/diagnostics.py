@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from ..errors import InputError
 from ..model.arrays import FloatArray
@@ -51,7 +51,7 @@ class Diagnostics:
         misfit = scale**2 * self.dof * self.model_variance_bias[candidate]
         nodes, weights = np.polynomial.hermite_e.hermegauss(24)
         levels = np.clip(special.ndtr(nodes), 1e-12, 1 - 1e-12)
-        spread = np.sqrt(stats.ncx2.ppf(levels, self.dof, max(misfit, 1e-9)) / self.dof)
+        spread = np.sqrt(special.chndtrix(levels, self.dof, max(misfit, 1e-9)) / self.dof)
         chances = special.ndtr(shift - np.multiply.outer(np.asarray(thresholds, float), spread))
         return np.asarray(chances @ weights / weights.sum())
 
@@ -59,9 +59,9 @@ class Diagnostics:
         self, candidate: int, contrast: int = 0, *, null: int | None = None, scale: float = 1.0
     ) -> tuple[FloatArray, FloatArray]:
         """Return false- and true-positive rates against candidate `null`, or pure noise."""
-        thresholds = stats.t.isf(special.ndtr(np.linspace(-5, 5, 101)), self.dof)
+        thresholds = -special.stdtrit(self.dof, special.ndtr(np.linspace(-5, 5, 101)))
         false = (
-            stats.t.sf(thresholds, self.dof)
+            special.stdtr(self.dof, -thresholds)
             if null is None
             else self.detection_rate(thresholds, null, contrast)
         )

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
-from scipy.stats import qmc
 
 from ..errors import InputError
 from ..model import HRF, Events, double_gamma, glover_hrf, regressors, spm_hrf
@@ -57,6 +56,8 @@ def _sample(ranges: Sequence[Range], count: int | None) -> FloatArray:
     low, high = np.array(ranges).T
     varying = high > low
     if varying.sum() > 1:
+        from scipy.stats import qmc  # slow to load, and seldom needed
+
         count = count or 128
         sobol = qmc.Sobol(int(varying.sum()), seed=0)
         shares = sobol.random_base2(int(np.ceil(np.log2(count))))[:count]

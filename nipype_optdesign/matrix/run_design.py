@@ -97,6 +97,15 @@ def _nuisance(
     return {name: named[index][1] for name, index in zip(names, order, strict=True)}
 
 
+def _first_confounded(columns: FloatArray, nuisance: FloatArray) -> int | None:
+    """The first column that the nuisance and the columns before it already span."""
+    kept = {
+        index - nuisance.shape[1]
+        for index in independent_columns(np.hstack([nuisance, columns]), 1e-6)
+    }
+    return min(set(range(columns.shape[1])) - kept, default=None)
+
+
 def _whitened(responses: Responses, nuisance: FloatArray, options: ResponseOptions) -> WhitenedRun:
     n_scans, n_effects, _ = responses.signals.shape
     needed = nuisance.shape[1] + n_effects * (options.columns or 1)
@@ -106,13 +115,15 @@ def _whitened(responses: Responses, nuisance: FloatArray, options: ResponseOptio
             "drift, confounds and censored scans. Model fewer."
         )
     residuals = residual_maker(nuisance, options.ar)
-    average = responses.signals @ responses.weights
-    independent = independent_columns(np.hstack([nuisance, average]), 1e-6)
-    for index, effect in enumerate(responses.effects, nuisance.shape[1]):
-        if index not in independent:
+    needs = [responses.signals @ responses.weights]
+    if options.fix_canonical:
+        needs.append(responses.canonical[:, :, 0])
+    for columns in needs:
+        if (index := _first_confounded(columns, nuisance)) is not None:
             raise InputError(
-                f"The response to {quoted(effect)} cannot be told from the other conditions, the "
-                "drift and the confounds. Merge conditions of equal timing, or model less drift."
+                f"The response to {quoted(responses.effects[index])} cannot be told from the other "
+                "conditions, the drift and the confounds. Merge conditions of equal timing, or "
+                "model less drift."
             )
     return WhitenedRun(
         responses,
@@ -171,6 +182,7 @@ def design_run(
     nuisance = _nuisance(drift, confounds or {}, keep)
     fixed = np.column_stack(list(nuisance.values()))
     run = usual = _whitened(responses, fixed, options)
+    comparable = _first_confounded(responses.canonical[:, :, 0], fixed) is None
     if options.free_drift:
         note(
             "Drift is not among the fixed columns, so t has no exact null distribution under drift."
@@ -196,7 +208,7 @@ def design_run(
     n_effects = len(responses.effects)
     models = {OPTIMISED: assess(run, residuals(columns.values), columns.readout, rows)}
     for model, count in ((CANONICAL, 1), (DERIVATIVE, 2)):
-        if count * n_effects < usual.dof and usual.canonical[:, :, 0].any(axis=0).all():
+        if count * n_effects < usual.dof and comparable:
             plain = usual.canonical[:, :, :count].transpose(0, 2, 1).reshape(len(keep), -1)
             models[model] = assess(usual, plain, np.eye(n_effects, count * n_effects), rows)
     performance = {

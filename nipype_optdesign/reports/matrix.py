@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
 from ..matrix.performance import ROC_T, Performance
 from ..matrix.run_design import RunDesign
@@ -14,7 +14,7 @@ from .matrix_text import PERFORMANCE_HEADER, DesignSummary, summarise
 from .page import Page
 from .style import DIVERGING, GREY, colour
 
-_MAX_DRAWN = 4
+_MAX_DRAWN = 2
 _MAX_LABELS = 45
 _LINES, _MARKERS = ("-", "--", ":"), ("o", "s", "^")
 
@@ -26,7 +26,16 @@ def _draw_performance(figure: Figure, design: RunDesign, models: dict[str, Perfo
     swept = (
         "number" not in design.responses.axis and len(steps) > 0 and np.ptp(steps) < 1e-6 < steps[0]
     )
-    (bias, variance), (kept, roc) = figure.subplots(2, 2)
+    figure.set_layout_engine("none")  # fixed margins halve the time to draw
+    margins = {
+        "left": 0.09,
+        "right": 0.98,
+        "bottom": 0.09,
+        "top": 0.92,
+        "wspace": 0.25,
+        "hspace": 0.3,
+    }
+    (bias, variance), (kept, roc) = figure.subplots(2, 2, gridspec_kw=margins)
     for index, (model, found) in enumerate(models.items()):
         style = {"color": colour(index), "linestyle": _LINES[index], "label": model}
         points = (
@@ -47,8 +56,8 @@ def _draw_performance(figure: Figure, design: RunDesign, models: dict[str, Perfo
     roc.set(xscale="log", xlim=(1e-4, 1), ylim=(0, 1.02))
     roc.set(xlabel="False-positive rate", ylabel="True-positive rate")
     roc.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    roc.xaxis.set_minor_formatter(NullFormatter())
-    figure.legend(*bias.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    roc.minorticks_off()
+    figure.legend(*bias.get_legend_handles_labels(), loc="upper center", ncols=3)
 
 
 def _draw_matrix(figure: Figure, design: DesignSummary) -> None:
@@ -87,6 +96,8 @@ def _add_curves(page: Page, design: RunDesign) -> None:
             f"each model's hardest candidate, at a size that gives the true model t = {ROC_T:g}.",
             (8, 5.2),
         )
+    if len(design.performance) > _MAX_DRAWN:
+        page.text("The other contrasts' curves are in diagnostics.tsv and roc.tsv.")
 
 
 def add_matrix(page: Page, design: DesignSummary) -> None:

@@ -198,6 +198,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(tmp_path, capsys, events, ar
         ("hrf_table", "time\th\n0\t0\n5\t0\n9\t0\n", "column 'h' is 0"),
         ("regressor_table", "A:1\tB:2\n1\t2\n", "the same ones"),
         ("regressor_table", "A:1\tA:2\n1\t2\n", "1 rows"),
+        ("regressor_table", "0.0\t0.1\n1\t2\n", "needs a name"),
         ("problem", '{"format_version": 2}', "Upgrade"),
         ("problem", '{"candidate": []}', "did you mean 'candidates'"),
     ],
@@ -212,3 +213,36 @@ def test_bad_tables_are_named(tmp_path, option, text, message):
 def test_too_many_scans_are_refused_before_allocating():
     with pytest.raises(InputError, match="limit of 20,000"):
         optimal_matrix(EVENTS, tr=2, n_scans=10**12)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", [*range(20), 58, 207])
+def test_any_small_run_gives_a_design_of_full_rank_or_our_own_error(seed):
+    rng = np.random.default_rng(seed)
+    n_scans, n_events, tr = rng.integers(5, 60), rng.integers(1, 9), rng.choice([0.1, 2.0, 8.0])
+    events = pd.DataFrame(
+        {
+            "onset": rng.uniform(-20, n_scans * tr, n_events).round(),
+            "duration": rng.choice([0, 1, 30, 500], n_events),
+            "trial_type": rng.choice(list("ABC"), n_events),
+            "modulation": rng.choice([0, 1, 1, 1, -1, 1e4], n_events),
+        }
+    )
+    options = {
+        "layout": rng.choice(["shared", "free"]).item(),
+        "hrf_family": rng.choice(["spm", "spm", "infusion"]).item(),
+        "fix_canonical": bool(rng.integers(2)),
+        "delay_range": [(0, 0), (-1, 3), (-9, -4)][rng.integers(3)],
+    }
+    try:
+        result = optimal_matrix(events, tr=tr, n_scans=n_scans, max_iterations=20, **options)
+    except InputError as error:
+        assert "\n" not in str(error)
+    else:
+        design = result.design.to_numpy()
+        assert (
+            np.linalg.matrix_rank(design / np.linalg.norm(design, axis=0))
+            == design.shape[1]
+            < n_scans
+        )
+        assert np.isfinite(result.diagnostics.contrast_bias).all() and np.isfinite(result.objective)

@@ -67,11 +67,7 @@ def with_modulators(events: Events, modulators: Sequence[str]) -> Events:
                     trial_type=name, modulation=part.modulation * (heights - heights.mean())
                 )
             )
-    onset, duration, names, heights = (
-        np.concatenate([getattr(part, column) for part in parts])
-        for column in ("onset", "duration", "trial_type", "modulation")
-    )
-    return Events(onset, duration, names, heights)
+    return Events.joined(parts)
 
 
 def _parse(expression: str, kind: str, effects: Sequence[str]) -> Hypothesis:

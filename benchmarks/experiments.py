@@ -76,7 +76,7 @@ def verdict(met):
 
 
 def run_command(folder, cache, *flags):
-    """Seconds for the whole command, the runs in the files that it wrote, and their scans."""
+    """Seconds for the whole command, and the runs in the files that it wrote."""
     command = [Path(sys.executable).with_name("optdesign"), "generate", "--conditions", *CONDITIONS]
     command += ["--tr", TR, "--counts", 30, "--duration", DURATION, "--gap", 2, 8, "--runs", N_RUNS]
     began = time.perf_counter()
@@ -89,54 +89,71 @@ def run_command(folder, cache, *flags):
     seconds = time.perf_counter() - began
     tables = [pd.read_csv(path, sep="\t") for path in sorted(folder.glob("*_events.tsv"))]
     runs = [(t.onset.to_numpy(), t.trial_type.map(CONDITIONS.index).to_numpy()) for t in tables]
-    return seconds, runs, json.loads((folder / "design.json").read_text())["n_scans"]
+    return seconds, runs
 
 
-def run_peer(python, run_seconds, grid, seconds):
-    script = Path(__file__).with_name("experiments_peer.py")
-    command = list(map(str, [python, script, run_seconds, grid, seconds]))
+def run_peer(python, *arguments):
+    command = list(map(str, [python, Path(__file__).with_name("experiments_peer.py"), *arguments]))
     done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=ONE_THREAD)
-    return json.loads(done.stdout.splitlines()[-1])
+    best = json.loads(done.stdout.splitlines()[-1])
+    return best["seconds"], [(best["onsets"], best["labels"])] * N_RUNS
+
+
+def mean_gap(runs):
+    return np.mean([np.diff(onsets) for onsets, _ in runs]) - DURATION
+
+
+def best_random(runs, judge, n_designs):
+    def shuffled(onsets, labels):
+        return np.r_[0, np.cumsum(rng.permutation(np.diff(onsets)))], rng.permutation(labels)
+
+    rng, began = np.random.default_rng(0), time.perf_counter()
+    best = max(([shuffled(*run) for run in runs] for _ in range(n_designs)), key=judge)
+    return time.perf_counter() - began, best
 
 
 def jittered(args):
     python = peer_python(args.peer_python)
+    seeds, n_random, budget = ((1,), 500, 3) if args.quick else ((1, 2, 3), 10_000, 60)
     with tempfile.TemporaryDirectory() as name:
         folder, cache = Path(name), Path(name) / "cache"
-        cold, runs, n_scans = run_command(folder / "cold", cache)
-        seeds = (1,) if args.quick else (1, 2, 3)
+        cold = run_command(folder / "cold", cache)
         ours = [run_command(folder / str(seed), cache, "--seed", seed) for seed in seeds]
-        draft = run_command(folder / "draft", folder / "no cache", "--draft")
-    judge, rng = Judge(n_scans), np.random.default_rng(0)
+        n_scans = json.loads((folder / "cold" / "design.json").read_text())["n_scans"]
+        with ThreadPoolExecutor(2) as pool:
+            held, loose = pool.map(lambda t: run_peer(python, n_scans * TR, budget, t), (0.05, 3))
+        flags = ("--n-scans", n_scans, "--gap-mean", mean_gap(loose[1]), "--gap-spread", "uniform")
+        matched = run_command(folder / "matched", cache, *flags)
+    judge = Judge(n_scans)
     seconds = statistics.median(result[0] for result in ours)
-    value = statistics.median(judge(result[1]) for result in ours)
+    median = sorted((result[1] for result in ours), key=judge)[len(ours) // 2]
 
-    def shuffled(onsets, labels):
-        return np.r_[0, np.cumsum(rng.permutation(np.diff(onsets)))], rng.permutation(labels)
+    def row(name, result, target="", met=None):
+        figures = (f"{result[0]:.1f}", f"{mean_gap(result[1]):.2f}", f"{judge(result[1]):.1f}")
+        return (name, *figures, target, "" if met is None else verdict(met))
 
-    n_random, began = 500 if args.quick else 10_000, time.perf_counter()
-    chance = [judge([shuffled(*run) for run in runs]) for _ in range(n_random)]
-    rivals = [(f"best of {n_random:,} random designs", time.perf_counter() - began, max(chance))]
-    grids, budget = ((0.4,), 3) if args.quick else ((0.1, 0.4), 60)
-    with ThreadPoolExecutor(2) as pool:
-        found = pool.map(lambda grid: run_peer(python, n_scans * TR, grid, budget), grids)
-        for grid, best in zip(grids, found, strict=True):
-            score = judge([(best["onsets"], best["labels"])] * N_RUNS)
-            rivals.append((f"neurodesign-plus, {grid} s grid", best["seconds"], score))
+    def rival(name, result, our_runs):
+        return row(name, result, "behind ours", judge(result[1]) < judge(our_runs))
 
-    label = f"optdesign generate (median of {len(seeds)})"
+    header = ("design", "seconds", "mean gap (s)", "detection efficiency", "target", "result")
     rows = [
-        (label, f"{seconds:.1f}", f"{value:.1f}", "15 s", verdict(seconds <= 15)),
-        ("first use, with compiling", f"{cold:.1f}", f"{judge(runs):.1f}", "", ""),
-        ("first use, --draft", f"{draft[0]:.1f}", f"{judge(draft[1]):.1f}", "", ""),
-        *[(n, f"{s:.1f}", f"{v:.1f}", "behind ours", verdict(v < value)) for n, s, v in rivals],
-        ("median random design", "", f"{np.median(chance):.1f}", "", ""),
+        row(f"optdesign (median of {len(seeds)})", (seconds, median), "15 s", seconds <= 15),
+        row("optdesign at first use, with compiling", cold),
+        rival(f"best of {n_random:,} random designs", best_random(median, judge, n_random), median),
+        rival("neurodesign-plus, held to the mean gap", held, median),
     ]
-    title = "4 conditions x 30 trials of 1 s, gaps of 2-8 s, 4 runs, TR 0.8 s"
-    table(title, ("design", "seconds", "detection efficiency", "target", "result"), rows)
+    table("4 conditions x 30 trials of 1 s, uniform gaps of 2-8 s, 4 runs, TR 0.8 s", header, rows)
     print(
         "\nOur times are for the whole command, with its files and report. The peer designs one "
-        "run, which counts four times; its counts are free, and it may use the lead-out."
+        "run, which counts four times, and its counts are free."
+    )
+    rows = [
+        row("optdesign, asked for the peer's mean gap", matched),
+        rival("neurodesign-plus, any mean gap", loose, matched[1]),
+    ]
+    table("The same runs, with shorter gaps and a longer rest at the end", header, rows)
+    print(
+        "\nLeft to itself the peer shortens the gaps. The rest that this frees raises efficiency."
     )
 
 

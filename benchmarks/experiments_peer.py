@@ -1,6 +1,6 @@
 """neurodesign-plus on one jittered run. benchmarks/experiments.py runs this in the peer's Python.
 
-Usage: experiments_peer.py RUN_SECONDS GRID_SECONDS SEARCH_SECONDS
+Usage: experiments_peer.py RUN_SECONDS SEARCH_SECONDS MEAN_GAP_TOLERANCE
 """
 
 import json
@@ -9,8 +9,18 @@ import time
 
 from neurodesign import Experiment, Optimisation
 
-run_seconds, grid, seconds = map(float, sys.argv[1:])
-# Its exact counts come by rejection, which at this size finds no design; so they are left free.
+run_seconds, seconds, tolerance = map(float, sys.argv[1:])
+
+
+class Search(Optimisation):
+    """The peer can't fix the mean gap, so this rejects designs as it does for its other rules."""
+
+    def check_develop(self, design, weights=None):
+        mean_gap = (design.event_onsets[-1] - design.event_onsets[0]) / 119 - 1
+        return abs(mean_gap - 5) <= tolerance and super().check_develop(design, weights)
+
+
+# Its exact counts come by rejection, which at this size rejects nearly all; so they are left free.
 experiment = Experiment(
     TR=0.8,
     P=[0.25] * 4,
@@ -21,10 +31,10 @@ experiment = Experiment(
     event_durations=1.0,
     inter_trial_interval={"model": "uniform", "min": 2, "max": 8},
     duration=run_seconds,
-    resolution=grid,
+    resolution=0.4,  # several times faster than its default of 0.1
     seed=1,
 )
-genetic = Optimisation(experiment, [0, 1, 0, 0], preruncycles=0, cycles=0, seed=1)
+genetic = Search(experiment, [0, 1, 0, 0], preruncycles=0, cycles=0, seed=1)
 deadline = time.process_time() + seconds
 genetic.add_new_designs()
 while genetic.bestdesign is None or time.process_time() < deadline:

@@ -23,6 +23,7 @@ MAX_SCANS = 200_000
 MAX_TOTAL_EVENTS = 5_000_000
 #: Seconds of scanning after the last event when nothing else sets a jittered run's end.
 DEFAULT_LEAD_OUT = 12.0
+_LONGEST_USUAL_RUN = 7200
 
 
 class _Schedule(NamedTuple):
@@ -48,6 +49,8 @@ def plan_experiment(options: GenerateOptions) -> Experiment:
             f"A run of {length / SECOND:g} s at TR {options.tr:g} s has {n_scans:,} scan(s), but "
             f"needs 2 to {MAX_SCANS:,}. Times are in seconds."
         )
+    if length > _LONGEST_USUAL_RUN * SECOND:
+        note(f"A run lasts {length / SECOND / 3600:.1f} hours. Are all times in seconds?")
     total = n_slots * (len(inner) + 1) * options.runs * (options.subjects or 1)
     if total > MAX_TOTAL_EVENTS:
         raise InputError(f"{total:,} events in all is past the limit of {MAX_TOTAL_EVENTS:,}.")

@@ -125,7 +125,8 @@ def _find(
         score, history = slots.score, slots.history
     else:
         space = DraftSpace(experiment) if options.draft else TimelineSpace(experiment)
-        timeline = anneal(criterion, space, options, budget)
+        chains = min(options.chains, space.most_chains(criterion.plan, options.effort))
+        timeline = anneal(criterion, space, replace(options, chains=chains), budget)
         design, score, history = timeline.design, timeline.score, timeline.history
     return Outcome(design, score, criterion, tuple((n, value) for _, n, value in history))
 

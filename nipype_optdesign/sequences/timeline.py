@@ -17,7 +17,14 @@ from nipype_optdesign.sequences.experiment_gaps import SECOND, microseconds
 from nipype_optdesign.sequences.information import Run, whitener
 from nipype_optdesign.sequences.plan import Block, Plan
 from nipype_optdesign.sequences.scoring import score_cost, workspace
-from nipype_optdesign.sequences.timeline_kernels import BEST, CURRENT, Change, Model, walk
+from nipype_optdesign.sequences.timeline_kernels import (
+    BEST,
+    CURRENT,
+    MANY_FUNCTIONS,
+    Change,
+    Model,
+    walk,
+)
 from nipype_optdesign.sequences.timeline_moves import N_DRAWS, Timing
 
 #: The most numbers in one chain's regressors (400 MB), and in the tabulated responses.
@@ -108,7 +115,8 @@ class TimelineSpace:
         n_regressors = len(self.experiment.trials.regressors)
         changed = model.sizes * min(n_regressors, 3 * self._shapes.shape[1])
         others = model.sizes * n_regressors + model.drift.shape[1] + 12
-        update = float(changed @ others) * (12 + 0.25 * model.responses.shape[-1])
+        scans = np.where(model.sizes < MANY_FUNCTIONS, model.responses.shape[-1], 16)
+        update = float((changed * (12 + 0.25 * scans)) @ others)
         cost = 300 + 3 * rules.n_slots + update + score_cost(plan.cases)
         n_events = self.experiment.n_runs * rules.n_slots * self._shapes.shape[1]
         sweeps = min(max(_WORK / cost, _FEWEST_SWEEPS), _MOST_SWEEPS)
@@ -118,6 +126,13 @@ class TimelineSpace:
                 "A higher --effort or, for estimation, a wider --lag-spacing deepens it."
             )
         return round(min(sweeps * n_events, _MOST_WORK / cost))
+
+    def most_chains(self, plan: Plan, effort: float) -> int:
+        """How many chains can share the moves. When those are few, two long chains beat many."""
+        single = plan.with_scenarios([plan.scenario(0)])
+        self.focus(single)
+        n_trials = self.experiment.n_runs * self.experiment.rules.n_slots
+        return max(int(self.steps(single) * effort / n_trials) // _FEWEST_SWEEPS, 2)
 
     def start(self, rng: np.random.Generator) -> Design:
         return self.experiment.random(rng)
@@ -142,6 +157,7 @@ class TimelineSpace:
             np.zeros(series),
             np.zeros(len(self.experiment.trials.regressors), dtype=np.bool_),
             np.zeros((runs.shape[2] + 1, 2), dtype=np.int64),
+            np.zeros(self.experiment.n_scans, dtype=np.int64),
         )
         value, best, temperature, steps = walk(
             timing,

@@ -22,6 +22,8 @@ from nipype_optdesign.sequences.scoring import Cases, Workspace, entry_kernel, h
 from nipype_optdesign.sequences.timeline_moves import N_DRAWS, Timing, place, propose, repeats_a_run
 
 CURRENT, PROPOSED, BEST = range(3)
+#: A block of this many functions is one of lags, whose columns change in a few scans only.
+MANY_FUNCTIONS = 5
 
 
 class Model(NamedTuple):
@@ -41,6 +43,7 @@ class Change(NamedTuple):
     series: FloatArray  # (blocks, columns, scans + directions)
     touched: BoolArray  # (regressors,)
     spans: IntArray  # (trials + 1, 2): disjoint ranges of scans, then that of the drift
+    nonzero: IntArray  # (scans,): room to list where one column has changed
 
 
 @hot_kernel
@@ -119,14 +122,24 @@ def _update(
                 for u in range(np.uint64(start), np.uint64(stop)):
                     series[b, a, u] += 0.5 * delta[b, a, u]
         for a in range(width):
-            for c in range(width if change.touched[a // size] else 0):
-                for span in range(n_spans + 1):
-                    total = 0.0
+            if not change.touched[a // size]:
+                continue
+            first_dense, n_listed = n_spans if size >= MANY_FUNCTIONS else 0, 0
+            for span in range(first_dense):
+                for t in range(spans[span, 0], spans[span, 1]):
+                    change.nonzero[n_listed] = t
+                    n_listed += delta[b, a, t] != 0.0
+            for c in range(width):
+                total = 0.0
+                for k in range(n_listed):
+                    total += delta[b, a, change.nonzero[k]] * series[b, c, change.nonzero[k]]
+                for span in range(first_dense, n_spans + 1):
+                    product = 0.0
                     for u in range(np.uint64(spans[span, 0]), np.uint64(spans[span, 1])):
-                        total += delta[b, a, u] * series[b, c, u]
-                    total = total if span < n_spans else -total
-                    information[PROPOSED, b, a, c] += total
-                    information[PROPOSED, b, c, a] += total
+                        product += delta[b, a, u] * series[b, c, u]
+                    total += product if span < n_spans else -product
+                information[PROPOSED, b, a, c] += total
+                information[PROPOSED, b, c, a] += total
 
 
 @hot_kernel

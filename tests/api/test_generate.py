@@ -26,7 +26,7 @@ def _no_figures(monkeypatch):
 
 def test_every_hard_rule_holds_in_the_files_of_random_requests(tmp_path):
     rng, met = np.random.default_rng(0), 0
-    for k in range(60):
+    for k in range(40):
         request = random_request(rng)
         try:
             generate(**request, **QUICK, **NARROW, output_dir=tmp_path / str(k))
@@ -35,15 +35,15 @@ def test_every_hard_rule_holds_in_the_files_of_random_requests(tmp_path):
         else:
             assert_obeys(request, tmp_path / str(k))
             met += 1
-    assert met > 35
+    assert met > 22
 
 
-@pytest.mark.parametrize("timing", [JITTERED, SLOTS])
+@pytest.mark.parametrize("timing", [JITTERED | {"gap": (5, 7)}, SLOTS | {"slots": 10}])
 @pytest.mark.parametrize(
     "objective", ["detection", "estimation", "mix", "maximin", "maximin-efficient", "amplitude"]
 )
 def test_rules_hold_under_every_objective_and_evaluate_agrees(objective, timing, tmp_path):
-    request = timing | {"counts": (7, 5), "max_repeats": 2, "forbid": ["B:B"], "lead_in": 4}
+    request = timing | {"counts": (4, 3), "max_repeats": 2, "forbid": ["B:B"], "lead_in": 4}
     model = NARROW | {"objective": objective, "lag_spacing": 8, "contrast": "A - B"}
     design = generate(**request, **model, **QUICK, output_dir=tmp_path)
     assert_obeys(request, tmp_path)

@@ -181,7 +181,7 @@ def _scores(
     # Slots that start at different times in different runs call for finer lags.
     starts = [run.events.onset[0] - runs[0].events.onset[0] for run in runs]
     shifts = [round(start % options.isi, 6) for start in starts] if options.isi else []
-    scores = {}
+    scores: dict[str, Score] = {}
     for name in options.objective or ("detection", "estimation"):
         if name == "circulant":
             scores[name] = circulant_score(runs, conditions, options)

@@ -25,6 +25,7 @@ from ..sequences.experiment_search import Outcome, find_designs
 from .sequences_files import NAMES, earlier_outputs, write_runs
 
 FORMAT_VERSION = 1
+_STAGE = "Assessing the design"
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,7 @@ def generate(
 
         budget = Budget(settings.nprocs, settings.time_limit, progress)
         outcomes = find_designs(experiment, settings, budget)
+        budget.report(_STAGE, 0.0)
         runs = [experiment.runs(outcome.design) for outcome in outcomes]
         rng = np.random.default_rng([settings.seed, 3])
         assessment = assess(
@@ -134,6 +136,7 @@ def generate(
                 )
                 page.write(stage / names["report"])
             singles = {kind: Path(output_dir).absolute() / name for kind, name in names.items()}
+        budget.report(_STAGE, 1.0)
     return GeneratedDesign(
         objective=settings.objective,
         values=[outcome.score.value for outcome in outcomes],

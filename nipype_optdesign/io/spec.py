@@ -23,7 +23,8 @@ def read_spec(path: StrPath) -> dict[str, Any]:
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = " Use straight quotes." if re.search("[\u201c\u201d\u2018\u2019]", text) else ""
+        typeset = re.search("[\u201c\u201d\u2018\u2019\u00a0]", text)
+        hint = " Use straight quotes, and no non-breaking spaces." if typeset else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
     version = content.pop("format_version", FORMAT_VERSION)
     if type(version) is not int or not 1 <= version <= FORMAT_VERSION:

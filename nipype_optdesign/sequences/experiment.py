@@ -79,7 +79,7 @@ class Experiment:
     @cached_property
     def frame_times(self) -> FloatArray:
         """The time of each scan."""
-        return np.arange(self.n_scans) * self.tr
+        return np.arange(self.n_scans, dtype=np.float64) * self.tr
 
     def timed(self, orders: Sequence[IntArray] | IntArray, rng: np.random.Generator) -> Design:
         """The given order of each run, with the gaps dealt out at random."""

@@ -108,6 +108,8 @@ def _walk(
     leaves = sparse.coo_array((np.ones(m), (source, np.arange(m))), shape=(q, m))
     enters = sparse.coo_array((np.ones(m), (target, np.arange(m))), shape=(q, m))
     nodes, edges, total = sparse.eye_array(q), sparse.eye_array(m), np.ones((1, q))
+    fewest: NDArray[np.number]
+    typical: NDArray[np.number]
     if counts is None:
         fewest, most, typical = np.ones(q), np.full(q, n_slots), np.zeros(m)
     else:

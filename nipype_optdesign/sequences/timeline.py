@@ -62,7 +62,8 @@ class TimelineSpace:
         weight = rules.counterbalance_weight if rules.counterbalance else 0
         self._balancing = (rules.counterbalance, float(weight))
         durations, shapes = np.unique(trials.durations, return_inverse=True)
-        self._durations, self._shapes = durations / SECOND, shapes.reshape(trials.durations.shape)
+        self._durations = durations / SECOND
+        self._shapes: IntArray = shapes.reshape(trials.durations.shape)
         # Every onset is a multiple of this, so that few distinct lags occur.
         times = np.r_[
             trials.durations.ravel(), experiment.pauses, *experiment.pools, self._timing.isi
@@ -100,7 +101,8 @@ class TimelineSpace:
             directions = orthonormal(whitening @ basis).T
             drift[b, : len(directions)] = directions
         events = np.stack([experiment.trials.columns, self._shapes, reach[self._shapes]], axis=2)
-        self._plan, self._model = plan, Model(responses, events, sizes, bands, drift, tr * SECOND)
+        self._plan = plan
+        self._model: Model = Model(responses, events, sizes, bands, drift, tr * SECOND)
 
     def _tabulated(self, block: Block, n_phases: int, reach: int) -> FloatArray:
         key = (block, n_phases, reach)

@@ -64,7 +64,7 @@ class DraftSpace(TimelineSpace):
             return self._information(run), balance
 
         def goal(measures: list[tuple[FloatArray, float]]) -> float:
-            information, balance = map(sum, zip(*measures, strict=True))
+            information, balance = (np.add.reduce(x) for x in zip(*measures, strict=True))
             value = float(self._plan.values(information).min())
             return value ** (1 - weight) * max(balance / len(runs), 1e-12) ** weight
 

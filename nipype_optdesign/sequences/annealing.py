@@ -28,6 +28,7 @@ _N_STAGES = 32
 # The share of chains that each stage replaces.
 _CULLED = 0.25
 _MAX_FINAL_STAGES = 8
+_LOW_EFFORT = 0.25
 # A plan this small is searched whole. A larger one starts from a few distant scenarios.
 _SMALL_PLAN = 4
 
@@ -178,9 +179,12 @@ def anneal(
     space: Space[D],
     options: SearchOptions,
     budget: Budget,
-    stage_name: str = "Searching",
+    stage_name: str | None = "Searching",
 ) -> SearchResult[D]:
-    """Search ``space`` for the design with the best value under ``criterion``."""
+    """Search ``space`` for the design with the best value under ``criterion``.
+
+    Progress is reported under ``stage_name``, if there is one.
+    """
     with budget:
         budget.report(stage_name, 0.0)
         rng = np.random.default_rng(options.seed)
@@ -190,6 +194,7 @@ def anneal(
         leader = max(chains, key=lambda chain: chain.value)
         record.offer(leader.design, leader.value)
         finalists: list[Walk[D]] = []
+        next_check, unchecked = 0, False
         # One chain starts from the best rival: annealing is slow to find the period of blocks.
         chains, culled = [*chains[: n - 1], leader], int(n * _CULLED)
         planned = steps = max(round(space.steps(record.plan) * options.effort / (n * _N_STAGES)), 1)
@@ -200,6 +205,8 @@ def anneal(
         schedule = np.geomspace(HOT, COLD, _N_STAGES).tolist() + [0.0] * _MAX_FINAL_STAGES
         for stage, acceptance in enumerate(schedule):
             if budget.spent:
+                if unchecked:
+                    record.offer(leader.best, leader.best_value)
                 break
             began = budget.elapsed
             designs = [chain.design if acceptance else chain.best for chain in chains]
@@ -217,7 +224,11 @@ def anneal(
             walking = budget.elapsed - began
             record.evaluations += sum(chain.steps for chain in chains)
             leader = max(chains, key=lambda chain: chain.best_value)
-            grew = record.offer(leader.best, leader.best_value)
+            # Scoring on every scenario is dear, so it pauses while it turns up nothing new.
+            grew, unchecked = False, acceptance > 0 and stage < next_check and not record.complete
+            if not unchecked:
+                grew = record.offer(leader.best, leader.best_value)
+                next_check = stage + (1 if grew else 3) + 2 * (options.effort < _LOW_EFFORT)
             if not acceptance and not grew:
                 break
             if grew and acceptance:

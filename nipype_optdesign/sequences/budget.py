@@ -105,9 +105,9 @@ class Budget:
         """Record that the time limit has cut the work short."""
         self.stopped = self.stopped or "time limit"
 
-    def report(self, stage: str, fraction: float) -> None:
+    def report(self, stage: str | None, fraction: float) -> None:
         """Pass progress on. A callback may raise ``KeyboardInterrupt`` to end the search."""
-        if self._progress is not None:
+        if self._progress is not None and stage is not None:
             try:
                 self._progress(stage, fraction)
             except KeyboardInterrupt:

@@ -69,7 +69,7 @@ class Estimation(Criterion, name="estimation"):
         return lags
 
     def _term(self, basis: Lags, lags: range, ar: tuple[float, ...], weight: float) -> Term:
-        rows = None if self.contrasts is None else np.kron(self.contrasts, np.eye(len(lags)))
+        rows: Any = None if self.contrasts is None else np.kron(self.contrasts, np.eye(len(lags)))
         return Term(Block(basis, lags, ar), View(self.n_conditions * len(lags), rows), weight)
 
     def build(self) -> Plan:

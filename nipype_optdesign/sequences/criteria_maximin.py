@@ -126,8 +126,8 @@ class Maximin(Criterion, name="maximin"):
 
     def reduced_space(self) -> NDArray[np.bool_]:
         """Kao's Theta_0: amplitudes in falling order of size."""
-        falling = (np.diff(np.abs(self.directions), axis=1) < 1e-9).all(axis=1)
-        return falling[self.plan.view[:, 0]]
+        rises = np.diff(np.abs(self.directions), axis=1).max(axis=1, initial=0.0)
+        return rises[self.plan.view[:, 0]] < 1e-9
 
     def describe(self, scenario: int) -> dict[str, Any]:
         block, view = divmod(scenario, len(self.directions))
@@ -214,7 +214,9 @@ class Maximin(Criterion, name="maximin"):
                 viewed=np.arange(n).reshape(n, 1),
                 weight=np.full((n, 1), self._weight),
                 factor=np.stack([np.ones_like(flat), flat, flat], axis=2).reshape(n, -1),
-                **{k: np.repeat(getattr(one, k), n, 0) for k in ("sizes", "target", "estimand")},
+                sizes=np.repeat(one.sizes, n, axis=0),
+                target=np.repeat(one.target, n, axis=0),
+                estimand=np.repeat(one.estimand, n, axis=0),
             )
             values = np.empty(n)
             fill_values(matrices, cases, np.arange(n), work, values)

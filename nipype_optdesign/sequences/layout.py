@@ -75,7 +75,7 @@ class SlotLayout:
     @property
     def frame_times(self) -> Floats:
         """The times of one run's scans."""
-        return np.arange(self.scans_per_run) * float(self.tr)
+        return np.arange(self.scans_per_run, dtype=np.float64) * self.tr
 
     @property
     def onsets(self) -> Floats:

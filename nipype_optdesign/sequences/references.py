@@ -6,6 +6,7 @@ on a layout is measured against the same ones.
 
 from __future__ import annotations
 
+import copy
 from dataclasses import fields, replace
 from typing import Any
 
@@ -26,6 +27,7 @@ from nipype_optdesign.sequences.slot_space import SlotSpace
 _STAGE = "Finding locally optimal designs"
 # Optima are sought in waves of a fixed size, so they don't depend on the number of threads.
 _WAVE = 8
+_N_TURNS = 2
 _MAX_REMEMBERED = 8
 _remembered: dict[tuple[Any, ...], list[Reference]] = {}
 
@@ -119,6 +121,28 @@ class _Pool:
         n_near = min(max(len(plan) // 6, 2000), len(plan))
         return self.measure(design, np.sort(np.argpartition(distances, n_near - 1)[:n_near]))
 
+    def improve(self, jobs: list[tuple[int, float, int]], done: float, share: float) -> None:
+        """Run :meth:`optimise` on each job, as this ``share`` of all the work."""
+        for first in range(0, len(jobs), _WAVE):
+            if self.budget.spent:
+                break
+            self.budget.report(_STAGE, done + share * first / len(jobs))
+            wave = enumerate(jobs[first : first + _WAVE], start=len(self.designs))
+            for found in self.budget.map(self.optimise, [(*job, seed) for seed, job in wave]):
+                self.add(*found)
+
+    def decisive(self, n: int, seed: int) -> list[int]:
+        """The worst scenarios, no two alike, of a design that is good relative to the pool."""
+        relative, plan = copy.copy(self.problem), self.problem.plan
+        relative.plan = replace(plan, weight=plan.weight / self.values[:, None])
+        options = SearchOptions(effort=0.1, seed=seed)
+        left = anneal(relative, self.space, options, self.budget, None).score.values.copy()
+        chosen: list[int] = []
+        while len(chosen) < n and np.isfinite(left.min()):
+            chosen.append(int(left.argmin()))
+            left[self.problem.distances(chosen[-1]) < 0.05] = np.inf
+        return chosen
+
 
 def _spread(problem: Criterion, n: int) -> list[int]:
     """Scenarios that are each as far as can be from those before: the extremes come first."""
@@ -145,17 +169,16 @@ def _local_optima(problem: Criterion, space: SlotSpace, budget: Budget) -> Refer
     anchors = _spread(problem, min(len(plan), 3 * min(q, 3) * n_extremes))
     extremes = anchors[:n_extremes]
     steps = max(space.steps(plan) // (2 * q), 24)
-    # The extremes are where a design is usually worst. They are searched from scratch, and
-    # once more when all their neighbours are known.
+    # The extremes are searched from scratch; the others start near a good design.
     jobs = [(scenario, HOT, steps) for scenario in extremes]
     jobs += [(scenario, HOT / 4, steps // 3) for scenario in anchors[len(extremes) :]]
-    jobs += [(scenario, HOT / 3, steps) for scenario in extremes]
-    for first in range(0, len(jobs), _WAVE):
-        if budget.spent:
-            break
-        budget.report(_STAGE, first / len(jobs))
-        wave = [(*job, first + k) for k, job in enumerate(jobs[first : first + _WAVE])]
-        for found in budget.map(pool.optimise, wave):
-            pool.add(*found)
+    pool.improve(jobs, 0.0, 0.7)
+    # A good design is worst in few places, and only there does the reference decide its value.
+    for turn in range(_N_TURNS):
+        if not budget.spent and pool.values.min() > 0:
+            jobs = [
+                (scenario, HOT, 2 * steps) for scenario in pool.decisive(_WAVE * min(q, 3), turn)
+            ]
+            pool.improve(jobs, 0.7 + 0.3 * turn / _N_TURNS, 0.3 / _N_TURNS)
     budget.report(_STAGE, 1.0)
     return Reference(pool.values)

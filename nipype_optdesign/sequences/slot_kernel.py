@@ -82,9 +82,9 @@ def _update(
         labels[changes[RUN, c], changes[SLOT, c]] = changes[OLD, c]
     # Each change takes the old label out, then puts the new one in.
     for turn in range(2 * n_changes):
-        c, sign = unsigned(turn >> 1), 2.0 * (turn & 1) - 1.0
-        run, slot = unsigned(changes[RUN, c]), changes[SLOT, c]
-        label = labels[run, unsigned(slot)] = changes[unsigned(OLD + (turn & 1)), c]
+        k, sign = unsigned(turn >> 1), 2.0 * (turn & 1) - 1.0
+        run, slot = unsigned(changes[RUN, k]), changes[SLOT, k]
+        label = labels[run, unsigned(slot)] = changes[unsigned(OLD + (turn & 1)), k]
         if label == 0:
             continue
         own, length = (label - 1) * size, unsigned(tables.length[unsigned(label)])
@@ -234,4 +234,4 @@ def walk(
             _remember(labels, state.best, changes, n)
     if at_best:
         _remember(labels, state.best, changes, none)
-    return value, best_value, temperature, scored
+    return value, best_value, temperature, int(scored)

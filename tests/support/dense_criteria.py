@@ -8,7 +8,7 @@ from scipy import integrate, linalg, optimize
 
 
 def _gamma(t, shape):
-    return np.maximum(t, 0) ** (shape - 1) * np.exp(-t) / math.gamma(shape)
+    return np.maximum(t, 0.0) ** (shape - 1) * np.exp(-t) / math.gamma(shape)
 
 
 def _unscaled(t, peak):

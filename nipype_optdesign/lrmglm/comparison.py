@@ -16,7 +16,7 @@ from .graph import label_clusters
 from .inference import SwapTest, smallest_p, swap_test
 from .penalties import Choice, damping, default_penalties, fit_given, fit_selection, paper_rule
 from .result import Comparison
-from .scores import common_shapes, score_weights, unit_scores
+from .scores import common_shapes, unit_scores
 from .solver import Factors, Penalties, Solver
 from .study import Moments, Study, assemble_study, average_runs
 from .summary import RunSummary
@@ -51,7 +51,7 @@ def _compare(study: Study, options: ComparisonOptions, progress: Progress | None
     report("Averaging the runs", 0.0)
     moments = average_runs(study)
     shapes = common_shapes(study, moments)
-    weights = score_weights(study, shapes)
+    scores = unit_scores(study, moments, shapes)
     penalties = default_penalties(study, moments, options)
     solver = Solver(
         moments,
@@ -66,9 +66,7 @@ def _compare(study: Study, options: ComparisonOptions, progress: Progress | None
     test = None
     if rule == "permutation":
         pairs = study.pairs if options.pool_neighbours else study.pairs[:0]
-        test = swap_test(
-            unit_scores(study, weights), pairs, options.n_permutations, options.seed, progress
-        )
+        test = swap_test(scores, pairs, options.n_permutations, options.seed, progress)
         report("Fitting the responses", 0.0)
         choice = _from_test(study, solver, penalties, test, options.alpha)
     elif rule == "paper":

@@ -60,13 +60,16 @@ def swap_test(
     """Test each location alone and, where ``pairs`` gives it neighbours, together with them."""
     size, _, n_units = scores.values.shape
     signs = draw_signs(n_units, n_permutations, seed)
-    layers = [studentise(scores.values, scores.noise)]
+    scaled = [studentise(scores)]
     if len(pairs):
-        layers.append(_pool(layers[0], pairs))
+        scaled.append(studentise(_pool(*scaled[0], pairs)))
+    layers = [values for values, _ in scaled]
     # Swaps of their own, every one or a random set, treat the true labels like any others.
     pilot = draw_signs(n_units, _PILOT_SWAPS, seed + 1)
     weights, offsets = weigh_tests(layers, pilot[:, int(2 ** (n_units - 1) > _PILOT_SWAPS) :])
-    statistic = observed_statistic(layers, pairs, weights, offsets)
+    # Like the cap on neighbours, the allowance for model error only lowers the observed statistic.
+    totals = [values.sum(axis=2, dtype=float) / np.hypot(1, leak) for values, leak in scaled]
+    statistic = observed_statistic(totals, pairs, weights, offsets)
     # Step-down (Westfall and Young, 1993): a location competes only with weaker ones.
     order = np.argsort(statistic, kind="stable")
     maxima = np.full(signs.shape[1], -np.inf, dtype=np.float32)
@@ -84,12 +87,13 @@ def swap_test(
     return SwapTest(statistic, p_values, maxima.astype(float))
 
 
-def studentise(values: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Scale so that a sum over units has a variance near 1.
+def studentise(scores: UnitScores) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values and the leak, scaled so that a sum over units has a variance near 1.
 
-    The mean square over units is shrunk towards a multiple of ``expected`` as far as the
+    The mean square over units is shrunk towards a multiple of the noise as far as the
     locations agree on that multiple (Smyth, 2004).
     """
+    values, expected = scores.values, scores.noise
     n_units = values.shape[2]
     squares = np.einsum("jdi,jdi->jd", values, values).astype(float)
     ratio = squares / expected[:, None]
@@ -99,17 +103,18 @@ def studentise(values: np.ndarray, expected: np.ndarray) -> np.ndarray:
     prior = expected[:, None] * np.median(ratio, axis=0) / special.chdtri(n_units, 0.5)
     variance = (prior_dof * prior + squares) / (prior_dof + n_units)
     scale = np.sqrt(n_units * np.maximum(variance, 1e-30))
-    return values / scale[:, :, None].astype(np.float32)
+    return values / scale[:, :, None].astype(np.float32), scores.leak[:, None] / scale
 
 
-def _pool(own: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+def _pool(own: np.ndarray, leak: np.ndarray, pairs: np.ndarray) -> UnitScores:
     neighbours = adjacency_matrix(pairs, len(own)).astype(np.float32)
     pooled = (neighbours @ own.reshape(len(own), -1)).reshape(own.shape)
     pooled += own
     count = 1.0 + np.diff(neighbours.indptr)
     gain = np.einsum("jdi,jdi->j", pooled, pooled) / (np.einsum("jdi,jdi->j", own, own) + 1e-30)
     correlation = np.median((gain - count)[count > 1] / (count * (count - 1))[count > 1])
-    return studentise(pooled, count + count * (count - 1) * max(correlation, 0.0))
+    noise = count + count * (count - 1) * max(correlation, 0.0)
+    return UnitScores(pooled, noise, (leak + neighbours @ leak).max(axis=1))
 
 
 def weigh_tests(layers: list[np.ndarray], signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -141,14 +146,13 @@ def _swapped_sums(layers: list[np.ndarray], rows: Any, signs: np.ndarray) -> np.
 
 
 def observed_statistic(
-    layers: list[np.ndarray], pairs: np.ndarray, weights: np.ndarray, offsets: np.ndarray
+    sums: list[np.ndarray], pairs: np.ndarray, weights: np.ndarray, offsets: np.ndarray
 ) -> np.ndarray:
     """Return each location's best test, with no neighbour counting for more than the location.
 
     The cap stops a strong difference from spreading to the locations round it. It only lowers
     the statistic and is not applied to the swaps, so the error rate can only fall.
     """
-    sums = [layer.sum(axis=2, dtype=float) for layer in layers]
     size, n_shapes = sums[0].shape
     here, there = np.concatenate([pairs, pairs[:, ::-1]]).T
     best = np.full(size, -np.inf)

@@ -20,19 +20,58 @@ from .study import Moments, Study
 
 _OWN_SHAPES = 3
 
+#: The share of a shared response that may reach a summed score, as no window and no splines hold
+#: a real response exactly. It is that of a response that starts 2 s before the window, and more.
+_LEAK = 0.01
+
 
 @dataclass(frozen=True)
 class UnitScores:
-    """``values`` is (locations, shapes, units); ``noise`` scales as their variance in a run."""
+    """``values`` is (locations, shapes, units).
+
+    At each location, ``noise`` is the variance of their sum that the noise within runs gives, and
+    ``leak`` the size of the bias that model error might give it.
+    """
 
     values: np.ndarray
     noise: np.ndarray
+    leak: np.ndarray
+
+
+def unit_scores(study: Study, moments: Moments, shapes: np.ndarray) -> UnitScores:
+    """Score each unit along the shapes, reading one run at a time."""
+    weights = score_weights(study, shapes)
+    values = np.zeros((len(study.units), weights[0].shape[1], study.size), dtype=np.float32)
+    noise = np.zeros(study.size)
+    # Single precision must hold the squares, whatever the data's units.
+    typical = np.sqrt(np.median(np.asarray(study.runs[0].noise_variance)))
+    for run, unit, weight in zip(study.runs, study.unit, weights, strict=True):
+        values[unit] += (weight.T / typical).astype(np.float32) @ study.common(run, run.projections)
+        noise += np.sum((weight / typical) ** 2) * study.common(run, run.noise_variance)
+    noise /= values.shape[1]
+    leak = _LEAK * np.sqrt(noise * _shared_energy(study, moments, shapes))
+    return UnitScores(np.ascontiguousarray(values.transpose(2, 1, 0)), noise, leak)
+
+
+def _merged(study: Study, columns: np.ndarray) -> np.ndarray:
+    """Give every condition these columns, and the compared two the same weights on them."""
+    count = len(study.conditions)
+    return np.kron(np.eye(count - 1)[[0, *range(count - 1)]], columns)
+
+
+def _shared_energy(study: Study, moments: Moments, shapes: np.ndarray) -> np.ndarray:
+    """Return the squared z of all that the fit with no difference explains at each location."""
+    columns = _merged(study, shapes[:, :_OWN_SHAPES])
+    levels, axes = np.linalg.eigh(columns.T @ moments.gram @ columns)
+    seen = levels > 1e-9 * levels[-1]
+    scores = (columns @ axes[:, seen] / np.sqrt(levels[seen])).T @ moments.cross
+    return np.asarray(np.einsum("dj,dj->j", scores, scores) / moments.variance)
 
 
 def common_shapes(study: Study, moments: Moments) -> np.ndarray:
     """Learn the shapes to test from the fit with no difference, which ignores the two labels."""
-    size, count = study.basis.size, len(study.conditions)
-    merge = np.kron(np.eye(count - 1)[[0, *range(count - 1)]], np.eye(size))
+    size = study.basis.size
+    merge = _merged(study, np.eye(size))
     gram = merge.T @ moments.gram @ merge
     others = _ridged_solve(study, gram[size:, size:], gram[size:, :size])
     partial = merge @ np.vstack([np.eye(size), -others])
@@ -61,18 +100,6 @@ def score_weights(study: Study, shapes: np.ndarray) -> list[np.ndarray]:
     _check_separable(study, float(np.sum(stacked[:, 0] ** 2) / raw))
     rotation = _decorrelate(stacked.T @ stacked)
     return [np.sqrt(w) * x @ rotation for w, x in zip(study.weights, cleaned, strict=True)]
-
-
-def unit_scores(study: Study, weights: list[np.ndarray]) -> UnitScores:
-    """Apply the weights, reading one run at a time."""
-    values = np.zeros((len(study.units), weights[0].shape[1], study.size), dtype=np.float32)
-    noise = np.zeros(study.size)
-    # Single precision must hold the squares, whatever the data's units.
-    typical = np.sqrt(np.median(np.asarray(study.runs[0].noise_variance)))
-    for run, unit, weight in zip(study.runs, study.unit, weights, strict=True):
-        values[unit] += (weight.T / typical).astype(np.float32) @ study.common(run, run.projections)
-        noise += np.sum((weight / typical) ** 2) * study.common(run, run.noise_variance)
-    return UnitScores(np.ascontiguousarray(values.transpose(2, 1, 0)), noise)
 
 
 def _ridged_solve(study: Study, gram: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -76,15 +76,20 @@ class Study:
 class Moments:
     """All that the fit needs from a study, in units of the noise of the mean over runs.
 
-    ``gram`` is X'X and ``cross`` X'Y, (conditions x splines, locations). ``precision`` is each
-    location's inverse noise variance, relative to the median. Multiplying a fitted response by
+    ``gram`` is X'X and ``cross`` X'Y, (conditions x splines, locations). ``variance`` is each
+    location's noise variance, relative to the median. Multiplying a fitted response by
     ``scale`` returns it to the data's units.
     """
 
     gram: np.ndarray
     cross: np.ndarray
-    precision: np.ndarray
+    variance: np.ndarray
     scale: float
+
+    @cached_property
+    def precision(self) -> np.ndarray:
+        """Each location's weight; a nearly noiseless one must not outweigh all the others."""
+        return np.asarray(1 / np.maximum(self.variance, 0.1))
 
 
 def assemble_study(
@@ -230,9 +235,8 @@ def average_runs(study: Study) -> Moments:
     )
     information = float(pair.real.max())
     cross /= noise * np.sqrt(information)
-    # A nearly noiseless location must not outweigh all the others.
-    precision = typical / np.maximum(variance, typical / 10)
-    return Moments(gram / information, cross, precision, float(noise / np.sqrt(information)))
+    scale = float(noise / np.sqrt(information))
+    return Moments(gram / information, cross, variance / typical, scale)
 
 
 def _mean_compared_block(gram: np.ndarray, size: int) -> np.ndarray:

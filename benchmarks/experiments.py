@@ -119,6 +119,7 @@ def jittered(args):
         folder, cache = Path(name), Path(name) / "cache"
         cold = run_command(folder / "cold", cache)
         ours = [run_command(folder / str(seed), cache, "--seed", seed) for seed in seeds]
+        free = run_command(folder / "free", cache, "--gap-spread", "free")
         n_scans = json.loads((folder / "cold" / "design.json").read_text())["n_scans"]
         with ThreadPoolExecutor(2) as pool:
             held, loose = pool.map(lambda t: run_peer(python, n_scans * TR, budget, t), (0.05, 3))
@@ -139,8 +140,10 @@ def jittered(args):
     rows = [
         row(f"optdesign (median of {len(seeds)})", (seconds, median), "15 s", seconds <= 15),
         row("optdesign at first use, with compiling", cold),
+        row("optdesign --gap-spread free", free),
         rival(f"best of {n_random:,} random designs", best_random(median, judge, n_random), median),
         rival("neurodesign-plus, held to the mean gap", held, median),
+        rival("neurodesign-plus as it is, with any mean gap", loose, median),
     ]
     table("4 conditions x 30 trials of 1 s, uniform gaps of 2-8 s, 4 runs, TR 0.8 s", header, rows)
     print(
@@ -149,7 +152,7 @@ def jittered(args):
     )
     rows = [
         row("optdesign, asked for the peer's mean gap", matched),
-        rival("neurodesign-plus, any mean gap", loose, matched[1]),
+        rival("neurodesign-plus as it is", loose, matched[1]),
     ]
     table("The same runs, with shorter gaps and a longer rest at the end", header, rows)
     print(

@@ -17,7 +17,7 @@ class Search(Optimisation):
 
     def check_develop(self, design, weights=None):
         mean_gap = (design.event_onsets[-1] - design.event_onsets[0]) / 119 - 1
-        return abs(mean_gap - 5) <= tolerance and super().check_develop(design, weights)
+        return super().check_develop(design, weights) if abs(mean_gap - 5) <= tolerance else False
 
 
 # Its exact counts come by rejection, which at this size rejects nearly all; so they are left free.

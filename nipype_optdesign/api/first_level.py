@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, InputNote, collect_notes, quoted
 from ..io.atomic import check_output, staged
-from ..io.images import Mask, read_mask
+from ..io.images import check_one_grid, read_mask
 from ..io.runs import inspect_run, load_run
-from ..io.text import StrPath
+from ..io.text import StrPath, as_list
 from ..matrix.effects import with_modulators
 from ..matrix.run_design import RunDesign
 from ..model import Events
@@ -26,7 +26,6 @@ from .first_level_files import MASK, OUTPUTS, REPORT, SUMMARY, read_fitted, writ
 from .first_level_results import Fitted, combine, note_coverage
 from .matrix_files import NAMES, write_tables
 from .matrix_run import (
-    as_list,
     check_inputs_survive,
     check_missing,
     design_for,
@@ -121,10 +120,7 @@ def first_level(
         infos = [
             inspect_run(*files, settings) for files in zip(bold, events, confounds, strict=True)
         ]
-        grid = Mask(np.broadcast_to(True, infos[0].image.shape[:3]), infos[0].image.affine)
-        for info in infos:
-            if not grid.same_grid(info.image.shape, info.image.affine):
-                raise InputError(f"{info.bold_file} is on another grid than {bold[0]}.")
+        check_one_grid((info.bold_file, info.image.shape, info.image.affine) for info in infos)
         if mask_file:
             read_mask(mask_file, infos[0].image)
         designs = []

@@ -9,7 +9,7 @@ import numpy as np
 from .. import __version__
 from ..errors import InputError, quoted
 from ..io.images import Mask, open_image, read_mask, write_map
-from ..io.text import StrPath, read_json, write_json
+from ..io.text import StrPath, check_version, read_json, write_json
 from ..model import contrast_labels
 from ..model.arrays import FloatArray
 from ..reports.matrix_text import PERFORMANCE_HEADER, DesignSummary
@@ -125,9 +125,7 @@ def _read_design(entry: dict[str, Any]) -> DesignSummary:
 def read_fitted(path: StrPath) -> tuple[Fitted, int, list[str]]:
     """A result from its summary, with its number of runs and its notes."""
     summary, folder = read_json(path), Path(path).parent
-    version = summary.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(f"{path} was written by a newer nipype_optdesign. Upgrade to read it.")
+    check_version(summary.get("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
     try:
         entries, mask = summary["contrasts"], read_mask(folder / MASK)
         fitted = Fitted(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..errors import InputError, note, quoted
-from ..io.images import Mask
+from ..io.images import Mask, check_one_grid
 from ..model.arrays import FloatArray
 from ..reports.matrix_text import DesignSummary
 
@@ -97,8 +97,7 @@ def _within(run: Fitted, mask: Mask) -> dict[str, Estimate]:
 
 def combine(first: Fitted, second: Fitted) -> Fitted:
     """Fixed effects, in the voxels that both have. The order of several makes no difference."""
-    if not first.mask.same_grid(second.mask.array.shape, second.mask.affine):
-        raise InputError(f"{second.source} is on another grid than {first.source}.")
+    check_one_grid((run.source, run.mask.array.shape, run.mask.affine) for run in (first, second))
     if first.percent != second.percent:
         raise InputError(
             f"Only one of {first.source} and {second.source} could be scaled to percent, so their "

@@ -17,7 +17,7 @@ from ..io.confounds import read_confounds
 from ..io.events import read_events
 from ..io.fsl_events import looks_like_three_columns
 from ..io.matrix_inputs import read_problem, read_regressor_table
-from ..io.text import StrPath, read_text
+from ..io.text import StrPath, as_list, read_text
 from ..matrix.candidates import check_size
 from ..matrix.responses import Responses, table_responses
 from ..matrix.run_design import RunDesign
@@ -30,7 +30,6 @@ from ..progress import Progress
 from ..reports.matrix_text import design_finding
 from .matrix_files import OUTPUTS, basis_table, diagnostics_table, roc_table, write_design
 from .matrix_run import (
-    as_list,
     check_inputs_survive,
     check_missing,
     design_for,

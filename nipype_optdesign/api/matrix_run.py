@@ -59,14 +59,6 @@ def check_missing(
             note(f"{name} lacks a condition of {quoted(expression)}, and is left out of it.")
 
 
-def as_list(value: Any) -> list[Any]:
-    """Nothing, one input or several, as a list."""
-    if value is None:
-        return []
-    several = isinstance(value, list | tuple | Iterator | np.ndarray)
-    return list(value) if several else [value]
-
-
 def run_folder(index: int, count: int) -> str:
     """Where a run's files go within the output folder."""
     return f"run-{index + 1:02}" if count > 1 else ""

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError, collect_notes, note
 from ..io.atomic import staged
 from ..io.images import Mask, read_series, write_map
+from ..io.names import run_stem
 from ..io.preprocess_qc import Quality, cut_slices, write_quality
 from ..io.tables import write_table
 from ..io.text import StrPath, write_json
@@ -78,7 +79,7 @@ def preprocess_run(
     ``ignore_slice_timing``, ``output_voxel_size`` and ``preprocess_fwhm``.
     """
     settings = PreprocessOptions.create(**options)
-    stem = Path(bold_file).name.removesuffix(".gz").removesuffix(".nii").removesuffix("_bold")
+    stem = run_stem(bold_file)
     names = {key: f"{stem}_{name}" for key, name in _NAMES.items()}
     folder = Path(output_dir).absolute()
     with collect_notes() as notes:

@@ -7,9 +7,9 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ..errors import InputError, listing, note, quoted, suggestion
+from ..errors import InputError, listing, note, quoted
 from ..io.images import open_series
-from ..io.sidecars import read_metadata, run_timing
+from ..io.sidecars import read_metadata, run_timing, sidecar_field
 from ..io.text import StrPath
 from ..model.arrays import FloatArray
 from ..options.preprocess import MAX_SERIES_VALUES, PreprocessOptions
@@ -118,15 +118,6 @@ def check_length(bold_file: StrPath, n_volumes: int, n_dummies: int) -> None:
         )
 
 
-def _field(path: StrPath, metadata: dict[str, Any], key: str) -> Any:
-    for other in metadata:
-        if key not in metadata and other.strip().casefold() == key.casefold():
-            raise InputError(
-                f"The sidecar of {path} has {quoted(other)}{suggestion(other, [key])}."
-            )
-    return metadata.get(key)
-
-
 def _slice_timing(
     path: StrPath, image: nib.Nifti1Image, metadata: dict[str, Any], tr: float
 ) -> tuple[int, FloatArray | None]:
@@ -137,12 +128,12 @@ def _slice_timing(
             f"{key} in the sidecar of {path} {cause}. Correct it, or give --ignore-slice-timing."
         )
 
-    corrected = _field(path, metadata, "SliceTimingCorrected")
+    corrected = sidecar_field(path, metadata, "SliceTimingCorrected")
     if corrected is not None and not isinstance(corrected, bool):
         raise refusal("SliceTimingCorrected", f"must be true or false, not {quoted(corrected)}")
     if corrected:
         return 2, None
-    stated = _field(path, metadata, "SliceTiming")
+    stated = sidecar_field(path, metadata, "SliceTiming")
     if stated is None:
         note(f"{path} has no SliceTiming in its sidecar, so slice timing is not corrected.")
         return 2, None
@@ -153,7 +144,7 @@ def _slice_timing(
         for time in stated
     ):
         raise refusal("SliceTiming", f"must be a list of numbers, not {quoted(stated)}")
-    direction = _field(path, metadata, "SliceEncodingDirection")
+    direction = sidecar_field(path, metadata, "SliceEncodingDirection")
     if direction is None:
         in_header = image.header.get_dim_info()[2]
         direction = _DIRECTIONS[2 if in_header is None else in_header]

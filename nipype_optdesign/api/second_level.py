@@ -13,7 +13,7 @@ from scipy import stats
 
 from ..errors import InputError
 from ..io.atomic import check_output, staged
-from ..io.images import Mask, read_volume, write_map
+from ..io.images import Mask, check_one_grid, open_image, read_volume, write_map
 from ..io.tables import write_table
 from ..io.text import StrPath, write_json
 from ..options.study import SecondLevelOptions
@@ -91,15 +91,13 @@ def second_level(
 def _read_effects(paths: Sequence[StrPath]) -> tuple[Mask, list[nib.Nifti1Image]]:
     if len(paths) < MIN_SUBJECTS:
         raise InputError(f"A second level needs {MIN_SUBJECTS} subjects or more, not {len(paths)}.")
-    first, affine = read_volume(paths[0])
-    mask, images = Mask(np.ones(first.shape, dtype=bool), affine), []
+    headers = [open_image(path) for path in paths]
+    check_one_grid((image.get_filename(), image.shape, image.affine) for image in headers)
+    mask, images = Mask(np.ones(headers[0].shape[:3], dtype=bool), headers[0].affine), []
     for path in paths:
-        values, own_affine = read_volume(path)
-        if not mask.same_grid(values.shape, own_affine):
-            raise InputError(f"{path} is on another grid than {paths[0]}.")
-        values = np.nan_to_num(values, posinf=0, neginf=0)
-        mask = Mask(mask.array & (values != 0), affine)
-        images.append(nib.Nifti1Image(values.astype(np.float32), affine))
+        values = np.nan_to_num(read_volume(path)[0], posinf=0, neginf=0)
+        mask = Mask(mask.array & (values != 0), mask.affine)
+        images.append(nib.Nifti1Image(values.astype(np.float32), mask.affine))
     if not mask.n_voxels:
         raise InputError("The subjects' effect maps have no voxel in common.")
     return mask, images

@@ -4,11 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..errors import InputError, collect_notes, note
 from ..io.bids import StudyRun
-from ..io.images import open_series, read_mask
+from ..io.images import check_one_grid, open_series, read_mask
 from ..io.matrix_inputs import read_hrf_table
 from ..io.runs import inspect_run
 from ..io.sidecars import read_metadata, run_timing
@@ -104,14 +102,14 @@ def check_run(run: StudyRun, options: AnalysisOptions) -> CheckedRun:
 
 def check_grids(runs: Sequence[CheckedRun]) -> None:
     """Refuse runs whose voxels will not be the same places."""
-    first = runs[0]
-    for run in runs:
-        same = run.shape[:3] == first.shape[:3] and np.allclose(run.affine, first.affine, atol=1e-3)
-        if run.raw != first.raw or not (run.raw or same):
-            raise InputError(
-                f"{run.bold_file} is on another grid than {first.bold_file}. "
-                "Bring them into one space first, with fMRIPrep for one."
-            )
+    as_given = [run for run in runs if not run.raw]
+    if 0 < len(as_given) < len(runs):
+        raise InputError(
+            f"{as_given[0].bold_file} is used as it is, while other runs would be preprocessed "
+            "onto another grid. Leave it out, or give --preprocess none."
+        )
+    if as_given:
+        check_one_grid((run.bold_file, run.shape, run.affine) for run in runs)
 
 
 def t_contrasts(runs: Sequence[CheckedRun], options: AnalysisOptions) -> dict[str, str]:

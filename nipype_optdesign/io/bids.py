@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import InputError, listing, note, quoted, suggestion
 from ..options.study import SelectionOptions
-from .names import check_label
+from .names import check_label, run_stem
 from .sidecars import entities, inherited, read_metadata
 from .text import StrPath, read_json
 
@@ -258,7 +258,7 @@ def _describe(file: Path, root: Path, derivatives: Path | None) -> StudyRun:
         metadata.update(read_metadata(file, derivatives))
         masks = file.parent.glob(file.name.partition("desc-preproc")[0] + "desc-brain_mask.nii*")
         mask = min(masks, default=None)
-        stem = raw_name.partition("_bold.")[0]
+        stem = run_stem(raw_name)
         tables = (f"{stem}_desc-confounds_{kind}.tsv" for kind in ("timeseries", "regressors"))
         confounds = next((path for name in tables for path in file.parent.glob(name)), None)
         for found, what in ((mask, "brain mask"), (confounds, "confounds table")):

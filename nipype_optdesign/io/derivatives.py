@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..model.contrasts import contrast_label
 from .atomic import STAGING_PREFIX, check_output, staged
 from .bids import StudyRun
-from .names import safe_name
-from .text import StrPath, read_json, write_json
+from .names import run_stem, safe_name
+from .text import StrPath, check_version, read_json, write_json
 
 _NAME = "nipype_optdesign"
 
@@ -41,7 +41,7 @@ def _folder(runs: Sequence[StudyRun]) -> str:
 
 def run_prefix(run: StudyRun) -> str:
     """Where a run's own files go, and how their names start."""
-    stem = run.bold_file.name.partition(".")[0].removesuffix("_bold").removesuffix("_desc-preproc")
+    stem = run_stem(run.bold_file).removesuffix("_desc-preproc")
     return f"{_folder([run])}/{stem}" if run.uri else f"{subject_prefix([run])}_{safe_name(stem)}"
 
 
@@ -102,8 +102,7 @@ def _read_ledger(path: Path) -> dict[str, list[str]]:
     if not path.exists():
         return {}
     ledger = read_json(path)
-    if ledger.get("format_version") != _LEDGER_VERSION:
-        raise InputError(f"{path} was written by a newer nipype_optdesign. Upgrade to use it.")
+    check_version(ledger.get("format_version"), _LEDGER_VERSION, path)
     return ledger["files"]
 
 

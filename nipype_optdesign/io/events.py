@@ -1,6 +1,5 @@
 """BIDS events files."""
 
-import os
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -15,7 +14,7 @@ from ..model.events import DEFAULT_CONDITION
 from ..options.common import EventsOptions
 from .fsl_events import looks_like_three_columns, read_three_columns
 from .tables import Table, read_table, write_table
-from .text import StrPath, read_text
+from .text import StrPath, as_list, read_text
 
 MAX_EVENTS = 200_000
 MAX_CONDITIONS = 1_000
@@ -26,7 +25,7 @@ def read_events(
     source: StrPath | Sequence[StrPath], options: EventsOptions | None = None
 ) -> Events:
     """Read one run's events: a BIDS table, or FSL three-column files named after conditions."""
-    paths = [Path(p) for p in ([source] if isinstance(source, str | os.PathLike) else source)]
+    paths = [Path(path) for path in as_list(source)]
     if not paths:
         raise InputError("No events file was given.")
     parts = [

@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,6 +66,17 @@ class Mask:
         image = nib.Nifti1Image(data, self.affine)
         image.header.set_xyzt_units("mm", "sec")
         return image
+
+
+def check_one_grid(images: Iterable[tuple[object, tuple[int, ...], FloatArray]]) -> None:
+    """Refuse images, each a name, shape and affine, whose voxels are not the same places."""
+    (first, shape, affine), *others = images
+    grid = Mask(np.broadcast_to(True, shape[:3]), affine)
+    for name, shape, affine in others:
+        if not grid.same_grid(shape, affine):
+            raise InputError(
+                f"{name} is on another grid than {first}. Resample them to one template."
+            )
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from ..model import HRF
 from ..model.arrays import FloatArray
 from ..model.events import DEFAULT_CONDITION
 from .tables import Table, read_table
-from .text import StrPath, read_json
+from .text import StrPath, check_version, read_json
 
 PROBLEM_VERSION = 1
 
@@ -151,14 +151,7 @@ def _constraints(content: dict[str, Any], matrix: _Matrices) -> tuple[Constraint
 
 
 def _problem(content: dict[str, Any], matrix: _Matrices) -> StatedProblem:
-    version = content.get("format_version", PROBLEM_VERSION)
-    if not isinstance(version, int | float):
-        raise InputError(f"format_version must be the number {PROBLEM_VERSION}, without quotes.")
-    if version != PROBLEM_VERSION:
-        raise InputError(
-            f"format_version is {quoted(version)}, but this release reads "
-            f"{PROBLEM_VERSION}. Upgrade nipype_optdesign."
-        )
+    check_version(content.get("format_version", PROBLEM_VERSION), PROBLEM_VERSION, "the problem")
     _check_keys(content, _PROBLEM_KEYS, ("candidates",), "the problem")
     items = content["candidates"]
     if not isinstance(items, list) or not 1 <= len(items) <= MAX_CANDIDATES:

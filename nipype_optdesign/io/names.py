@@ -4,8 +4,10 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 
 from ..errors import InputError, quoted
+from .text import StrPath
 
 _MAX_LENGTH = 60
 
@@ -25,6 +27,11 @@ def safe_names(names: Sequence[str]) -> list[str]:
     """Safe names that stay distinct where the file system ignores case."""
     uses = Counter(name.casefold() for name in set(names))
     return [safe_name(n) if uses[n.casefold()] == 1 else _with_digest(n) for n in names]
+
+
+def run_stem(bold_file: StrPath) -> str:
+    """An image's name without ``_bold.nii.gz``, to start the names of what is made from it."""
+    return Path(bold_file).name.removesuffix(".gz").removesuffix(".nii").removesuffix("_bold")
 
 
 def check_label(label: str, option: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, quoted
 from ..preprocessing.template import Floats, Volume, common_grid, tissue
-from .text import StrPath, read_json
+from .text import StrPath, check_version, read_json
 
 FORMAT_VERSION = 1
 
@@ -115,9 +115,7 @@ def write_quality(path: StrPath, quality: Quality) -> None:
 def read_quality(path: StrPath) -> Quality:
     """Read what :func:`write_quality` wrote."""
     content = read_json(path)
-    version = content.pop("format_version", None)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(f"{path} has format version {version}. Upgrade nipype_optdesign.")
+    check_version(content.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
     try:
         content.update({key: np.array(content[key], dtype=float) for key in _ARRAYS})
         return Quality(**content)

@@ -59,14 +59,18 @@ def read_metadata(image_path: StrPath, root: Path | None = None) -> dict[str, An
     return metadata
 
 
+def sidecar_field(path: StrPath, metadata: dict[str, Any], key: str) -> Any:
+    """A field's value or None. A key that is nearly right must not pass for a missing one."""
+    for other in metadata:
+        if key not in metadata and other.strip().casefold() == key.casefold():
+            raise InputError(
+                f"The sidecar of {path} has {quoted(other)}{suggestion(other, [key])}."
+            )
+    return metadata.get(key)
+
+
 def _seconds(metadata: dict[str, Any], key: str, path: StrPath) -> float | None:
-    value = metadata.get(key)
-    if value is None:
-        for other in metadata:
-            if other != key and other.strip().casefold() == key.casefold():
-                raise InputError(
-                    f"The sidecar of {path} has {quoted(other)}{suggestion(other, [key])}."
-                )
+    if (value := sidecar_field(path, metadata, key)) is None:
         return None
     if type(value) not in (int, float) or not abs(value) < 1e9:
         raise InputError(f"{key} in the sidecar of {path} must be a number, not {quoted(value)}.")

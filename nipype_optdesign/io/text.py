@@ -4,8 +4,11 @@ import codecs
 import json
 import os
 import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError, note
 
@@ -89,6 +92,25 @@ def read_json(path: StrPath) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError(f"{path} must hold a JSON object, in curly brackets.")
     return content
+
+
+def check_version(version: Any, newest: int, path: StrPath) -> None:
+    """Refuse a stored file whose ``format_version`` this release does not know."""
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path} needs a format_version such as 1, without quotes.")
+    if version > newest:
+        raise InputError(
+            f"{path} has format_version {version}, but this release reads up to {newest}. "
+            "Upgrade nipype_optdesign."
+        )
+
+
+def as_list(value: Any) -> list[Any]:
+    """Nothing, one input or several, as a list."""
+    if value is None:
+        return []
+    several = isinstance(value, Sequence | Iterator | np.ndarray) and not isinstance(value, str)
+    return list(value) if several else [value]
 
 
 def _plain(value: Any) -> Any:

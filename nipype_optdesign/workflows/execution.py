@@ -27,6 +27,7 @@ from nipype.pipeline.plugins.base import GraphPluginBase, PluginBase
 from nipype.pipeline.plugins.multiproc import MultiProcPlugin, process_initializer
 from threadpoolctl import threadpool_limits
 
+from .._cores import available_cores
 from ..errors import InputError, InputNote, listing, quoted
 from ..io.text import read_text
 from ..options.study import ExecutionOptions
@@ -85,8 +86,7 @@ class _LocalPlugin(MultiProcPlugin):
 
 def choose_plugin(options: ExecutionOptions, work_dir: Path) -> tuple[str, dict[str, Any]]:
     """The Nipype plugin and its arguments, checked before any work starts."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    nprocs = options.nprocs or cores or 1
+    nprocs = options.nprocs or available_cores()
     name: Any = "SLURM" if options.slurm else "Linear" if nprocs == 1 else "MultiProc"
     arguments: Any = {}
     if options.use_plugin:

@@ -28,7 +28,7 @@ def peer_python(given: str | Path | None = None) -> Path:
 
 def peer_search(python: Path, objective: str, seconds: float, seed: int) -> dict:
     """The peer's best ``labels`` after ``seconds`` of search, with its ``generations``."""
-    command = [str(python), __file__, objective, str(seconds), str(seed)]
+    command = [str(python), "-W", "ignore", __file__, objective, str(seconds), str(seed)]
     done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True)
     return json.loads(done.stdout.splitlines()[-1])
 

@@ -174,11 +174,10 @@ def _local_optima(problem: Criterion, space: SlotSpace, budget: Budget) -> Refer
     jobs += [(scenario, HOT / 4, steps // 3) for scenario in anchors[len(extremes) :]]
     pool.improve(jobs, 0.0, 0.7)
     # A good design is worst in few places, and only there does the reference decide its value.
+    n_decisive = min(_WAVE * min(q, 3), len(plan) // 3 + 1)
     for turn in range(_N_TURNS):
         if not budget.spent and pool.values.min() > 0:
-            jobs = [
-                (scenario, HOT, 2 * steps) for scenario in pool.decisive(_WAVE * min(q, 3), turn)
-            ]
+            jobs = [(scenario, HOT, 2 * steps) for scenario in pool.decisive(n_decisive, turn)]
             pool.improve(jobs, 0.7 + 0.3 * turn / _N_TURNS, 0.3 / _N_TURNS)
     budget.report(_STAGE, 1.0)
     return Reference(pool.values)

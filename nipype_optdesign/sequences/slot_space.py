@@ -186,10 +186,10 @@ class SlotSpace:
 
     def rivals(self, rng: np.random.Generator) -> list[Ints]:
         designs = [self.blocks(seconds) for seconds in _BLOCK_SECONDS]
-        kinds = [kind for kind in classical_kinds(self.n_conditions) if kind.endswith("m-sequence")]
-        return [
-            self.nearest(rows, rng) for rows in designs + [self.classical(k, rng) for k in kinds]
-        ]
+        kinds = [k for k in classical_kinds(self.n_conditions) if k not in ("block", "random")]
+        designs += [self.classical(kind, rng) for kind in kinds]
+        distinct = {np.array(rows).tobytes(): rows for rows in designs}
+        return [self.nearest(rows, rng) for rows in distinct.values()]
 
     def walk(self, design: Ints, leg: Leg, stop: Ints) -> Walk[Ints]:
         return self._walk(design, leg, 0.0, workspace(self._plan.cases), stop)

@@ -24,9 +24,13 @@ def simulate(rivals=(), **options):
     for subject in range(settings.subjects):
         series, events = simulation.series(subject), simulation.events(subject)
         image = series.T.reshape(*settings.shape, -1)
-        summary = summarize_array(
-            image, events, settings.tr, 0.0, None, None, None, None, SummaryOptions(), str(subject)
-        )
+        common = {
+            "mask": None,
+            "adjacency": None,
+            "options": SummaryOptions(),
+            "name": str(subject),
+        }
+        summary = summarize_array(image, events, settings.tr, 0.0, None, None, **common)
         summaries.append(summary)
         if rivals:
             clean = residual_maker(drift_basis("cosine:128", times), summary.ar)

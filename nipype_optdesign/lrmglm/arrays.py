@@ -36,8 +36,10 @@ def as_events(table: Any) -> Events:
     named = np.array([name is not None and str(name) not in missing for name in names], dtype=bool)
     if not named.all():
         note(f"{np.sum(~named)} event(s) with no trial_type were left out.")
-    kept = {name: values[named] if values.ndim else values for name, values in columns.items()}
-    return Events(*(kept[name] for name in needed), kept.get("modulation", 1.0))
+    kept: dict[str, Any] = {
+        name: values[named] if values.ndim else values for name, values in columns.items()
+    }
+    return Events(**kept)
 
 
 def summarize_array(
@@ -47,6 +49,7 @@ def summarize_array(
     start_time: float,
     confounds: Any,
     sample_mask: Any,
+    *,
     mask: Any,
     adjacency: Any,
     options: SummaryOptions,

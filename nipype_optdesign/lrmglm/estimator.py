@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -103,7 +103,7 @@ class LowRankGLM(BaseEstimator):
         count = len(subject_labels(subjects, len(runs)))
         tables = [as_events(table) for table in per_run(events, count, "events")]
         check_compared(options.compare, [table.conditions for table in tables])
-        columns = zip(
+        columns: Iterable[Any] = zip(
             runs,
             tables,
             per_run(tr, count, "tr"),
@@ -115,7 +115,8 @@ class LowRankGLM(BaseEstimator):
         with collect_notes() as notes:
             summaries = []
             for number, run in enumerate(columns, start=1):
-                summaries.append(summarize_array(*run, mask, adjacency, options, f"Run {number}"))
+                common = {"mask": mask, "adjacency": adjacency, "options": options}
+                summaries.append(summarize_array(*run, **common, name=f"Run {number}"))
                 if progress:
                     progress("Summarizing the runs", number / count)
             self.fit_summaries(summaries, subjects=subjects, adjacency=adjacency, progress=progress)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from ..model.splines import SplineBasis
 from .alpg import alternate_linearisations
@@ -207,13 +208,28 @@ def descend_orthonormal(hessian: np.ndarray, linear: np.ndarray, bases: np.ndarr
         within = np.tensordot(basis, turns, 1).reshape(size * rank, -1)
         tangents.append(np.hstack([outside, within]))
         bends.append(np.kron(np.eye(size), (basis.T @ part + part.T @ basis) / 2))
-    tangent = block_diag(*tangents)
-    levels, axes = np.linalg.eigh(tangent.T @ (hessian - block_diag(*bends)) @ tangent)
-    levels = np.maximum(np.abs(levels), 1e-12 * np.abs(levels).max() + 1e-300)
-    step = (tangent @ (axes @ (axes.T @ (tangent.T @ slope) / levels))).reshape(bases.shape)
+    # Each basis has its own tangent space, so the change of coordinates goes block by block.
+    tangent = np.array(tangents)
+    count, width, free = tangent.shape
+    right = (hessian - block_diag(*bends)).reshape(-1, count, width).transpose(1, 0, 2) @ tangent
+    right = right.transpose(1, 0, 2).reshape(count, width, -1)
+    curvature = (tangent.transpose(0, 2, 1) @ right).reshape(count * free, -1)
+    downhill = _newton_step(curvature, (slope.reshape(count, 1, width) @ tangent).ravel())
+    step = (tangent @ downhill.reshape(count, free, 1)).reshape(bases.shape)
     before = value(bases)
     for halvings in range(30):
-        left, _, right = np.linalg.svd(bases - step / 2**halvings, full_matrices=False)
-        if value(left @ right) < before:
-            return np.asarray(left @ right)
+        left, _, turn = np.linalg.svd(bases - step / 2**halvings, full_matrices=False)
+        if value(left @ turn) < before:
+            return np.asarray(left @ turn)
     return bases
+
+
+def _newton_step(curvature: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    """Solve, with the diagonal raised as far as it takes to make the curvature positive."""
+    diagonal = np.abs(np.diag(curvature))
+    diagonal += 1e-6 * diagonal.mean() + 1e-300
+    for shift in np.geomspace(1e-7, 1e7, 8):
+        with suppress(np.linalg.LinAlgError):
+            factor = cho_factor(curvature + np.diag(shift * diagonal), check_finite=False)
+            return np.asarray(cho_solve(factor, slope, check_finite=False))
+    return np.zeros_like(slope)

@@ -86,7 +86,7 @@ def _add_maps(page: Page, result: ComparisonResult) -> None:
     )
     page.section("Where the responses differ")
     for values, label, caption in maps:
-        volume = result.mask.image(values, fill=np.nan).get_fdata()
+        volume = np.asarray(result.mask.image(values, fill=np.nan).dataobj, dtype=float)
         draw = partial(draw_slices, values=volume, affine=result.mask.affine, label=label)
         page.figure(draw, caption, (9, 2.3))
 

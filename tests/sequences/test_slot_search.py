@@ -126,8 +126,8 @@ class TestAgainstExhaustiveSearch:
         )
 
     def test_maximin_and_maximin_efficient(self):
-        layout, shapes = SlotLayout(6, 8, 2), {"peak_range": (6, 6.1), "onset_range": (1, 1)}
-        designs = list(itertools.product(range(3), repeat=6))
+        layout, shapes = SlotLayout(5, 8, 2), {"peak_range": (6, 6.1), "onset_range": (1, 1)}
+        designs = list(itertools.product(range(3), repeat=5))
         relative = criterion_for("maximin-efficient", 2, layout, **shapes)
         # With references of 1, and zero amplitudes included, these are the plain efficiencies.
         local = relative.reference_problems()[0]

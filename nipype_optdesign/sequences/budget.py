@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import signal
 import threading
 import time
@@ -15,14 +14,11 @@ from typing import Self, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from nipype_optdesign._cores import available_cores
 from nipype_optdesign.progress import Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Budget:
@@ -39,7 +35,7 @@ class Budget:
         time_limit: float | None = None,
         progress: Progress | None = None,
     ) -> None:
-        self.nprocs = nprocs or _usable_cores()
+        self.nprocs = nprocs or available_cores()
         self.stop = np.zeros(1, dtype=np.int64)
         self.stopped: str | None = None
         self._time_limit = math.inf if time_limit is None else time_limit

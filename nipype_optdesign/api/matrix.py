@@ -1,7 +1,5 @@
 """The optimal design matrix of one run or several, for nilearn and FSL."""
 
-import os
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError, collect_notes
 from ..io.atomic import check_output, staged
 from ..io.confounds import read_confounds
-from ..io.events import read_events
+from ..io.events import as_events, is_file
 from ..io.fsl_events import looks_like_three_columns
 from ..io.matrix_inputs import read_problem, read_regressor_table
 from ..io.text import StrPath, as_list, read_text
@@ -163,32 +161,12 @@ def optimal_matrix(
 
 def _runs(sources: list[Any]) -> list[Any]:
     """Each run's source; three-column files together are one run."""
-    for source in sources:
-        if not isinstance(source, str | os.PathLike | pd.DataFrame | Events):
-            raise InputError(f"Events must be a file or a DataFrame, not {type(source).__name__}.")
-    three = [
-        isinstance(s, str | os.PathLike) and looks_like_three_columns(read_text(s)) for s in sources
-    ]
+    three = [is_file(source) and looks_like_three_columns(read_text(source)) for source in sources]
     if any(three) and not all(three):
         raise InputError(
             "Give one run's three-column files, or a BIDS table for each run; not both."
         )
     return [sources] if any(three) else sources
-
-
-def _read(source: Any, name: str, options: MatrixOptions) -> Events:
-    if isinstance(source, Events):
-        return source
-    if not isinstance(source, pd.DataFrame):
-        return read_events(source, options)
-    # Through the file reader, so that a DataFrame meets the same rules.
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "DataFrame")
-        source.to_csv(path, sep="\t", index=False, na_rep="n/a")
-        try:
-            return read_events(path, options)
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), name)) from None
 
 
 def _designs(
@@ -221,7 +199,7 @@ def _designs(
             name = (
                 f"The events of run {index + 1}" if in_memory else ", ".join(map(str, as_list(run)))
             )
-            source, times = _read(run, name, options), start + options.tr * np.arange(n_scans)
+            source, times = as_events(run, name, options), start + options.tr * np.arange(n_scans)
             source.check_timing(options.start_time + n_scans * options.tr, name)
         nuisance = read_confounds(confounds[index] if confounds else None, len(times), reading)
         ready.append((source, times, nuisance, options, name))

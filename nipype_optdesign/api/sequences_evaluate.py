@@ -1,10 +1,9 @@
 """``evaluate``: what a set of events can show, before anything is scanned."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -12,9 +11,9 @@ from .. import __version__
 from ..errors import InputError, collect_notes, note
 from ..io.afni import read_timing
 from ..io.atomic import check_output, staged
-from ..io.events import read_events
+from ..io.events import as_events, is_file, read_events
 from ..io.fsl_events import looks_like_three_columns
-from ..io.text import StrPath, read_text, write_json
+from ..io.text import StrPath, as_list, read_text, write_json
 from ..model import Events
 from ..options.sequences import EvaluateOptions
 from ..progress import Progress
@@ -24,10 +23,13 @@ from ..sequences.assess_orders import Shuffler, check_slots, circulant_score, su
 from ..sequences.budget import Budget
 from ..sequences.rules import MAX_CONDITIONS
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 FORMAT_VERSION = 1
 NAMES = {"summary": "evaluation.json", "report": "report.html"}
 
-Source = StrPath | Events
+Source: TypeAlias = "StrPath | Events | DataFrame"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ class Evaluation:
 
 
 def evaluate(
-    events: Source | Sequence[Source],
+    events: "Source | Sequence[Source]",
     *,
     output_dir: StrPath | None = None,
     overwrite: bool = False,
@@ -76,8 +78,8 @@ def evaluate(
 ) -> Evaluation:
     """Score the runs in ``events`` for their joint analysis. No images are needed.
 
-    Give a BIDS events file for each run, the FSL three-column files of one run, or AFNI ``.1D``
-    timing files. ``options`` are those of ``optdesign evaluate``, with underscores. With
+    Give a BIDS events file or DataFrame for each run, one run's FSL three-column files, or AFNI
+    ``.1D`` files. ``options`` are those of ``optdesign evaluate``, with underscores. With
     ``output_dir``, a report and the figures as JSON are written.
     """
     settings = EvaluateOptions.create(**options)
@@ -126,9 +128,9 @@ def evaluate(
     return replace(result, summary_file=folder / NAMES["summary"], report=folder / NAMES["report"])
 
 
-def _read(sources: list[Source], options: EvaluateOptions) -> list[tuple[str, Events]]:
+def _read(sources: list[Any], options: EvaluateOptions) -> list[tuple[str, Events]]:
     """Each run's events, with a name for messages."""
-    paths = [Path(source) for source in sources if not isinstance(source, Events)]
+    paths = [Path(source) for source in sources if is_file(source)]
     afni = [path.suffix.lower() == ".1d" for path in paths]
     fsl = [
         not is_afni and looks_like_three_columns(read_text(path))
@@ -144,14 +146,12 @@ def _read(sources: list[Source], options: EvaluateOptions) -> list[tuple[str, Ev
             "Give one kind of file: BIDS events (one a run), FSL three-column files (one a "
             "condition, of one run) or AFNI .1D files (one a condition)."
         )
-    return [
-        (f"Run {k}", s) if isinstance(s, Events) else (str(s), read_events(s, options))
-        for k, s in enumerate(sources, start=1)
-    ]
+    names = [str(s) if is_file(s) else f"Run {k}" for k, s in enumerate(sources, start=1)]
+    return [(name, as_events(s, name, options)) for name, s in zip(names, sources, strict=True)]
 
 
-def _runs(events: Source | Sequence[Source], options: EvaluateOptions) -> list[Run]:
-    sources = [events] if isinstance(events, str | os.PathLike | Events) else list(events)
+def _runs(events: "Source | Sequence[Source]", options: EvaluateOptions) -> list[Run]:
+    sources = as_list(events)
     if not sources:
         raise InputError("No events file was given.")
     found = _read(sources, options)

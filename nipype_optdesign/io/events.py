@@ -1,5 +1,7 @@
 """BIDS events files."""
 
+import os
+import tempfile
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -50,6 +52,29 @@ def read_events(
     if repeats := len(events) - len(distinct):
         note(f"{name}: {repeats} row(s) repeat another's timing and condition; they are summed.")
     return events
+
+
+def is_file(source: object) -> bool:
+    """Whether a run's events are given as a file, and not in memory."""
+    if not (isinstance(source, str | os.PathLike | Events) or hasattr(source, "to_csv")):
+        raise InputError(f"Events must be a file or a DataFrame, not {type(source).__name__}.")
+    return isinstance(source, str | os.PathLike)
+
+
+def as_events(source: Any, name: str, options: EventsOptions) -> Events:
+    """A run's events from its files or a DataFrame, which messages call ``name``."""
+    if isinstance(source, Events):
+        return source
+    if not hasattr(source, "to_csv"):
+        return read_events(source, options)
+    # Through the file reader, so that a DataFrame meets the same rules.
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "DataFrame")
+        source.to_csv(path, sep="\t", index=False, na_rep="n/a")
+        try:
+            return read_events(path, options)
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), name)) from None
 
 
 def _loosely(condition: str) -> str:

@@ -11,7 +11,7 @@ from .. import __version__
 from ..errors import InputError, note, quoted, suggestion
 from ..options.base import Options, declared
 from ..options.sequences import GenerateOptions, Part
-from .text import StrPath, read_text
+from .text import StrPath, check_version, read_text
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 200_000
@@ -26,12 +26,7 @@ def read_spec(path: StrPath) -> dict[str, Any]:
         typeset = re.search("[\u201c\u201d\u2018\u2019\u00a0]", text)
         hint = " Use straight quotes, and no non-breaking spaces." if typeset else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
-    version = content.pop("format_version", FORMAT_VERSION)
-    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format_version {quoted(version)}, but this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade nipype_optdesign."
-        )
+    check_version(content.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
     if (made_by := content.pop("software_version", __version__)) != __version__:
         note(f"{path} is from version {made_by}, and this is {__version__}: the design may differ.")
     values = _checked(content, GenerateOptions, str(path))

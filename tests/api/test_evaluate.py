@@ -189,3 +189,11 @@ def test_every_public_events_file_is_scored_or_refused_for_a_true_reason(shared_
         result = evaluate(path, tr=2, n_scans=int(table.onset.max() / 2) + 20, random_designs=2)
         named = table.trial_type.notna().sum() if "trial_type" in table else len(table)
         assert sum(result.counts.values()) == named and result.scores["detection"] > 0
+
+
+def test_a_dataframe_scores_as_its_file(tmp_path):
+    table = pd.DataFrame({"onset": np.arange(20) * 9.5, "duration": 1, "trial_type": [*"AB"] * 10})
+    table.to_csv(tmp_path / "events.tsv", sep="\t", index=False)
+    assert evaluate(table, **SCANS).scores == evaluate(tmp_path / "events.tsv", **SCANS).scores
+    with pytest.raises(InputError, match="a file or a DataFrame, not dict"):
+        evaluate({"onset": [1]}, **SCANS)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from nilearn.signal import create_cosine_drift
+from nilearn.glm.first_level import make_first_level_design_matrix
 from scipy import linalg, signal
 
 from nipype_optdesign import InputError
@@ -46,7 +46,10 @@ def test_estimate_ar_finds_the_truth_whatever_the_voxels_scales():
 @pytest.mark.parametrize(("n", "tr"), [(121, 2.5), (484, 2.0), (300, 0.735)])
 def test_cosine_drift_spans_nilearns(n, tr):
     times = tr * np.arange(n)
-    ours, theirs = drift_basis("cosine:128", times), create_cosine_drift(1 / 128, times)
+    ours, theirs = (
+        drift_basis("cosine:128", times),
+        make_first_level_design_matrix(times, high_pass=1 / 128).to_numpy(),
+    )
     assert ours.shape == theirs.shape
     assert linalg.subspace_angles(ours, theirs).max() < 1e-7
 

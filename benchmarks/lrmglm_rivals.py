@@ -13,7 +13,7 @@ from nipype_optdesign.options.simulate import SimulateOptions
 from nipype_optdesign.simulate import Simulation
 
 LAGS = np.arange(0.0, 31.0, 2.0)
-N_SWAPS = 2048
+N_SWAPS = 1024
 
 
 def simulate(rivals=(), **options):

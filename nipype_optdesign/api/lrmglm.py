@@ -1,19 +1,16 @@
 """The low-rank multivariate GLM on files: a summary of each run, then the group's comparison."""
 
-import os
-import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, collect_notes, listing, note
 from ..io.atomic import staged
-from ..io.images import Mask, read_mask
+from ..io.images import Mask, check_one_grid, read_mask
 from ..io.lrmglm_model import (
     FILE_NAMES,
     HRF_NAME,
@@ -22,10 +19,11 @@ from ..io.lrmglm_model import (
     read_model,
     write_result,
 )
+from ..io.names import run_stem
 from ..io.runs import inspect_run, load_run
 from ..io.sidecars import entities
 from ..io.summaries import StoredSummary, read_summary, write_summary
-from ..io.text import StrPath
+from ..io.text import StrPath, as_list
 from ..lrmglm.study import check_compared, subject_labels
 from ..lrmglm.summary import summarize
 from ..model.splines import SplineBasis
@@ -61,7 +59,7 @@ def summarize_run(
     The file is all that :func:`compare_conditions` needs of the run, for any two conditions.
     """
     settings = SummaryOptions.create(**options)
-    name = re.sub(r"(_bold)?\.nii(\.gz)?$", "", Path(bold_file).name) + "_summary.npz"
+    name = f"{run_stem(bold_file)}_summary.npz"
     with staged(output_dir, overwrite) as stage:
         _summarize(bold_file, events_file, mask_file, confounds_file, settings, stage / name)
     return Path(output_dir).absolute() / name
@@ -115,7 +113,7 @@ def compare_conditions(
             elif events_files is not None or confounds_files is not None:
                 raise InputError("Summaries hold their events and confounds; give neither again.")
             else:
-                stored = [read_summary(path) for path in _listed(summary_files)]
+                stored = [read_summary(path) for path in as_list(summary_files)]
                 _check_summaries(stored, settings, options)
             result = _compare(stored, subjects, mask_file, settings, progress)
         earlier = [text for run in stored for text in run.notes]
@@ -134,16 +132,12 @@ def load_comparison(path: StrPath) -> ComparisonResult:
 def summary_memory_gb(n_voxels: int, n_scans: int, n_conditions: int) -> float:
     """Estimate the peak memory of :func:`summarize_run` with the default splines."""
     rows = min(n_scans, n_conditions * SplineBasis().size)
-    return 0.3 + 4e-9 * n_voxels * (2.2 * n_scans + 1.5 * rows + 60)
+    return 0.3 + 4e-9 * n_voxels * (2 * n_scans + rows + 60)
 
 
 def group_memory_gb(n_voxels: int, n_runs: int, n_conditions: int) -> float:
     """Estimate the peak memory of :func:`compare_conditions` on summaries."""
-    return 0.5 + 1e-9 * n_voxels * (20 * n_conditions * SplineBasis().size + 70 * n_runs + 1500)
-
-
-def _listed(files: Any) -> list[Any]:
-    return [files] if isinstance(files, str | os.PathLike) else list(files)
+    return 0.5 + 1e-9 * n_voxels * (16 * n_conditions * SplineBasis().size + 70 * n_runs)
 
 
 def _summarize(
@@ -182,11 +176,11 @@ def _checked_runs(
     settings: LRMGLMOptions,
 ) -> list[tuple[Any, Any, Any]]:
     """Return each run's three files, having checked all that needs no voxel."""
-    bold = _listed(bold_files)
+    bold = as_list(bold_files)
     subject_labels(subjects, len(bold))
-    events = _listed(events_files or [])
+    events = as_list(events_files)
     events = events * len(bold) if len(events) == 1 else events
-    confounds = [None] * len(bold) if confounds_files is None else _listed(confounds_files)
+    confounds = [None] * len(bold) if confounds_files is None else as_list(confounds_files)
     for name, files in (("events_files", events), ("confounds_files", confounds)):
         if len(files) != len(bold):
             raise InputError(
@@ -194,7 +188,7 @@ def _checked_runs(
             )
     runs = list(zip(bold, events, confounds, strict=True))
     infos = [inspect_run(*run, settings) for run in runs]
-    _check_grids([(info.bold_file, info.image.shape[:3], info.image.affine) for info in infos])
+    check_one_grid([(info.bold_file, info.image.shape[:3], info.image.affine) for info in infos])
     check_compared(settings.compare, [info.events.conditions for info in infos])
     for image, table, _ in runs:
         own, other = entities(image), entities(table)
@@ -203,21 +197,12 @@ def _checked_runs(
     return runs
 
 
-def _check_grids(grids: Sequence[tuple[object, tuple[int, ...], Any]]) -> None:
-    first, shape, affine = grids[0]
-    for name, own_shape, own_affine in grids:
-        if own_shape != shape or not np.allclose(own_affine, affine, atol=1e-3):
-            raise InputError(
-                f"{name} is on another grid than {first}. Resample all runs to one template."
-            )
-
-
 def _check_summaries(
     stored: Sequence[StoredSummary], settings: SummaryOptions, asked: dict[str, Any]
 ) -> None:
     """An option of the summaries can't be changed afterwards, and must not seem to be."""
     subject_labels(None, len(stored))
-    _check_grids([(run.summary.name, run.summary.inside.shape, run.affine) for run in stored])
+    check_one_grid([(run.summary.name, run.summary.inside.shape, run.affine) for run in stored])
     made = [SummaryOptions.create(**run.options).to_dict() for run in stored]
     for name, value in settings.to_dict(SummaryOptions).items():
         for run, own in zip(stored, made, strict=True):

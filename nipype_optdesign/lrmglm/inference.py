@@ -23,7 +23,8 @@ _MAX_PRIOR_DOF = 200.0
 #: Of the tests that pool neighbours, which help only where a difference is wide.
 _POOLED_SHARE = 0.25
 _PILOT_SWAPS = 512
-_CHUNK = 32
+#: Locations at a time; their swapped sums stay in the processor's cache.
+_CHUNK = 8
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def swap_test(
         rows = order[start : start + _CHUNK]
         sums = _swapped_sums(layers, rows, signs)
         _count_exceedances(sums, weights, offsets, bars[rows], maxima, counts[start:])
-        if progress is not None and start % (128 * _CHUNK) == 0:
+        if progress is not None and start % (512 * _CHUNK) == 0:
             progress("Swapping the conditions", start / size)
     p_values = np.empty(size)
     p_values[order] = np.maximum.accumulate(np.maximum(counts, 1)[::-1])[::-1] / signs.shape[1]
@@ -128,8 +129,8 @@ def weigh_tests(layers: list[np.ndarray], signs: np.ndarray) -> tuple[np.ndarray
     members = np.kron(np.eye(len(layers)), members).astype(np.float32)
     shares = np.outer(_POOLED_SHARE ** np.arange(len(layers)), [s for _, s in TESTS]).ravel()
     maxima = np.zeros((len(members), signs.shape[1]), dtype=np.float32)
-    for start in range(0, size, _CHUNK):
-        sums = _swapped_sums(layers, slice(start, start + _CHUNK), signs)
+    for start in range(0, size, 4 * _CHUNK):
+        sums = _swapped_sums(layers, slice(start, start + 4 * _CHUNK), signs)
         np.maximum(maxima, (members @ np.square(sums, out=sums)).max(axis=0), out=maxima)
     levels = np.array([0.75, 0.95])
     low, high = np.quantile(maxima.astype(float), levels, axis=1)

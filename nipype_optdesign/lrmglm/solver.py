@@ -100,6 +100,8 @@ class Solver:
             weights = np.zeros((size, self._count * self.rank))
         else:
             bases, weights = self._unpack(start)
+        # One sweep all but solves the V step where neighbours weigh little beside the data.
+        sweeps = 1 if penalties.smoothness * problem.degree.mean() < 0.3 else 3
         history: list[float] = []
         converged = False
         while len(history) < (max_iter or self.max_iter) and not converged:
@@ -109,7 +111,7 @@ class Solver:
             if self.method == "alpg":
                 weights = alternate_linearisations(problem, weights, 30)
             else:
-                weights = sweep_locations(problem, weights, 2)
+                weights = sweep_locations(problem, weights, sweeps)
             used, rest = bases[self._owner], problem.value(weights)
             history.append(rest + float(np.sum(used * (roughness @ used))))
             converged = len(history) > 1 and history[-2] - history[-1] <= self.tol * abs(rest)
@@ -158,9 +160,8 @@ class Solver:
         sample = self._to_splines.T @ self._cross[:, :, ::every]
         damping = 0.02 * np.kron(np.eye(self._count), np.eye(self._size) + 5 * self._roughness)
         fitted = np.linalg.inv(self._gram + damping) @ sample.reshape(len(damping), -1)
-        curves = (fitted * (np.sqrt(self.moments.precision) * emphasis)[::every]).reshape(
-            sample.shape
-        )
+        fitted *= (np.sqrt(self.moments.precision) * emphasis)[::every]
+        curves = fitted.reshape(sample.shape)
         scatter = np.zeros((self._owner[-1] + 1, self._size, self._size))
         np.add.at(scatter, self._owner, curves @ curves.transpose(0, 2, 1))
         return np.linalg.eigh(scatter)[1][:, :, ::-1][:, :, : self.rank]

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import blas
 
 from ..errors import InputError, note
 from ..model.events import check_conditions
@@ -216,16 +217,15 @@ def _check_size(study: Study) -> None:
 def average_runs(study: Study) -> Moments:
     """Average the runs' cross-products, reading one run at a time."""
     columns = len(study.conditions) * study.basis.size
-    gram, cross = np.zeros((columns, columns)), np.zeros((columns, study.size))
+    gram = np.zeros((columns, columns))
+    total = np.zeros((study.size, columns), dtype=np.float32, order="F")
     variance = np.zeros(study.size)
     for run, weight in zip(study.runs, study.weights, strict=True):
         design = study.design(run).reshape(-1, columns)
         gram += weight * design.T @ design
         projections = study.common(run, run.projections)
-        for start in range(0, study.size, 4096):
-            cross[:, start : start + 4096] += (
-                weight * design.T @ projections[:, start : start + 4096]
-            )
+        share = (weight * design).astype(np.float32)
+        total = blas.sgemm(1.0, projections.T, share, beta=1.0, c=total, overwrite_c=True)
         variance += weight * study.common(run, run.noise_variance)
     typical = float(np.median(variance))
     noise = np.sqrt(typical * np.sum(study.weights**2))
@@ -234,7 +234,7 @@ def average_runs(study: Study) -> Moments:
         np.linalg.solve(study.basis.gram, _mean_compared_block(gram, study.basis.size))
     )
     information = float(pair.real.max())
-    cross /= noise * np.sqrt(information)
+    cross = np.divide(total.T, noise * np.sqrt(information), dtype=float)
     scale = float(noise / np.sqrt(information))
     return Moments(gram / information, cross, variance / typical, scale)
 

@@ -60,7 +60,7 @@ class ComparisonOptions(Options):
         maximum=0.5,
     )
     n_permutations: int = option(
-        2048,
+        1024,
         "Swaps of the two conditions; all are tried where there are no more than this.",
         metavar="N",
         minimum=20,

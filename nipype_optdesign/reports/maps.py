@@ -22,20 +22,23 @@ def draw_slices(figure: Figure, values: FloatArray, affine: FloatArray, label: s
     if size.any():
         peak = np.unravel_index(size.argmax(), size.shape)[2]
         levels[np.abs(levels - peak).argmin()] = peak
-    corners = nib.affines.apply_affine(image.affine, [low - 0.5, high + 0.5])
-    axes = figure.subplots(1, len(levels), sharey=True, squeeze=False)[0]
-    for axis, level in zip(axes, levels, strict=True):
-        shown = axis.imshow(
-            volume[low[0] : high[0] + 1, low[1] : high[1] + 1, level].T,
-            origin="lower",
-            extent=tuple(corners[:, :2].T.ravel()),
-            cmap=colormaps[DIVERGING].with_extremes(bad="0.6"),
-            vmin=-(size.max() or 1),
-            vmax=size.max() or 1,
-        )
-        height = nib.affines.apply_affine(image.affine, [*(low + high)[:2] / 2, level])[2]
-        axis.set_title(f"z = {height:.0f} mm", fontsize=9)
-        axis.set_xlabel("x (mm)")
-        axis.locator_params(nbins=3)  # ticks take most of the drawing time
-    axes[0].set_ylabel("y (mm)")
-    figure.colorbar(shown, ax=list(axes), label=label, shrink=0.8)
+    # One picture on one pair of axes: a pair for each slice takes several times as long to draw.
+    box = volume[low[0] : high[0] + 1, low[1] : high[1] + 1, levels]
+    (left, back, _), (right, front, _) = nib.affines.apply_affine(image.affine, [low, high])
+    step_x, step_y = nib.affines.voxel_sizes(image.affine)[:2]
+    width, depth = step_x * box.shape[0], step_y * box.shape[1]
+    axis = figure.subplots()
+    shown = axis.imshow(
+        np.hstack(list(box.T)),
+        origin="lower",
+        extent=(0, width * len(levels), (back + front - depth) / 2, (back + front + depth) / 2),
+        cmap=colormaps[DIVERGING].with_extremes(bad="0.6"),
+        vmin=-(size.max() or 1),
+        vmax=size.max() or 1,
+    )
+    for edge in width * np.arange(1, len(levels)):
+        axis.axvline(edge, color="0.3", linewidth=1)
+    heights = nib.affines.apply_affine(image.affine, [[*(low + high)[:2] / 2, k] for k in levels])
+    axis.set_xticks(width * (np.arange(len(levels)) + 0.5), [f"{z:.0f}" for z in heights[:, 2]])
+    axis.set(xlabel=f"Slice at z (mm); x runs from {left:.0f} to {right:.0f} mm", ylabel="y (mm)")
+    figure.colorbar(shown, ax=axis, label=label, shrink=0.8)

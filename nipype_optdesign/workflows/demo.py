@@ -62,7 +62,7 @@ def demo(
         n_scans=design.n_scans,
         tr=_TR,
         subjects=settings.subjects,
-        noise_sd=80,
+        noise_sd=50,
         noise_correlation=0.5,
         task="demo",
         **common,

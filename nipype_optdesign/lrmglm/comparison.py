@@ -17,6 +17,7 @@ from .inference import SwapTest, smallest_p, swap_test
 from .penalties import Choice, damping, default_penalties, fit_given, fit_selection, paper_rule
 from .result import Comparison
 from .scores import common_shapes, unit_scores
+from .shapes import plausible_shapes
 from .solver import Factors, Penalties, Solver
 from .study import Moments, Study, assemble_study, average_runs
 from .summary import RunSummary
@@ -78,7 +79,7 @@ def _compare(study: Study, options: ComparisonOptions, progress: Progress | None
         note(f"The fit did not converge in {options.max_iter} iterations; raise --max-iter.")
     selected = factors.differs if test is None else test.p_values <= options.alpha
     if selected.any():
-        _check_baseline(study, moments, shapes[:, 0])
+        _check_baseline(study, moments)
     clusters = _clusters(study, factors, selected)
     responses = _cluster_responses(study, moments, clusters)
     report("Fitting the responses", 1.0)
@@ -146,11 +147,12 @@ def _from_test(
     )
 
 
-def _check_baseline(study: Study, moments: Moments, shape: np.ndarray) -> None:
+def _check_baseline(study: Study, moments: Moments) -> None:
     """Conditions that fill a run show their difference far better than their common level."""
-    heights = np.kron(np.eye(len(study.conditions)), shape[:, None])
+    heights = np.kron(np.eye(len(study.conditions)), plausible_shapes(study.basis)[:, :1])
     covariance = np.linalg.pinv(heights.T @ moments.gram @ heights, rcond=0, hermitian=True)[:2, :2]
-    if not abs(covariance.sum()) < 20 * (np.trace(covariance) - 2 * covariance[0, 1]):
+    # The ratio of the two variances is near 7 for rapid trials, and over 20 with no rest at all.
+    if not abs(covariance.sum()) < 12 * (np.trace(covariance) - 2 * covariance[0, 1]):
         note(
             "The events leave little unmodelled rest, so each response on its own is poorly "
             "determined, and with it amplitude and time to peak. The selection is not affected. "

@@ -141,6 +141,14 @@ def test_what_undermines_a_result_is_said(study):
     assert not early.notes_ and (early.selected_ == DIFFERING).all()
 
 
+def test_conditions_that_fill_the_run_are_compared_with_a_note():
+    rng, times = np.random.default_rng(3), 2.0 * np.arange(150)
+    blocks = Events(np.arange(0, 300, 15), 15, ["A", "B"] * 10)
+    signal = response(blocks, times, "A") + response(blocks, times, "B") * (1 + DIFFERING)
+    model = fit([100 + signal + rng.standard_normal(signal.shape) for _ in range(8)], blocks)
+    assert model.selected_[DIFFERING].all() and noted(model, "little unmodelled rest")
+
+
 def test_what_is_left_out_is_said(study):
     runs, events = [run.copy() for run in study[0]], list(study[1])
     runs[1][:, 20], runs[2][5, 21] = 7, np.nan

@@ -25,7 +25,7 @@ MAX_RUN_VALUES = 2_000_000_000
 
 _BATCH_BYTES = 8_000_000
 _SECONDS = {"msec": 1e-3, "usec": 1e-6}
-_READ_ERRORS: tuple[type[Exception], ...] = (
+_READ_ERRORS: tuple[Any, ...] = (
     OSError,
     EOFError,
     ValueError,

@@ -7,11 +7,11 @@ run with many conditions they even show a negative one (Worsley et al., 2002).
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import linalg
 
 from ..errors import InputError
 from ..model import estimate_ar
-from ..model.noise import autocovariance
+from ..model.noise import autocovariance, residual_mixing
 
 _STEPS = 8
 
@@ -33,28 +33,6 @@ def unbiased_ar(series: np.ndarray, modelled: np.ndarray, order: int) -> np.ndar
             break
         ar, best, least = ar + miss, ar, float(np.linalg.norm(miss))
     return best
-
-
-def residual_mixing(modelled: np.ndarray, order: int) -> np.ndarray:
-    """Return the map from the noise's autocovariance to the residuals' expected lagged products.
-
-    For the residual maker R and the symmetric lag matrix D, a row is the sums along the diagonals
-    of RDR = D - PQ' - QP', which are cross-correlations of the columns of P and Q.
-    """
-    n_scans = len(modelled)
-    length = fft.next_fast_len(2 * n_scans, real=True)
-    spectrum = fft.rfft(modelled, length, axis=0).conj()
-    mixing = np.empty((order + 1, n_scans))
-    for lag in range(order + 1):
-        lagged = np.zeros_like(modelled)
-        lagged[lag:] += modelled[: n_scans - lag] / 2
-        lagged[: n_scans - lag] += modelled[lag:] / 2
-        lagged -= modelled @ (modelled.T @ lagged) / 2
-        cross = np.sum(fft.rfft(lagged, length, axis=0) * spectrum, axis=1).real
-        mixing[lag] = -4 * fft.irfft(cross, length)[:n_scans]
-        mixing[lag, 0] /= 2
-        mixing[lag, lag] += n_scans - lag
-    return mixing
 
 
 def _all_lags(ar: np.ndarray, count: int) -> np.ndarray:

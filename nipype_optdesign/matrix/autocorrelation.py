@@ -12,7 +12,7 @@ from scipy.cluster.vq import kmeans2, vq
 from scipy.linalg import matmul_toeplitz
 
 from ..model.arrays import FloatArray, IntArray
-from ..model.noise import autocovariance
+from ..model.noise import autocovariance, residual_mixing
 
 _GROUPS = 100
 _MAX_CLUSTERED = 20_000
@@ -45,29 +45,10 @@ def _process(correlation: FloatArray, n_lags: int) -> tuple[FloatArray, FloatArr
     return ar, full
 
 
-def expected_sums(axes: FloatArray, order: int, n_lags: int) -> FloatArray:
-    """Maps the noise's autocovariances to the residuals' mean lagged sums of products.
-
-    Entry (j, k) is tr(R Dⱼ R Sₖ), for R = I - QQ', Dⱼ the symmetric half-sum of the shifts by
-    ±j, and Sₖ ones at lags ±k. Nothing scans by scans is formed.
-    """
-    n = len(axes)
-    sums = np.zeros((order + 1, n_lags + 1))
-    for j in range(order + 1):
-        shifted = np.zeros_like(axes)
-        shifted[j:] += axes[: n - j] / 2
-        shifted[: n - j] += axes[j:] / 2
-        other = shifted - axes @ (axes.T @ shifted) / 2  # R D R = D - Q other' - other Q'
-        for k in range(n_lags + 1):
-            both = np.vdot(axes[k:], other[: n - k]) + np.vdot(other[k:], axes[: n - k])
-            sums[j, k] = (n - j) * (j == k) - (2 if k else 1) * both
-    return sums
-
-
 def _corrected(observed: FloatArray, axes: FloatArray) -> FloatArray:
     n_scans, order = len(axes), observed.shape[1]
     n_lags = min(n_scans - 1, _MAX_LAG)
-    sums = expected_sums(axes, order, n_lags)
+    sums = residual_mixing(axes, order)[:, : n_lags + 1]
     # A ratio of sums falls short of the ratio of their means by about 2/n of itself.
     observed = observed * (1 + 2 / n_scans)
     correlation = observed
@@ -109,7 +90,7 @@ def uncorrected_error_rate(
     truth = np.zeros(n_scans)
     n_lags = min(n_scans - 1, _MAX_LAG)
     truth[: n_lags + 1] = _process(noise[None, 1:] / noise[0], n_lags)[1][0]
-    sums = expected_sums(np.linalg.qr(design)[0], 1, n_lags) @ truth[: n_lags + 1]
+    sums = residual_mixing(np.linalg.qr(design)[0], 1) @ truth
     rho = sums[1] / sums[0]
     whitening = sparse.eye_array(n_scans) - rho * sparse.eye_array(n_scans, k=-1)
     axes, triangle = np.linalg.qr(whitening @ design)

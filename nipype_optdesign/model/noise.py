@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import linalg, sparse
+from scipy import fft, linalg, sparse
 
 from ..errors import InputError
 from .arrays import FloatArray
@@ -94,3 +94,25 @@ def estimate_ar(residuals: ArrayLike, order: int = 1) -> FloatArray:
         return np.zeros(order)
     correlation = (products[:, varying] / products[0, varying]).mean(axis=1)
     return linalg.solve_toeplitz(correlation[:-1], correlation[1:])
+
+
+def residual_mixing(modelled: FloatArray, order: int) -> FloatArray:
+    """Return the map from the noise's autocovariance to the residuals' expected lagged products.
+
+    For the residual maker R and the symmetric lag matrix D, a row is the sums along the diagonals
+    of RDR = D - PQ' - QP', which are cross-correlations of the columns of P and Q.
+    """
+    n_scans = len(modelled)
+    length = fft.next_fast_len(2 * n_scans, real=True)
+    spectrum = fft.rfft(modelled, length, axis=0).conj()
+    mixing = np.empty((order + 1, n_scans))
+    for lag in range(order + 1):
+        lagged = np.zeros_like(modelled)
+        lagged[lag:] += modelled[: n_scans - lag] / 2
+        lagged[: n_scans - lag] += modelled[lag:] / 2
+        lagged -= modelled @ (modelled.T @ lagged) / 2
+        cross = np.sum(fft.rfft(lagged, length, axis=0) * spectrum, axis=1).real
+        mixing[lag] = -4 * fft.irfft(cross, length)[:n_scans]
+        mixing[lag, 0] /= 2
+        mixing[lag, lag] += n_scans - lag
+    return mixing

@@ -58,6 +58,6 @@ def test_it_repeats_and_replaces_only_itself(tmp_path):
         simulate_raw_study(tmp_path, subjects=1, **small)
     again = simulate_raw_study(tmp_path, subjects=1, overwrite=True, **small)
     assert again.bold_files[0].read_bytes() == first and not (tmp_path / "sub-02").exists()
-    (tmp_path / "derivatives/truth/raw_simulation.json").unlink()
+    (tmp_path / "derivatives/truth/simulation.json").unlink()
     with pytest.raises(InputError, match="another study"):
         simulate_raw_study(tmp_path, overwrite=True, **small)

@@ -4,10 +4,11 @@ from scipy import integrate, linalg
 from support.lrmglm_studies import TINY, channel_run
 
 from nipype_optdesign import InputError
-from nipype_optdesign.lrmglm.autocorrelation import residual_mixing, unbiased_ar
+from nipype_optdesign.lrmglm.autocorrelation import unbiased_ar
 from nipype_optdesign.lrmglm.graph import label_clusters, neighbour_pairs
 from nipype_optdesign.lrmglm.summary import summarize
 from nipype_optdesign.model import Events, colour, drift_basis, estimate_ar, regressors
+from nipype_optdesign.model.noise import residual_mixing
 from nipype_optdesign.model.splines import SplineBasis
 
 TIMES = 2.0 * np.arange(150)

@@ -24,8 +24,8 @@ from support.matrix_designs import (
 from nipype_optdesign import InputError, first_level
 from nipype_optdesign.api.first_level import combine_runs, effect_names
 from nipype_optdesign.interfaces import CombineRuns, FirstLevelGLM
-from nipype_optdesign.matrix.autocorrelation import expected_sums
 from nipype_optdesign.model import Events
+from nipype_optdesign.model.noise import residual_mixing
 from nipype_optdesign.options.matrix import FirstLevelOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*mask.*")
@@ -142,11 +142,11 @@ def test_the_note_predicts_nilearns_excess_of_false_positives(tmp_path):
     )
 
 
-def test_expected_sums_match_the_dense_traces():
+def test_the_residuals_lagged_sums_match_the_dense_traces():
     axes = np.linalg.qr(np.random.default_rng(0).normal(size=(12, 3)))[0]
     rest, lags = np.eye(12) - axes @ axes.T, [toeplitz(row) for row in np.eye(12)]
     dense = [[np.trace(rest @ np.eye(12, k=j) @ rest @ ones) for ones in lags] for j in range(3)]
-    np.testing.assert_allclose(expected_sums(axes, 2, 11), dense, atol=1e-12)
+    np.testing.assert_allclose(residual_mixing(axes, 2), dense, atol=1e-12)
 
 
 def test_nodes_run_by_run_equal_one_call_and_give_percent(tmp_path):

@@ -18,6 +18,8 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "evaluate": ".api.sequences",
         "optimal_matrix": ".api.matrix",
         "first_level": ".api.first_level",
+        "combine_runs": ".api.first_level",
+        "read_vest": ".io.fsl",
         "second_level": ".api.second_level",
         "compare_conditions": ".api.lrmglm",
         "summarize_run": ".api.lrmglm",

@@ -112,7 +112,12 @@ def _account_for_the_rest(
 ) -> None:
     """No run and no subject may drop out in silence."""
     processed = {_run_key(file) for file in files}
-    for file in raw:
+    tasks = _values(files, "task")
+    if untouched := sorted(set(_values(raw, "task")) - set(tasks)):
+        note(
+            f"Left out, as {study.derivatives} has none of their runs: tasks {listing(untouched)}."
+        )
+    for file in _having(raw, "task", tasks):
         if _run_key(file) not in processed:
             study.problems.setdefault(
                 entities(file)["sub"],

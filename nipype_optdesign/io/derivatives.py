@@ -79,7 +79,7 @@ def check_derivatives(output_dir: Path, bids_dir: Path, work_dir: Path) -> None:
 
 
 def describe_derivatives(output_dir: Path, sources: Mapping[str, Path]) -> None:
-    """Write dataset_description.json and .bidsignore, unless they are there already."""
+    """Write dataset_description.json and .bidsignore. Earlier ones only gain links to sources."""
     links = {name: path.resolve().as_uri() for name, path in sources.items()}
     description = {
         "Name": "nipype_optdesign results",
@@ -90,10 +90,13 @@ def describe_derivatives(output_dir: Path, sources: Mapping[str, Path]) -> None:
         "SourceDatasets": [{"URL": link} for link in links.values()],
         "DatasetLinks": links,
     }
+    path = output_dir / "dataset_description.json"
+    earlier = read_json(path) if path.exists() else {}
+    description |= earlier | {"DatasetLinks": links | earlier.get("DatasetLinks", {})}
     # Another job may write the same content in the same moment.
     with staged(output_dir, overwrite=True) as stage:
-        if not (output_dir / "dataset_description.json").exists():
-            write_json(stage / "dataset_description.json", description)
+        if description != earlier:
+            write_json(stage / path.name, description)
         if not (output_dir / ".bidsignore").exists():
             (stage / ".bidsignore").write_text("\n".join(_IGNORED) + "\n", encoding="utf-8")
 

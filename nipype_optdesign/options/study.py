@@ -18,7 +18,10 @@ class SelectionOptions(Options):
         (), "Sessions to analyse, with or without ses-. Default: all.", metavar="LABEL"
     )
     task: tuple[str, ...] = option(
-        (), "Tasks to analyse, each on its own. Default: all that fit the request.", metavar="NAME"
+        (),
+        "Tasks to analyse, each on its own. Default: all that fit the request.",
+        metavar="NAME",
+        aliases=("--task-id", "--task_id"),
     )
     bids_filter_file: Path | None = option(
         None, 'JSON that narrows the images by entity: {"bold": {"run": [1, 2]}}.', metavar="FILE"
@@ -38,7 +41,9 @@ class SelectionOptions(Options):
         None, "The res- label of fMRIPrep's images, if there are several.", metavar="LABEL"
     )
     skip_bids_validation: bool = option(
-        False, "Do not check dataset_description.json and the images' names."
+        False,
+        "Do not check dataset_description.json and the images' names.",
+        aliases=("--skip-bids-validator", "--skip_bids_validator"),
     )
 
 

@@ -1,5 +1,6 @@
 """Stimulus sequences: criteria, classical sequences, and the search for the best one."""
 
+from ..options.criteria import CriterionOptions, SearchOptions
 from .annealing import SearchResult
 from .circulant import circulant_efficiency, circulant_information, orthogonal_bound
 from .classical import (
@@ -24,9 +25,11 @@ from .slots import search_slots
 
 __all__ = [
     "Criterion",
+    "CriterionOptions",
     "Rules",
     "Run",
     "Score",
+    "SearchOptions",
     "SearchResult",
     "SlotLayout",
     "array_bandwidth",

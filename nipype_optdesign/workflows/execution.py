@@ -184,9 +184,9 @@ def _one_thread_a_process() -> Iterator[None]:
 
 def _ask_slurm_for_memory(workflow: Workflow, arguments: dict[str, Any]) -> None:
     for node in nodes_of(workflow):
-        own = (
-            "" if "--mem" in arguments["sbatch_args"] else f"--mem={math.ceil(node.mem_gb * 1024)}M"
-        )
+        # Slurm kills a job that passes its request, so ask for more than the estimate.
+        megabytes = math.ceil(1.25 * 1024 * node.mem_gb) + 128
+        own = "" if "--mem" in arguments["sbatch_args"] else f"--mem={megabytes}M"
         node.plugin_args = {"sbatch_args": f"{own} --cpus-per-task={node.n_procs}"}
 
 

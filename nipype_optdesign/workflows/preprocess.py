@@ -18,8 +18,7 @@ def init_preprocess_wf(
 ) -> Workflow:
     """Preprocess one raw run. It is one node, and so one job on a cluster.
 
-    ``api.preprocess.check_preprocessing`` gives a run's ``mem_gb``. The options are those of
-    ``preprocess_run``.
+    The options are those of ``preprocess_run``.
 
     Inputs
     ------
@@ -39,7 +38,7 @@ def init_preprocess_wf(
     start_time
         The first volume's time on the events' clock, in seconds.
     qc_file
-        Motion and registration, for ``reports.preprocess.add_preprocessing``.
+        Motion and registration, from which a report is drawn.
     """
     settings = PreprocessOptions.create(**options)
     inputnode = Node(IdentityInterface(_INPUTS, mandatory_inputs=False), name="inputnode")

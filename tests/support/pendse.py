@@ -28,13 +28,13 @@ def case_study():
 def dense_objective(design, contrasts, candidates):
     """Eq. 25, 26 and 30, a candidate at a time."""
     n, p = design.shape
-    inverse = np.linalg.inv(design.T @ design)
-    residual = np.eye(n) - design @ inverse @ design.T
+    solver = np.linalg.pinv(design)  # inverting Z'Z would lose twice as many digits
+    residual = np.eye(n) - design @ solver
     total = 0.0
     for s, c in enumerate(contrasts.T):
         for i, signal in enumerate(candidates.signals.T):
             phi = candidates.phi[i, s]
-            variance = c @ inverse @ c * (1 + signal @ residual @ signal / (n - p))
-            bias = c @ inverse @ design.T @ signal - candidates.targets[i, s]
+            variance = np.sum((c @ solver) ** 2) * (1 + signal @ residual @ signal / (n - p))
+            bias = c @ solver @ signal - candidates.targets[i, s]
             total += candidates.weights[i] * (2 * phi * variance + (2 - 2 * phi) * bias**2)
     return total

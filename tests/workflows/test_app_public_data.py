@@ -10,7 +10,7 @@ import pytest
 from nilearn.glm.first_level import FirstLevelModel
 from support.app import one, validator_errors, volume
 
-from nipype_optdesign import InputError, run_study
+from nipype_optdesign import InputError, InputNote, run_study
 from nipype_optdesign.cli.bids import main
 from nipype_optdesign.workflows import study_runs
 
@@ -113,3 +113,10 @@ def test_fmriprep_masks_confounds_and_start_times_reach_the_model(fmriprep, out)
     rise = slice(4, 7)
     assert abs(third[response][rise].sum()) > 1.05 * abs(first[response][rise].sum())
     assert validator_errors(out) == []
+
+
+def test_a_task_that_fmriprep_was_not_run_on_is_left_out_with_a_note(fmriprep):
+    (fmriprep / "sub-10/func/sub-10_task-rest_bold.nii.gz").symlink_to("absent")
+    with pytest.warns(InputNote) as notes:
+        assert len(study_runs(fmriprep)) == 3
+    assert any("none of their runs: tasks 'rest'" in str(note.message) for note in notes)

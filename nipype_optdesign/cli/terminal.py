@@ -1,6 +1,8 @@
 """What a command shows while it runs, and how it ends."""
 
 import argparse
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -96,6 +98,8 @@ def execute(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     """Parse and run. The status is 2 for bad input, 1 for a system fault, 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name with accents, in an ASCII locale
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Collecting the libraries' objects at exit would add a third of a second to every command.
+    atexit.register(gc.freeze)
     try:
         args = parser.parse_args(argv)
         with _display() as progress:

@@ -9,9 +9,9 @@ from pathlib import Path
 import lrmglm_rivals as rivals
 
 from nipype_optdesign import LowRankGLM, compare_conditions, simulate_study
-from nipype_optdesign.lrmglm.penalties import damping, default_penalties, fit_selection
-from nipype_optdesign.lrmglm.solver import Solver
-from nipype_optdesign.lrmglm.study import assemble_study, average_runs
+from nipype_optdesign.lrmglm.fit.penalties import damping, default_penalties, fit_selection
+from nipype_optdesign.lrmglm.fit.solver import Solver
+from nipype_optdesign.lrmglm.fit.study import assemble_study, average_runs
 from nipype_optdesign.options.lrmglm import ComparisonOptions
 
 COMPARE = ("A", "B")

@@ -56,7 +56,7 @@ def in_new_process(job, *arguments):
 
 def algorithm_1(problem, start, bound, budget):
     """Seconds until it is within GAP of the bound or the budget is spent, and its gap then."""
-    from nipype_optdesign.matrix.descent import gradient_descent
+    from nipype_optdesign.matrix.optimiser.descent import gradient_descent
 
     began, target = time.process_time(), bound * (1 + GAP)
     design, contrasts = start(problem, np.random.default_rng(0))
@@ -70,7 +70,7 @@ def algorithm_1(problem, start, bound, budget):
 def solver(quick):
     """The 723-candidate problem of Pendse (2010)"""
     from nipype_optdesign.matrix import Problem, solve
-    from nipype_optdesign.matrix.descent import paper_start, random_start
+    from nipype_optdesign.matrix.optimiser.descent import paper_start, random_start
 
     problem = Problem.standard(case_study(), 6, fixed_columns=infusion())
     runs = [timed(lambda: solve(problem)) for _ in range(3)]
@@ -150,7 +150,7 @@ def nilearn_fit(folder):
 
 def fit(quick):
     """The first-level fit, beside nilearn's with the canonical HRF"""
-    from nipype_optdesign.api.first_level import first_level_memory_gb
+    from nipype_optdesign.api.first_level.fitting import first_level_memory_gb
 
     shape = (20, 20, 20, 300) if quick else (50, 50, 60, 300)
     n_voxels = int(np.prod(shape[:3]))

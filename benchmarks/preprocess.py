@@ -24,7 +24,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from nipype_optdesign import InputNote, simulate_raw_study
-from nipype_optdesign.api.preprocess import check_preprocessing
+from nipype_optdesign.api.preprocess.run import check_preprocessing
 from nipype_optdesign.options.preprocess import RawStudyOptions
 from nipype_optdesign.preprocessing.motion import InViewFit
 from nipype_optdesign.preprocessing.registration import register

@@ -2,6 +2,7 @@
 
 import os
 
+from . import _moved  # noqa: F401
 from ._lazy import lazy_exports
 
 __version__ = "0.1.0"
@@ -16,18 +17,18 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "InputNote": ".errors",
         "generate": ".api.sequences",
         "evaluate": ".api.sequences",
-        "optimal_matrix": ".api.matrix",
-        "first_level": ".api.first_level",
-        "combine_runs": ".api.first_level",
+        "optimal_matrix": ".api.matrix.optimal",
+        "first_level": ".api.first_level.fitting",
+        "combine_runs": ".api.first_level.fitting",
         "read_vest": ".io.fsl",
         "second_level": ".api.second_level",
         "compare_conditions": ".api.lrmglm",
         "summarize_run": ".api.lrmglm",
         "load_comparison": ".api.lrmglm",
-        "LowRankGLM": ".lrmglm.estimator",
+        "LowRankGLM": ".api.estimator",
         "simulate_study": ".api.simulate",
-        "preprocess_run": ".api.preprocess",
-        "simulate_raw_study": ".api.preprocess_simulation",
+        "preprocess_run": ".api.preprocess.run",
+        "simulate_raw_study": ".api.preprocess.simulation",
         "run_study": ".workflows.app",
         "demo": ".workflows.demo",
     },

@@ -10,8 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, collect_notes, listing, note
 from ..io.atomic import staged
+from ..io.bids.sidecars import entities
 from ..io.images import Mask, check_one_grid, read_mask
-from ..io.lrmglm_model import (
+from ..io.names import run_stem
+from ..io.results.comparison import (
     FILE_NAMES,
     HRF_NAME,
     ComparisonResult,
@@ -19,13 +21,11 @@ from ..io.lrmglm_model import (
     read_model,
     write_result,
 )
-from ..io.names import run_stem
+from ..io.results.summaries import StoredSummary, read_summary, write_summary
 from ..io.runs import inspect_run, load_run
-from ..io.sidecars import entities
-from ..io.summaries import StoredSummary, read_summary, write_summary
 from ..io.text import StrPath, as_list
-from ..lrmglm.study import check_compared, subject_labels
-from ..lrmglm.summary import summarize
+from ..lrmglm.fit.study import check_compared, subject_labels
+from ..lrmglm.fit.summary import summarize
 from ..model.splines import SplineBasis
 from ..options.lrmglm import ComparisonOptions, LRMGLMOptions, SummaryOptions
 from ..progress import Progress
@@ -93,7 +93,7 @@ def compare_conditions(
     **options
         Those of ``optdesign-bids ... group``, with underscores; ``compare`` is required.
     """
-    from ..reports.lrmglm import write_report
+    from ..reports.group.comparison import write_report
 
     settings = LRMGLMOptions.create(**options)
     if (bold_files is None) == (summary_files is None):

@@ -7,11 +7,11 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ..io.events import read_events, write_events
+from ..io.bids.simulated import TRUTH, SimulatedFolder
 from ..io.images import Mask, write_image, write_map
 from ..io.names import check_label
-from ..io.simulated import TRUTH, SimulatedFolder
 from ..io.text import StrPath, write_json
+from ..io.timing.events import read_events, write_events
 from ..options.simulate import SimulateOptions
 from ..progress import Progress
 from ..simulate import Simulation

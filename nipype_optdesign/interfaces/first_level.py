@@ -15,7 +15,7 @@ from ..options.matrix import FirstLevelOptions
 from .base import given, input_spec, optional
 
 if TYPE_CHECKING:
-    from ..api.first_level import FirstLevelResult
+    from ..api.first_level.fitting import FirstLevelResult
 
 _Options: Any = input_spec(FirstLevelOptions)
 
@@ -77,7 +77,7 @@ class FirstLevelGLM(SimpleInterface):
     output_spec = _FirstLevelGLMOutputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
-        from ..api.first_level import first_level
+        from ..api.first_level.fitting import first_level
 
         result = first_level(
             self.inputs.bold_files,
@@ -109,7 +109,7 @@ class CombineRuns(SimpleInterface):
     output_spec = _MapsOutputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
-        from ..api.first_level import combine_runs
+        from ..api.first_level.fitting import combine_runs
 
         result = combine_runs(
             self.inputs.summary_files,

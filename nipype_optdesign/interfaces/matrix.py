@@ -54,7 +54,7 @@ class OptimalDesignMatrix(SimpleInterface):
     output_spec = _OptimalDesignMatrixOutputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
-        from ..api.matrix import optimal_matrix
+        from ..api.matrix.optimal import optimal_matrix
 
         result = optimal_matrix(
             optional(self.inputs.events_file),

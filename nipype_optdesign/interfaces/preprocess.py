@@ -39,7 +39,7 @@ class Preprocess(SimpleInterface):
     output_spec = _PreprocessOutputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
-        from ..api.preprocess import preprocess_run
+        from ..api.preprocess.run import preprocess_run
 
         result = preprocess_run(
             self.inputs.bold_file,

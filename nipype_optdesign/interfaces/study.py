@@ -38,7 +38,7 @@ class SubjectOutputs(SimpleInterface):
     output_spec = _OutputsOutputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
-        from ..api.study_outputs import subject_outputs
+        from ..api.study.outputs import subject_outputs
 
         given = self.inputs
         files = subject_outputs(
@@ -66,7 +66,7 @@ class GroupOutputs(SimpleInterface):
     output_spec = _OutputsOutputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
-        from ..api.study_outputs import group_outputs
+        from ..api.study.outputs import group_outputs
 
         given = self.inputs
         files = group_outputs(
@@ -97,7 +97,7 @@ class Publish(SimpleInterface):
     _always_run = True
 
     def _run_interface(self, runtime: Any) -> Any:
-        from ..io.derivatives import publish
+        from ..io.bids.derivatives import publish
 
         given = self.inputs
         publish(

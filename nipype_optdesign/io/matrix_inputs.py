@@ -11,13 +11,13 @@ from ..errors import InputError, listing, note, quoted, suggestion
 from ..matrix import Candidates
 from ..matrix.candidates import check_size
 from ..matrix.effects import MAX_CONTRASTS
-from ..matrix.linalg import as_columns, finite
-from ..matrix.problem import MAX_COLUMNS
+from ..matrix.optimiser.problem import MAX_COLUMNS
 from ..matrix.responses import MAX_CANDIDATES, MAX_HRF_DELAY
 from ..matrix.stated import Constraint, StatedProblem
 from ..model import HRF
 from ..model.arrays import FloatArray
 from ..model.events import DEFAULT_CONDITION
+from ..model.subspaces import as_columns, finite
 from .tables import Table, read_table
 from .text import StrPath, check_version, read_json
 

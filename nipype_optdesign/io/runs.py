@@ -11,11 +11,11 @@ from ..errors import InputError, note
 from ..model import Events
 from ..model.arrays import BoolArray, FloatArray
 from ..options.common import RunOptions
+from .bids.sidecars import read_metadata, run_timing
 from .confounds import Confounds, read_confounds
-from .events import read_events
 from .images import Mask, open_series, read_mask, read_series, signal_mask
-from .sidecars import read_metadata, run_timing
 from .text import StrPath
+from .timing.events import read_events
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,5 @@
 """Checking the arrays and tables that the estimator is given."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +8,7 @@ import numpy as np
 from ..errors import InputError, note
 from ..model import Events
 from ..options.lrmglm import SummaryOptions
-from .summary import RunSummary, summarize
+from .fit.summary import RunSummary, summarize
 
 
 def per_run(value: Any, count: int, name: str) -> list[Any]:

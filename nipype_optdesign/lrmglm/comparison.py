@@ -1,7 +1,5 @@
 """From run summaries to a fitted comparison."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,17 +8,17 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, note
+from ..model.graph import label_clusters
 from ..options.lrmglm import ComparisonOptions
 from ..progress import Progress
-from .graph import label_clusters
-from .inference import SwapTest, smallest_p, swap_test
-from .penalties import Choice, damping, default_penalties, fit_given, fit_selection, paper_rule
+from .fit.penalties import Choice, damping, default_penalties, fit_given, fit_selection, paper_rule
+from .fit.shapes import plausible_shapes
+from .fit.solver import Factors, Penalties, Solver
+from .fit.study import Moments, Study, assemble_study, average_runs
+from .fit.summary import RunSummary
 from .result import Comparison
-from .scores import common_shapes, unit_scores
-from .shapes import plausible_shapes
-from .solver import Factors, Penalties, Solver
-from .study import Moments, Study, assemble_study, average_runs
-from .summary import RunSummary
+from .selection.neighbours import SwapTest, smallest_p, swap_test
+from .selection.scores import common_shapes, unit_scores
 
 #: Clusters whose responses are kept for each unit.
 DESCRIBED_CLUSTERS = 8

@@ -1,7 +1,5 @@
 """A fitted comparison, and the maps and tables that follow from it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -2,8 +2,8 @@
 
 from .candidates import Candidates
 from .diagnostics import Diagnostics, diagnose
-from .problem import Problem
-from .solver import ColumnChoice, Solution, choose_columns, lower_bound, solve
+from .optimiser.problem import Problem
+from .optimiser.solver import ColumnChoice, Solution, choose_columns, lower_bound, solve
 
 __all__ = [
     "Candidates",

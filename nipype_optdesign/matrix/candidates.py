@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..model.arrays import FloatArray
-from .linalg import as_columns, finite, has_full_rank
+from ..model.subspaces import as_columns, finite, has_full_rank
 
 MAX_SCANS = 20_000
 MAX_VALUES = 50_000_000

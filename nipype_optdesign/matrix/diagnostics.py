@@ -8,8 +8,8 @@ from scipy import special
 
 from ..errors import InputError
 from ..model.arrays import FloatArray
+from ..model.subspaces import as_columns, has_full_rank, remove
 from .candidates import Candidates
-from .linalg import as_columns, has_full_rank, remove
 
 
 @dataclass(frozen=True, eq=False)

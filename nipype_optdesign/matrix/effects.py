@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError, listing, note, quoted, suggestion
 from ..model import Events, UnknownCondition, parse_contrast
 from ..model.arrays import FloatArray
-from .linalg import independent_columns
+from ..model.subspaces import independent_columns
 
 MAX_EFFECTS = 100
 MAX_CONTRASTS = 100

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..model.arrays import FloatArray
+from ..model.subspaces import independent_columns
 from .candidates import Candidates
 from .diagnostics import Diagnostics, diagnose_factored
-from .linalg import independent_columns
-from .whitened import WhitenedRun
+from .layouts.whitened import WhitenedRun
 
 OPTIMISED, CANONICAL, DERIVATIVE = "optimised", "canonical", "canonical + derivative"
 

@@ -8,15 +8,15 @@ import numpy as np
 from ..errors import InputError, listing, note, quoted
 from ..model import HRF, drift_basis, residual_maker
 from ..model.arrays import BoolArray, FloatArray
+from ..model.subspaces import independent_columns
 from ..options.matrix import ResponseOptions
-from .balance import balanced
 from .effects import Hypothesis, hypotheses
-from .free_layout import free_columns
-from .linalg import independent_columns
+from .layouts.free import free_columns
+from .layouts.shared import shared_columns
+from .layouts.whitened import Columns, WhitenedRun
+from .optimiser.balance import balanced
 from .performance import CANONICAL, DERIVATIVE, OPTIMISED, Performance, assess
 from .responses import Responses
-from .shared_layout import shared_columns
-from .whitened import Columns, WhitenedRun
 
 #: Past these, the user is told that the design falls short.
 _LEAK_LIMIT, _BIAS_LIMIT, _VARIANCE_LIMIT = 0.03, 0.25, 10.0

@@ -6,18 +6,18 @@ import numpy as np
 
 from ..errors import InputError, note
 from ..model.arrays import FloatArray
+from ..model.subspaces import remove, span, unit_columns
 from ..options.matrix import ResponseOptions
 from .candidates import Candidates
 from .diagnostics import diagnose
 from .effects import hypotheses
-from .free_layout import columns_to_fit
-from .linalg import remove, span, unit_columns
+from .layouts.free import columns_to_fit
+from .layouts.whitened import Columns
+from .optimiser.problem import Problem
+from .optimiser.solver import Solution, choose_columns, search_settings, solve
 from .performance import OPTIMISED, Performance
-from .problem import Problem
 from .responses import Responses
 from .run_design import RunDesign
-from .solver import Solution, choose_columns, search_settings, solve
-from .whitened import Columns
 
 Constraint = tuple[FloatArray, FloatArray]
 

@@ -1,7 +1,5 @@
 """Cubic B-splines for a response that is zero at both ends of its window."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

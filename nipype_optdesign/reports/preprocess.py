@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..errors import listing
-from ..io.preprocess_qc import LARGE_STEP, Quality, read_quality
+from ..io.results.quality import LARGE_STEP, Quality, read_quality
 from ..io.text import StrPath
 from ..options.preprocess import PREPROCESS_SPACE
 from .page import Page

@@ -1,9 +1,8 @@
 """Stimulus sequences: criteria, classical sequences, and the search for the best one."""
 
 from ..options.criteria import CriterionOptions, SearchOptions
-from .annealing import SearchResult
-from .circulant import circulant_efficiency, circulant_information, orthogonal_bound
-from .classical import (
+from .classical.circulant import circulant_efficiency, circulant_information, orthogonal_bound
+from .classical.constructions import (
     block_sequence,
     classical_kinds,
     classical_sequence,
@@ -14,14 +13,15 @@ from .classical import (
     paley_sequence,
     random_sequence,
 )
+from .classical.orthogonal_arrays import array_bandwidth, orthogonal_array_sequence
 from .criteria import build_criterion
-from .criterion import Criterion, Score
-from .information import Run
+from .criteria.criterion import Criterion, Score
+from .criteria.information import Run
 from .layout import SlotLayout
-from .orthogonal_arrays import array_bandwidth, orthogonal_array_sequence
-from .references import calibrate
-from .rules import Rules
-from .slots import search_slots
+from .rules.order import Rules
+from .search.annealing import SearchResult
+from .search.references import calibrate
+from .search.slots.search import search_slots
 
 __all__ = [
     "Criterion",

@@ -1,7 +1,5 @@
 """Where the slots and scans of an experiment lie."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nipype_optdesign.errors import InputError
-from nipype_optdesign.model import Events
-from nipype_optdesign.sequences.information import Run
-from nipype_optdesign.sequences.scoring import Floats
+from ..errors import InputError
+from ..model import Events
+from .criteria.information import Run
+from .criteria.scoring import Floats
 
 #: The most slots and scans in all runs together.
 MAX_SLOTS = 100_000
@@ -112,7 +110,7 @@ class SlotLayout:
     @classmethod
     def covering(
         cls, runs: Sequence[Run], conditions: Sequence[str], isi: float | None = None
-    ) -> SlotLayout:
+    ) -> "SlotLayout":
         """Slots that fill the scanning time of ``runs``, with each condition's median duration.
 
         Without ``isi`` they are as close as the closest onsets, but at least 0.5 s apart.

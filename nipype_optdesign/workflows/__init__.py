@@ -9,7 +9,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "init_preprocess_wf": ".preprocess",
         "init_participant_wf": ".study",
         "init_group_wf": ".study",
-        "StudyRun": "..io.bids",
+        "StudyRun": "..io.bids.discovery",
         "study_runs": ".app",
     },
 )

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from ..api.study_checks import CheckedRun, check_grids, check_options, check_run, t_contrasts
+from ..api.study.checks import CheckedRun, check_grids, check_options, check_run, t_contrasts
 from ..errors import InputError, note, quoted
-from ..io.bids import Study, StudyRun, find_runs
-from ..io.derivatives import (
+from ..io.bids.derivatives import (
     check_derivatives,
     describe_derivatives,
     group_prefix,
     report_name,
     subject_prefix,
 )
+from ..io.bids.discovery import Study, StudyRun, find_runs
 from ..io.text import StrPath, read_json
 from ..options.app import AnalysisOptions, split_options
 from ..options.study import SelectionOptions

@@ -35,7 +35,7 @@ from ..progress import Progress
 from .wiring import nodes_of
 
 _LOCAL = ("Linear", "MultiProc", "LegacyMultiProc")
-_NODES_NEED = ("..api.first_level_fit", "..api.study_outputs", "..lrmglm.comparison")
+_NODES_NEED = ("..glm.fit", "..api.study.outputs", "..lrmglm.comparison")
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CRASHED_NODE = re.compile(r"^Node: (\S+)", re.MULTILINE)
 _LAST_ERROR = re.compile(r"^\s*([\w.]*(?:Error|Exception|UnknownCondition)): (.+)$", re.MULTILINE)

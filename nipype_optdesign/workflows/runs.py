@@ -13,9 +13,9 @@ from typing import Any
 
 from nipype.pipeline import Node, Workflow
 
-from ..api.first_level import first_level_memory_gb
+from ..api.first_level.fitting import first_level_memory_gb
 from ..api.lrmglm import summary_memory_gb
-from ..api.study_checks import CheckedRun
+from ..api.study.checks import CheckedRun
 from ..errors import InputError, quoted
 from ..interfaces.first_level import FirstLevelGLM
 from ..interfaces.lrmglm import SummarizeRun

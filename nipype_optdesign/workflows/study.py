@@ -7,17 +7,17 @@ from typing import Any
 from nipype.interfaces.utility import IdentityInterface
 from nipype.pipeline import Node, Workflow
 
-from ..api.first_level import first_level_memory_gb
+from ..api.first_level.fitting import first_level_memory_gb
 from ..api.lrmglm import group_memory_gb
 from ..api.second_level import MIN_SUBJECTS
-from ..api.study_checks import CheckedRun, check_grids, check_options, check_run, t_contrasts
+from ..api.study.checks import CheckedRun, check_grids, check_options, check_run, t_contrasts
 from ..errors import InputError, note
 from ..interfaces.first_level import CombineRuns
 from ..interfaces.lrmglm import LRMGLM
 from ..interfaces.second_level import SecondLevelGLM
 from ..interfaces.study import GroupOutputs, Publish, SubjectOutputs
-from ..io.bids import StudyRun
-from ..io.derivatives import group_prefix, report_name, run_prefix, subject_prefix
+from ..io.bids.derivatives import group_prefix, report_name, run_prefix, subject_prefix
+from ..io.bids.discovery import StudyRun
 from ..io.names import safe_name
 from ..io.text import StrPath
 from ..options.app import AnalysisOptions

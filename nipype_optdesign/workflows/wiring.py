@@ -9,7 +9,7 @@ from nipype.interfaces.utility import Merge
 from nipype.pipeline import Node, Workflow
 
 from .. import __version__
-from ..io.derivatives import file_digest
+from ..io.bids.derivatives import file_digest
 
 #: A node or workflow, and one of its outputs.
 Source = tuple[Any, str]

@@ -14,7 +14,7 @@ from nipype_optdesign import (
     simulate_study,
     summarize_run,
 )
-from nipype_optdesign.io.summaries import read_summary
+from nipype_optdesign.io.results.summaries import read_summary
 
 STORED = Path(__file__).with_name("lrmglm_format_1")
 AB = ("A", "B")

@@ -11,7 +11,7 @@ from nipype_optdesign import InputError
 from nipype_optdesign.io.spec import read_spec, write_spec
 from nipype_optdesign.options.base import declared
 from nipype_optdesign.options.sequences import GenerateOptions
-from nipype_optdesign.sequences.experiment_planning import plan_experiment
+from nipype_optdesign.sequences.experiment.planning import plan_experiment
 
 STORED = Path(__file__).with_name("spec_v1.toml")
 TEXT = 'conditions = ["café", "B"]\ntr = 2\ncounts = 9\ngap = [2, 8]\n'

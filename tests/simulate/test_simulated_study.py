@@ -7,7 +7,7 @@ from scipy import stats
 
 from nipype_optdesign import InputError, simulate_study
 from nipype_optdesign.cli.main import main
-from nipype_optdesign.io.events import read_events
+from nipype_optdesign.io.timing.events import read_events
 from nipype_optdesign.model import Events, estimate_ar
 from nipype_optdesign.options.simulate import SimulateOptions
 from nipype_optdesign.simulate import Simulation

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nipype_optdesign.lrmglm.summary import summarize
+from nipype_optdesign.lrmglm.fit.summary import summarize
 from nipype_optdesign.model import Events, colour, regressors, spm_hrf
 from nipype_optdesign.options.lrmglm import ResponseOptions
 

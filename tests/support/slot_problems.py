@@ -4,7 +4,7 @@ import numpy as np
 
 from nipype_optdesign.options.criteria import CriterionOptions
 from nipype_optdesign.sequences import build_criterion
-from nipype_optdesign.sequences.criterion import Reference
+from nipype_optdesign.sequences.criteria.criterion import Reference
 
 #: Few HRF shapes, so that a maximin criterion is quick.
 NARROW = {"peak_range": (6.0, 6.2), "onset_range": (0.0, 0.1)}

@@ -14,7 +14,7 @@ from support.app import assert_same_images, command, images, validator_errors
 
 from nipype_optdesign import InputError, run_study
 from nipype_optdesign.cli.bids import main
-from nipype_optdesign.io.derivatives import publish
+from nipype_optdesign.io.bids.derivatives import publish
 
 GROUP = ("group", "--compare", "A", "B")
 

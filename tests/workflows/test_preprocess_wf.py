@@ -8,7 +8,7 @@ from nipype_optdesign.workflows.preprocess import init_preprocess_wf
 
 
 def start_time_beside(bold_file):
-    from nipype_optdesign.io.sidecars import read_metadata
+    from nipype_optdesign.io.bids.sidecars import read_metadata
 
     return read_metadata(bold_file)["StartTime"], bold_file
 

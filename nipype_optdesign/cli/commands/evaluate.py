@@ -34,7 +34,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace, progress: Progress) -> None:
     from ...api.sequences import evaluate
-    from ...reports.sequence_text import CONTRAST_HEADER
+    from ...reports.sequences.text import CONTRAST_HEADER
 
     result = evaluate(
         args.events,

@@ -48,7 +48,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace, progress: Progress) -> None:
-    from ...api.matrix import optimal_matrix
+    from ...api.matrix.optimal import optimal_matrix
 
     result = optimal_matrix(
         args.events,

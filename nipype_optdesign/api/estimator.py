@@ -1,0 +1,171 @@
+"""The LRMGLM on arrays, in the style of scikit-learn."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from ..errors import InputError, collect_notes
+from ..lrmglm.arrays import as_events, per_run, summarize_array
+from ..lrmglm.comparison import compare_summaries
+from ..lrmglm.fit.study import check_compared, subject_labels
+from ..lrmglm.fit.summary import RunSummary
+from ..model import regressors
+from ..model.events import check_conditions
+from ..options.lrmglm import ComparisonOptions, LRMGLMOptions
+from ..progress import Progress
+
+_DEFAULT = LRMGLMOptions
+
+
+@dataclass(eq=False, repr=False)
+class LowRankGLM(BaseEstimator):
+    """Find where two conditions evoke different responses (Zhang et al., 2018).
+
+    The parameters are the options of ``optdesign-bids ... group``, with underscores.
+
+    Attributes
+    ----------
+    selected_, clusters_, p_values_, difference_, amplitude_difference_, latency_difference_
+        Maps with the shape of one scan of the data. ``p_values_`` are corrected for the whole
+        map, and None where no swap test was made.
+    errors_controlled_, converged_ : bool
+    comparison_ : Comparison
+        The whole fit, with its cluster table and its finding.
+    notes_ : list of str
+        What was changed, assumed or left out.
+    """
+
+    compare: tuple[str, str] | None = None
+    hrf_window: tuple[float, float] = _DEFAULT.hrf_window
+    knot_spacing: float = _DEFAULT.knot_spacing
+    drift: str = _DEFAULT.drift
+    ar_order: int = _DEFAULT.ar_order
+    scaling: str = _DEFAULT.scaling
+    alpha: float = _DEFAULT.alpha
+    n_permutations: int = _DEFAULT.n_permutations
+    pool_neighbours: bool = _DEFAULT.pool_neighbours
+    units: str = _DEFAULT.units
+    penalty_rule: str = _DEFAULT.penalty_rule
+    rank: int = _DEFAULT.rank
+    separate_bases: bool = _DEFAULT.separate_bases
+    roughness_weight: float | None = None
+    smoothness_weight: float | None = None
+    sparsity_weight: float | None = None
+    solver: str = _DEFAULT.solver
+    max_iter: int = _DEFAULT.max_iter
+    tol: float = _DEFAULT.tol
+    seed: int = _DEFAULT.seed
+
+    def fit(
+        self,
+        runs: Sequence[Any],
+        events: Any,
+        *,
+        tr: float | Sequence[float],
+        subjects: Sequence[str] | None = None,
+        mask: Any = None,
+        adjacency: Any = None,
+        confounds: Sequence[Any] | None = None,
+        sample_masks: Sequence[Any] | None = None,
+        start_time: float | Sequence[float] = 0.0,
+        progress: Progress | None = None,
+    ) -> Self:
+        """Fit to a list of runs.
+
+        Parameters
+        ----------
+        runs
+            Each is (scans, parcels or channels), or (x, y, z, scans) as an array or loaded image.
+        events
+            For each run, or one for all: a table with onset, duration and trial_type, or Events.
+        tr, start_time
+            Seconds between scans, and the time of the first; one number, or one a run.
+        subjects
+            A label a run. By default each run is a subject of its own.
+        mask
+            Non-zero for the locations to analyse.
+        adjacency
+            A square matrix, dense or sparse, that is non-zero for neighbouring parcels or
+            channels. Without it they have no neighbours; voxels have those that share a face.
+        confounds, sample_masks
+            For each run, (scans, columns) and the scans to keep, as booleans or indices; or None.
+        """
+        options = LRMGLMOptions.create(**self.get_params())
+        if not isinstance(runs, Sequence):
+            raise InputError("runs must be a list with an array for each run, even for one run.")
+        count = len(subject_labels(subjects, len(runs)))
+        tables = [as_events(table) for table in per_run(events, count, "events")]
+        check_compared(options.compare, [table.conditions for table in tables])
+        columns: Iterable[Any] = zip(
+            runs,
+            tables,
+            per_run(tr, count, "tr"),
+            per_run(start_time, count, "start_time"),
+            per_run(confounds, count, "confounds"),
+            per_run(sample_masks, count, "sample_masks"),
+            strict=True,
+        )
+        with collect_notes() as notes:
+            summaries = []
+            for number, run in enumerate(columns, start=1):
+                common = {"mask": mask, "adjacency": adjacency, "options": options}
+                summaries.append(summarize_array(*run, **common, name=f"Run {number}"))
+                if progress:
+                    progress("Summarizing the runs", number / count)
+            self.fit_summaries(summaries, subjects=subjects, adjacency=adjacency, progress=progress)
+        self.notes_ = notes
+        return self
+
+    def fit_summaries(
+        self,
+        summaries: Sequence[RunSummary],
+        *,
+        subjects: Sequence[str] | None = None,
+        adjacency: Any = None,
+        progress: Progress | None = None,
+    ) -> Self:
+        """Fit to runs that are summarized already, with their own window, drift and noise model."""
+        given = LRMGLMOptions.create(**self.get_params()).to_dict(ComparisonOptions)
+        with collect_notes() as self.notes_:
+            fit = compare_summaries(
+                summaries,
+                subjects,
+                ComparisonOptions(**given),
+                adjacency=adjacency,
+                progress=progress,
+            )
+        self.comparison_ = fit
+        self.selected_ = self._spread(fit.selected)
+        self.clusters_ = self._spread(fit.clusters)
+        self.p_values_ = None if fit.p_values is None else self._spread(fit.p_values, 1)
+        self.difference_ = self._spread(fit.difference)
+        self.amplitude_difference_ = self._spread(fit.amplitude_difference)
+        self.latency_difference_ = self._spread(fit.latency_difference)
+        self.errors_controlled_, self.converged_ = fit.errors_controlled, fit.converged
+        return self
+
+    def hrf(self, condition: str, times: ArrayLike) -> np.ndarray:
+        """Return a condition's response at each location, with ``times`` as the last axis."""
+        check_is_fitted(self)
+        return self._spread(self.comparison_.hrf(condition, times))
+
+    def predict(self, events: Any, frame_times: ArrayLike) -> np.ndarray:
+        """Return the series that the group's responses give for ``events``, laid out as a run."""
+        check_is_fitted(self)
+        fit, table = self.comparison_, as_events(events)
+        check_conditions(table.conditions, fit.conditions, "the model")
+        design = regressors(table, frame_times, fit.basis.hrf, fit.conditions)
+        shapes = np.einsum("tkl,klp->kpt", design, fit.temporal)
+        series = self._spread(np.tensordot(fit.spatial, shapes, ((0, 1), (0, 1))))
+        return series.T if fit.inside.ndim == 1 else series
+
+    def _spread(self, values: np.ndarray, fill: int = 0) -> np.ndarray:
+        inside = self.comparison_.inside
+        whole = np.full(inside.shape + values.shape[1:], fill, dtype=values.dtype)
+        whole[inside] = values
+        return whole

@@ -1,0 +1,266 @@
+"""nilearn's first-level GLM, fed with the optimal design matrix."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ...errors import InputError, InputNote, collect_notes, quoted
+from ...glm.estimates import Fitted, combine, note_coverage
+from ...io.atomic import check_output, staged
+from ...io.images import check_one_grid, read_mask
+from ...io.runs import inspect_run, load_run
+from ...io.text import StrPath, as_list
+from ...matrix.effects import with_modulators
+from ...matrix.run_design import RunDesign
+from ...model import Events
+from ...options.matrix import FirstLevelOptions
+from ...progress import Progress
+from ...reports.matrix.text import design_methods, fit_methods, summarise
+from ..matrix.files import NAMES, write_tables
+from ..matrix.run import (
+    check_inputs_survive,
+    check_missing,
+    design_for,
+    note_error_rate,
+    run_folder,
+)
+from .files import MASK, OUTPUTS, REPORT, SUMMARY, read_fitted, write_fitted
+
+__all__ = [
+    "FirstLevelResult",
+    "combine_runs",
+    "effect_names",
+    "first_level",
+    "first_level_memory_gb",
+]
+
+#: One-sided p < 0.001, uncorrected: for a first look only.
+_Z_LEVEL = 3.1
+
+
+@dataclass(frozen=True)
+class FirstLevelResult:
+    """The maps of one subject's run or runs."""
+
+    #: By contrast, then by statistic: effect, variance, t and z; or F and z.
+    maps: dict[str, dict[str, Path]]
+    mask_file: Path
+    summary_file: Path
+    #: Each run's design.tsv; none from `combine_runs`.
+    design_files: tuple[Path, ...]
+    report_file: Path | None
+    finding: str
+    notes: tuple[str, ...]
+
+
+def effect_names(events: Events, options: FirstLevelOptions) -> tuple[str, ...]:
+    """The names that a contrast may use in this run: its conditions and their modulators."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputNote)  # the fit will give them
+        return with_modulators(events, options.modulators).conditions
+
+
+def first_level_memory_gb(n_voxels: int, n_scans: int) -> float:
+    """The peak memory of a process that fits a run with this many voxels in its mask."""
+    # Loading holds the float32 series, and a second copy if scans or voxels are dropped.
+    return 0.35 + (9 * n_scans + 400) * n_voxels / 2**30
+
+
+def first_level(
+    bold_files: StrPath | Sequence[StrPath],
+    events_files: StrPath | Sequence[StrPath],
+    mask_file: StrPath | None = None,
+    confounds_files: StrPath | Sequence[StrPath | None] | None = None,
+    *,
+    output_dir: StrPath,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> FirstLevelResult:
+    """Fit each of a subject's runs with its optimal matrix, and combine them as fixed effects.
+
+    Args:
+        bold_files: A 4D image for each run, all on one grid.
+        events_files: BIDS events for each run, or one file for all.
+        mask_file: The voxels to fit. Default: all that are not dark.
+        confounds_files: A confounds table for each run.
+        output_dir: Where the maps, designs, summary and report go.
+        overwrite: Replace an earlier result there.
+        progress: Called with a stage's name and the share of it that is done.
+        **options: The fields of `FirstLevelOptions`.
+    """
+    settings = FirstLevelOptions.create(**options)
+    bold, events = as_list(bold_files), as_list(events_files)
+    if not bold or not events:
+        raise InputError("Give at least one image and its events.")
+    events = events * len(bold) if len(events) == 1 else events
+    if len(events) != len(bold):
+        raise InputError(
+            f"Give one events file, or one for each of {len(bold)} run(s), not {len(events)}."
+        )
+    confounds = as_list(confounds_files) or [None] * len(bold)
+    if len(confounds) != len(bold):
+        raise InputError(
+            f"Give a confounds table for each of {len(bold)} run(s), not {len(confounds)}."
+        )
+    _check_distinct(bold)
+    check_output(output_dir, overwrite, OUTPUTS)
+    check_inputs_survive(
+        output_dir, OUTPUTS, [*bold, *events, *confounds, mask_file, settings.hrf_table]
+    )
+    tell = progress or (lambda stage, share: None)
+    with collect_notes() as notes, threadpool_limits(1):
+        infos = [
+            inspect_run(*files, settings) for files in zip(bold, events, confounds, strict=True)
+        ]
+        check_one_grid((info.bold_file, info.image.shape, info.image.affine) for info in infos)
+        if mask_file:
+            read_mask(mask_file, infos[0].image)
+        designs = []
+        for index, info in enumerate(infos):
+            tell("Optimising design matrices", index / len(infos))
+            designs.append(
+                design_for(
+                    info.events, info.frame_times, info.confounds, settings, str(events[index])
+                )
+            )
+        check_missing(
+            [d.missing for d in designs], list(map(str, events)), partial=settings.partial
+        )
+
+        if settings.noise_model != "ols" and not settings.ar_correction:
+            note_error_rate(designs, settings, "give --ar-correction")
+        masks = []
+
+        def fit(index: int) -> Fitted:
+            tell("Fitting runs", index / len(designs))
+            run = _fit(
+                designs[index], (bold[index], events[index], mask_file, confounds[index]), settings
+            )
+            masks.append(run.mask)
+            return run
+
+        total = reduce(combine, map(fit, range(len(designs))))
+        note_coverage(total, len(bold), masks)
+        result = _publish(
+            total,
+            len(bold),
+            designs,
+            notes,
+            output_dir,
+            overwrite,
+            settings.report,
+            settings.to_dict(),
+        )
+    tell("Fitting runs", 1.0)
+    return result
+
+
+def _check_distinct(paths: list[Any]) -> None:
+    real = [os.path.abspath(path) for path in paths]
+    for path, resolved in zip(paths, real, strict=True):
+        if real.count(resolved) > 1:
+            raise InputError(f"{path} is given twice, which would count its evidence twice.")
+
+
+def _fit(design: RunDesign, files: tuple[Any, Any, Any, Any], options: FirstLevelOptions) -> Fitted:
+    from ...glm.fit import fit_run  # nilearn takes a while to load
+
+    run = load_run(*files, options)
+    methods = f"{design_methods(design, options)} {fit_methods(options, run.percent)}"
+    estimates = fit_run(design, run.data, options)
+    return Fitted(
+        str(run.bold_file),
+        run.mask,
+        run.percent,
+        estimates,
+        design.missing,
+        methods,
+        summarise(design),
+    )
+
+
+def combine_runs(
+    summary_files: StrPath | Sequence[StrPath],
+    *,
+    output_dir: StrPath,
+    overwrite: bool = False,
+    report: bool = True,
+) -> FirstLevelResult:
+    """Combine results of `first_level`, by their summary.json, as if fitted in one call."""
+    paths = as_list(summary_files)
+    if not paths:
+        raise InputError("Give at least one first-level summary.json.")
+    _check_distinct(paths)
+    check_output(output_dir, overwrite, OUTPUTS)
+    check_inputs_survive(output_dir, OUTPUTS, paths)
+    total, n_runs, earlier = read_fitted(paths[0])
+    masks = [total.mask]
+    for path in paths[1:]:
+        run, count, own = read_fitted(path)
+        total, n_runs, earlier = combine(total, run), n_runs + count, earlier + own
+        masks.append(run.mask)
+    check_missing([total.missing], [total.source])
+    with collect_notes() as notes:
+        note_coverage(total, n_runs, masks)
+    return _publish(
+        total, n_runs, [], list(dict.fromkeys(earlier + notes)), output_dir, overwrite, report, None
+    )
+
+
+def _finding(fitted: Fitted, n_runs: int) -> str:
+    if not fitted.estimates:
+        return "None of the contrasts can be estimated from these events."
+    first = fitted.estimates[0]
+    size, sign = (np.abs(first.z), "|z|") if first.kind == "t" else (first.z, "z")
+    return (
+        f"{quoted(first.name)}: {(size > _Z_LEVEL).sum():,} of {len(size):,} voxels pass {sign} = "
+        f"{_Z_LEVEL} (uncorrected) in {first.n_runs} of {n_runs} run(s); z is from "
+        f"{first.z.min():.1f} to {first.z.max():.1f}."
+    )
+
+
+def _publish(
+    fitted: Fitted,
+    n_runs: int,
+    designs: list[RunDesign],
+    notes: list[str],
+    output_dir: StrPath,
+    overwrite: bool,
+    report: bool,
+    options: dict[str, Any] | None,
+) -> FirstLevelResult:
+    folder, finding = Path(output_dir), _finding(fitted, n_runs)
+    places = [run_folder(index, len(designs)) for index in range(len(designs))]
+    with staged(folder, overwrite, OUTPUTS) as stage:
+        entries = write_fitted(
+            stage, fitted, n_runs=n_runs, finding=finding, notes=notes, options=options
+        )
+        for place, design in zip(places, designs, strict=True):
+            write_tables(stage / place, design)
+        if report:
+            from ...reports.matrix.first_level import MapSummary, maps_page
+
+            maps = [MapSummary(e.name, e.kind, e.dof, e.n_runs, e.z) for e in fitted.estimates]
+            page = maps_page(
+                finding, notes, fitted.mask, maps, _Z_LEVEL, fitted.design, fitted.methods
+            )
+            page.write(stage / REPORT)
+    return FirstLevelResult(
+        maps={
+            e["name"]: {stat: folder / name for stat, name in e["maps"].items()} for e in entries
+        },
+        mask_file=folder / MASK,
+        summary_file=folder / SUMMARY,
+        design_files=tuple(folder / place / NAMES["design"] for place in places),
+        report_file=folder / REPORT if report else None,
+        finding=finding,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,89 @@
+"""One run's events to its design: the step that the matrix and the first level share."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, note, quoted
+from ...glm.autocorrelation import uncorrected_error_rate
+from ...io.confounds import Confounds
+from ...io.matrix_inputs import read_hrf_table
+from ...io.text import StrPath
+from ...matrix.responses import Responses, event_responses
+from ...matrix.run_design import RunDesign, design_run
+from ...model import Events
+from ...model.arrays import FloatArray
+from ...options.matrix import ResponseOptions
+
+_NOTABLE_ERROR_RATE = 0.075
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Say which file an engine's refusal is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def design_for(
+    source: Events | Responses,
+    frame_times: FloatArray,
+    confounds: Confounds,
+    options: ResponseOptions,
+    name: str,
+) -> RunDesign:
+    """Optimise a run's matrix; ``name`` says in an error which run it is."""
+    table = read_hrf_table(options.hrf_table) if options.hrf_table else None
+    columns = dict(zip(confounds.names, confounds.values.T, strict=True))
+    with naming(name):
+        if isinstance(source, Events):
+            source = event_responses(source, frame_times, options, table)
+        return design_run(source, frame_times, options, columns, confounds.keep)
+
+
+def check_missing(
+    missing: list[dict[str, str]], names: list[str], *, partial: bool = False
+) -> None:
+    """Refuse a contrast that no run has, and note the runs that are left out of the others."""
+    for expression, reason in missing[0].items():
+        if not partial and all(expression in run for run in missing):
+            raise InputError(f"{names[0]}: {reason}")
+    for name, run in zip(names, missing, strict=True):
+        for expression in run:
+            note(f"{name} lacks a condition of {quoted(expression)}, and is left out of it.")
+
+
+def run_folder(index: int, count: int) -> str:
+    """Where a run's files go within the output folder."""
+    return f"run-{index + 1:02}" if count > 1 else ""
+
+
+def check_inputs_survive(folder: StrPath, outputs: Sequence[str], inputs: list[Any]) -> None:
+    """Refuse to overwrite an input that has the name of an output."""
+    earlier = {path.resolve() for pattern in outputs for path in Path(folder).glob(pattern)}
+    for path in inputs:
+        if isinstance(path, str | os.PathLike) and Path(path).resolve() in earlier:
+            raise InputError(f"{path} is an input, and would be replaced. Choose another folder.")
+
+
+def note_error_rate(designs: Sequence[RunDesign], options: ResponseOptions, way_out: str) -> None:
+    """Say so if nilearn's own noise estimate would make z much too large with these designs."""
+    rates = [
+        uncorrected_error_rate(
+            design.matrix, np.vstack([design.weights(h) for h in design.hypotheses]), options.ar
+        )
+        for design in designs
+        if design.hypotheses
+    ]
+    if rates and np.mean(rates) > _NOTABLE_ERROR_RATE:
+        note(
+            "With this many columns for its scans, nilearn's AR(1) fit underrates the noise: a 5% "
+            f"test would pass about {np.mean(rates):.0%} of null voxels. Effects stay unbiased; "
+            f"for valid z, {way_out}."
+        )

@@ -1,0 +1,1 @@
+"""What the BIDS App does before and after the models."""

@@ -1,0 +1,123 @@
+"""A study's results under their BIDS names, with sidecars, provenance and a report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ... import __version__
+from ...io.text import read_json, write_json
+from ...model.contrasts import contrast_labels
+from ...reports.study import group_page, subject_page
+
+_LIBRARIES = ("nipype", "nilearn", "nibabel", "numpy", "scipy", "niimath")
+
+
+@dataclass(frozen=True)
+class _Outputs:
+    """Files by their place in the derivatives; those made here are written to ``folder``."""
+
+    folder: Path
+    about: Mapping[str, Any]
+    files: dict[str, str]
+
+    def add(self, ending: str, source: str | Path, **sidecar: Any) -> None:
+        name = f"{self.about['prefix']}_{ending}"
+        self.files[name] = str(source)
+        if sidecar:
+            sidecar["Sources"] = self.about["sources"]
+            self.add_json(ending.partition(".")[0] + ".json", sidecar)
+
+    def add_json(self, ending: str, content: dict[str, Any]) -> None:
+        self.add(ending, write_json(self.folder / ending, content))
+
+    def finish(self, page: Any) -> dict[str, str]:
+        provenance = {
+            "format_version": 1,
+            "finding": page.finding,
+            "notes": page.notes,
+            "sources": self.about["sources"],
+            "options": self.about["options"],
+            "software": {"nipype_optdesign": __version__, **{n: version(n) for n in _LIBRARIES}},
+        }
+        self.add_json("provenance.json", provenance)
+        self.files[self.about["report"]] = str(page.write(self.folder / "report.html"))
+        return self.files
+
+
+def _notes(about: Mapping[str, Any], *summaries: Mapping[str, Any]) -> list[str]:
+    return list(dict.fromkeys(n for source in (about, *summaries) for n in source["notes"]))
+
+
+def subject_outputs(
+    folder: Path,
+    about: Mapping[str, Any],
+    summary_file: str,
+    report_file: str,
+    design_files: Sequence[str],
+    qc_files: Sequence[str],
+) -> dict[str, str]:
+    """Name a subject's first-level files. ``about`` holds names, sources, options and notes."""
+    outputs = _Outputs(folder, about, {})
+    summary, source = read_json(summary_file), Path(summary_file).parent
+    for contrast in summary["contrasts"]:
+        for name in contrast["maps"].values():
+            outputs.add(
+                name,
+                source / name,
+                Contrast=contrast["name"],
+                DegreesOfFreedom=contrast["dof"],
+                NumberOfRuns=contrast["n_runs"],
+                Options=about["options"],
+            )
+    outputs.add(
+        "desc-analysed_mask.nii.gz",
+        source / "mask.nii.gz",
+        Description="The voxels that carry a signal in every run.",
+        Type="ROI",
+    )
+    for run, design in zip(about["run_prefixes"], design_files, strict=True):
+        outputs.files[f"{run}_design.tsv"] = design
+    runs = [Path(prefix).name for prefix in about["run_prefixes"]]
+    page = subject_page(
+        about["title"],
+        summary["finding"],
+        _notes(about, summary),
+        report_file,
+        dict(zip(runs, qc_files, strict=False)),
+    )
+    return outputs.finish(page)
+
+
+def group_outputs(
+    folder: Path,
+    about: Mapping[str, Any],
+    finding: str,
+    lrmglm_files: Sequence[str],
+    second_level_files: Sequence[str],
+    qc_files: Sequence[str],
+) -> dict[str, str]:
+    """Name the LRMGLM's files, and those of a second level for each of ``about["contrasts"]``."""
+    outputs = _Outputs(folder, about, {})
+    paths = {Path(path).name: path for path in lrmglm_files}
+    report = paths.pop("report.html")
+    for name, path in paths.items():
+        outputs.add(name, path)
+    tests = dict(zip(about["contrasts"], map(Path, second_level_files), strict=True))
+    stem = about["prefix"].rpartition("_contrast-")[0]
+    for label, summary in zip(contrast_labels(list(tests)), tests.values(), strict=True):
+        for name in (summary.name, *read_json(summary)["files"]):
+            outputs.files[f"{stem}_model-ttest_contrast-{label}_{name}"] = str(
+                summary.parent / name
+            )
+    page = group_page(
+        about["title"],
+        finding,
+        _notes(about, read_json(paths["model.json"])),
+        report,
+        tests,
+        about["subjects"],
+        dict(zip(about["run_names"], qc_files, strict=False)),
+    )
+    return outputs.finish(page)

@@ -1,0 +1,1 @@
+"""Fitting one run with a given design, and joining runs."""

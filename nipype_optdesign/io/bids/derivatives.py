@@ -1,0 +1,160 @@
+"""A BIDS derivatives folder, into which several jobs may write at once."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from ... import __version__
+from ...errors import InputError
+from ...model.contrasts import contrast_label
+from ..atomic import STAGING_PREFIX, check_output, staged
+from ..names import run_stem, safe_name
+from ..text import StrPath, check_version, read_json, write_json
+from .discovery import StudyRun
+
+_NAME = "nipype_optdesign"
+
+#: For each result, the checksums of the files that we wrote: those, and no others, are ours.
+_LEDGERS = ".optdesign"
+_LEDGER_VERSION = 1
+
+#: Statistical maps and reports are a convention that BIDS has not adopted.
+_IGNORED = ("*.html", "*_statmap.*", "*_design.*", "*_contrasts.*", "*_provenance.json", "group")
+
+
+def file_digest(path: StrPath) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _shared(runs: Sequence[StudyRun], **fields: str) -> list[str]:
+    """``key-value`` for each field that all the runs have in common."""
+    values = {key: {getattr(run, name) for run in runs} for key, name in fields.items()}
+    return [f"{k}-{min(v)}" for k, v in values.items() if len(v) == 1 and None not in v]
+
+
+def _folder(runs: Sequence[StudyRun]) -> str:
+    return "/".join([*_shared(runs, sub="subject", ses="session"), "func"])
+
+
+def run_prefix(run: StudyRun) -> str:
+    """Where a run's own files go, and how their names start."""
+    stem = run_stem(run.bold_file).removesuffix("_desc-preproc")
+    return f"{_folder([run])}/{stem}" if run.uri else f"{subject_prefix([run])}_{safe_name(stem)}"
+
+
+def subject_prefix(runs: Sequence[StudyRun]) -> str:
+    """The same for the result of one subject's runs of one task."""
+    names = _shared(runs, sub="subject", ses="session", task="task", space="space")
+    return f"{_folder(runs)}/{'_'.join(names)}"
+
+
+def group_prefix(runs: Sequence[StudyRun], compare: tuple[str, str]) -> str:
+    """The same for the group's comparison of two conditions."""
+    names = _shared(runs, ses="session", task="task", space="space")
+    return f"group/{'_'.join(names)}_contrast-{contrast_label(' - '.join(compare))}"
+
+
+def report_name(prefix: str) -> str:
+    """A result's report lies at the top of the derivatives."""
+    return ("group_" if prefix.startswith("group/") else "") + Path(prefix).name + ".html"
+
+
+def check_derivatives(output_dir: Path, bids_dir: Path, work_dir: Path) -> None:
+    """Refuse folders in which our files would alter someone's data set."""
+    source = bids_dir.resolve()
+    for folder in (output_dir, work_dir):
+        check_output(folder, overwrite=True)
+        inside = folder.resolve()
+        if inside.is_relative_to(source) and source / "derivatives" not in inside.parents:
+            raise InputError(
+                f"{folder} would alter the input data set. "
+                f"Write to {bids_dir / 'derivatives' / 'optdesign'}, or outside it."
+            )
+    description = output_dir / "dataset_description.json"
+    if description.exists() and read_json(description).get("PipelineName") != _NAME:
+        raise InputError(f"{output_dir} holds another data set. Choose a folder of its own.")
+
+
+def describe_derivatives(output_dir: Path, sources: Mapping[str, Path]) -> None:
+    """Write dataset_description.json and .bidsignore. Earlier ones only gain links to sources."""
+    links = {name: path.resolve().as_uri() for name, path in sources.items()}
+    description = {
+        "Name": "nipype_optdesign results",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "PipelineName": _NAME,
+        "GeneratedBy": [{"Name": _NAME, "Version": __version__}],
+        "SourceDatasets": [{"URL": link} for link in links.values()],
+        "DatasetLinks": links,
+    }
+    path = output_dir / "dataset_description.json"
+    earlier = read_json(path) if path.exists() else {}
+    description |= earlier | {"DatasetLinks": links | earlier.get("DatasetLinks", {})}
+    # Another job may write the same content in the same moment.
+    with staged(output_dir, overwrite=True) as stage:
+        if description != earlier:
+            write_json(stage / path.name, description)
+        if not (output_dir / ".bidsignore").exists():
+            (stage / ".bidsignore").write_text("\n".join(_IGNORED) + "\n", encoding="utf-8")
+
+
+def _read_ledger(path: Path) -> dict[str, list[str]]:
+    if not path.exists():
+        return {}
+    ledger = read_json(path)
+    check_version(ledger.get("format_version"), _LEDGER_VERSION, path)
+    return ledger["files"]
+
+
+def _write_ledger(path: Path, files: dict[str, list[str]]) -> None:
+    with staged(path.parent, overwrite=True) as stage:
+        write_json(stage / path.name, {"format_version": _LEDGER_VERSION, "files": files})
+
+
+def publish(
+    output_dir: Path,
+    result: str,
+    files: Mapping[str, StrPath],
+    *,
+    overwrite: bool = False,
+    prune: bool = False,
+) -> list[Path]:
+    """Copy one result's ``files`` (by relative name) into place.
+
+    A rerun replaces what an earlier run wrote for ``result``, and with ``prune`` removes the rest
+    of it. A file that someone else made or changed needs ``overwrite``. The report goes first
+    and comes last, so a result with a report is whole.
+    """
+    ledger_path = output_dir / _LEDGERS / f"{result}.json"
+    ledger = _read_ledger(ledger_path)
+    new = {name: file_digest(source) for name, source in files.items()}
+    present = {
+        name: file_digest(output_dir / name)
+        for name in {*new, *(ledger if prune else ())}
+        if (output_dir / name).is_file()
+    }
+    if present == new:
+        return [output_dir / name for name in files]
+    ours = {name for name in present if present[name] in (*ledger.get(name, ()), new.get(name))}
+    if (foreign := sorted((present.keys() - ours) & new.keys())) and not overwrite:
+        raise InputError(
+            f"{output_dir / foreign[0]} was made or changed by someone else. "
+            "Move it, or give --overwrite to replace it."
+        )
+    for name, digest in new.items():
+        ledger[name] = sorted({digest, *([present[name]] if name in ours else [])})
+    _write_ledger(ledger_path, ledger)
+
+    stage = output_dir / _LEDGERS / f"{STAGING_PREFIX}{result}"
+    shutil.rmtree(stage, ignore_errors=True)  # left by a run that was killed
+    with staged(output_dir, overwrite=True, stage=stage):
+        for name, source in files.items():
+            (stage / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, stage / name)
+        earlier = ours | (present.keys() & new.keys())
+        for name in sorted(earlier, key=lambda name: not name.endswith(".html")):
+            os.unlink(output_dir / name)
+    return [output_dir / name for name in files]

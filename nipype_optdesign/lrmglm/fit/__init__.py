@@ -1,0 +1,1 @@
+"""From runs to responses: summaries, shapes, solvers and penalties."""

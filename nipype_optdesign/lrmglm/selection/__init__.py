@@ -1,0 +1,1 @@
+"""Where the responses differ, at a known error rate."""

@@ -1,0 +1,1 @@
+"""Which values of a run's matrix are free to be optimised."""

@@ -1,0 +1,95 @@
+"""What the columns of a run's series are: where they lie, and who neighbours whom."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .arrays import BoolArray, FloatArray, IntArray
+from .graph import adjacency_matrix, neighbour_pairs
+from .smoothing import smooth_grid
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Locations with no coordinates. Values are listed as ``whole[inside]`` lists them."""
+
+    noun: ClassVar[str] = "locations"
+    #: What two spaces must share to be compared.
+    frame: ClassVar[str] = "set of locations"
+
+    #: Which of all the locations are in use.
+    inside: BoolArray
+    #: A square matrix over all the locations that is non-zero for neighbours.
+    adjacency: Any = field(default=None, kw_only=True)
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.inside.sum())
+
+    @cached_property
+    def pairs(self) -> IntArray:
+        """Each pair of neighbours once, (pairs, 2)."""
+        return neighbour_pairs(self.inside, self.adjacency)
+
+    def same_frame(self, other: "Space") -> bool:
+        """Whether the two have the same locations, whichever of them are in use."""
+        return self.noun == other.noun and self.inside.shape == other.inside.shape
+
+    def within(self, inside: BoolArray) -> Self:
+        """The same locations, with others of them in use."""
+        return replace(self, inside=inside)
+
+    def narrowed(self, keep: BoolArray) -> Self:
+        """Those of the locations in use for which ``keep`` is true."""
+        return self.within(self.spread(keep))
+
+    def spread(self, values: ArrayLike, fill: float = 0) -> NDArray[Any]:
+        """Lay values, locations first, out over all the locations."""
+        values = np.asarray(values)
+        whole = np.full(self.inside.shape + values.shape[1:], fill, dtype=values.dtype)
+        whole[self.inside] = values
+        return whole
+
+    def smooth(self, values: NDArray[Any], fwhm: float) -> NDArray[Any]:
+        """Weighted sums round each location, the last axis. Here a step counts as 3 mm."""
+        links = adjacency_matrix(self.pairs, self.size).astype(values.dtype)
+        flat = values.reshape(-1, self.size).T
+        for _ in range(round((fwhm / 4) ** 2)):
+            flat = (flat + links @ flat) / (1 + links.sum(axis=1))[:, None]
+        return flat.T.reshape(values.shape)
+
+    def describe(self, sizes: IntArray, peaks: IntArray, members: IntArray) -> dict[str, Any]:
+        """A table's columns for the extent and the peak of each cluster in ``members``."""
+        return {"size": sizes, "peak": peaks}
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(Space):
+    """Voxels. Neighbours share a face."""
+
+    noun = "voxels"
+    frame = "grid"
+
+    affine: FloatArray
+
+    @property
+    def voxel_sizes(self) -> FloatArray:
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    def same_frame(self, other: Space) -> bool:
+        return isinstance(other, Grid) and self.same_grid(other.inside.shape, other.affine)
+
+    def same_grid(self, shape: tuple[int, ...], affine: ArrayLike) -> bool:
+        return self.inside.shape == tuple(shape[:3]) and np.allclose(self.affine, affine, atol=1e-3)
+
+    def smooth(self, values: NDArray[Any], fwhm: float) -> NDArray[Any]:
+        whole = np.zeros(values.shape[:-1] + self.inside.shape, dtype=values.dtype)
+        whole[..., self.inside] = values
+        return smooth_grid(whole, fwhm, self.voxel_sizes, "constant")[..., self.inside]
+
+    def describe(self, sizes: IntArray, peaks: IntArray, members: IntArray) -> dict[str, Any]:
+        x, y, z = self.affine[:3, :3] @ np.argwhere(self.inside)[peaks].T + self.affine[:3, 3:]
+        return {"voxels": sizes, "mm3": sizes * self.voxel_sizes.prod(), "x": x, "y": y, "z": z}

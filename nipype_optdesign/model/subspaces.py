@@ -1,0 +1,76 @@
+"""Small subspace helpers that the rest of the engine shares."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .arrays import FloatArray
+
+_LARGEST = 1e30
+
+
+def finite(values: ArrayLike, name: str) -> FloatArray:
+    """Return `values` as a float array, or refuse them by `name`."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be numbers, in rows of equal length.") from None
+    if not (np.abs(array) < _LARGEST).all():
+        raise InputError(f"{name} must be finite numbers, below {_LARGEST:g} in size.")
+    return array
+
+
+def as_columns(values: ArrayLike, name: str) -> FloatArray:
+    """Return a finite matrix; a vector becomes one column."""
+    array = finite(values, name)
+    if array.ndim not in (1, 2):
+        raise InputError(f"{name} must be a vector or a matrix.")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def unit_columns(matrix: FloatArray) -> FloatArray:
+    """Scale each non-zero column to length 1."""
+    norms = np.linalg.norm(matrix, axis=0)
+    return matrix / np.where(norms > 0, norms, 1.0)
+
+
+def span(matrix: FloatArray, tolerance: float = 1e-10) -> FloatArray:
+    """Return an orthonormal basis of the columns, strongest direction first."""
+    if matrix.size == 0:
+        return np.zeros((len(matrix), 0))
+    left, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    return left[:, values > tolerance * values[0]]
+
+
+def complement(matrix: FloatArray, tolerance: float = 1e-10) -> FloatArray:
+    """Return an orthonormal basis of all that is orthogonal to the columns."""
+    if matrix.size == 0:
+        return np.eye(len(matrix))
+    left, values, _ = np.linalg.svd(matrix)
+    return left[:, int(np.sum(values > tolerance * values[0])) :]
+
+
+def remove(basis: FloatArray, values: FloatArray) -> FloatArray:
+    """Project the orthonormal `basis` out of the first axis of `values`."""
+    flat = values.reshape(len(values), math.prod(values.shape[1:]))
+    return (flat - basis @ (basis.T @ flat)).reshape(values.shape)
+
+
+def has_full_rank(matrix: FloatArray, tolerance: float = 1e-8) -> bool:
+    """Say whether the columns are independent, whatever their units."""
+    return span(unit_columns(matrix), tolerance).shape[1] == matrix.shape[1]
+
+
+def independent_columns(matrix: FloatArray, tolerance: float = 1e-8) -> list[int]:
+    """List the columns that the ones before them don't already span."""
+    kept: list[int] = []
+    basis = np.zeros((len(matrix), 0))
+    for index, column in enumerate(unit_columns(matrix).T):
+        rest = remove(basis, remove(basis, column))
+        size = np.linalg.norm(rest)
+        if size > tolerance:
+            kept.append(index)
+            basis = np.column_stack([basis, rest / size])
+    return kept

@@ -1,0 +1,1 @@
+"""Reports on a design matrix, and on the fit that used it."""

@@ -1,0 +1,175 @@
+"""Reports on a generated design, and on anybody's events."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple
+from functools import partial
+
+import numpy as np
+
+from ...options.sequences import AssessmentOptions, EvaluateOptions, GenerateOptions
+from ...sequences.assessment.contrasts import Analysis, Assessment
+from ...sequences.assessment.orders import OrderSummary
+from ...sequences.criteria.information import Run
+from ...sequences.experiment.classical import rival_designs
+from ...sequences.experiment.designs import Experiment
+from ...sequences.experiment.search import Outcome
+from ..page import Page
+from . import figures
+from .text import CONTRAST_HEADER, methods, references
+
+#: Larger models take seconds to score, so the rivals are then compared on detection alone.
+_MOST_PARAMETERS_FOR_RIVALS = 1200
+
+
+def design_report(
+    options: GenerateOptions,
+    experiment: Experiment,
+    outcomes: Sequence[Outcome],
+    analysis: Analysis,
+    assessment: Assessment,
+    order: OrderSummary,
+    notes: Sequence[str],
+) -> Page:
+    """The first subject's design, beside classical ones, with a methods paragraph."""
+    outcome, rules = outcomes[0], experiment.rules
+    runs = experiment.runs(outcome.design)
+    rivals = rival_designs(experiment, np.random.default_rng([options.seed, 4]))
+    finding = (
+        f"{len(runs)} run{'s' * (len(runs) > 1)} of {experiment.n_scans:,} scans "
+        f"({experiment.n_scans * experiment.tr:g} s), with a {options.objective} value of "
+        f"{outcome.score.value:.4g}. {_weakest(assessment, options)}"
+    )
+    page = Page(f"Design of task {options.task}", finding, notes)
+    if warning := order.warning(options.max_repeats, options.sequence == "optimal"):
+        page.warning(warning)
+    _contrasts(page, assessment, options)
+
+    page.section("Beside classical designs")
+    affordable = outcome.criterion.n_parameters() <= _MOST_PARAMETERS_FOR_RIVALS
+    rows, profiles = [], {}
+    for name, design in {"this design": outcome.design, **rivals}.items():
+        own = experiment.runs(design)
+        profiles[name] = analysis.across_shapes(own)
+        value = outcome.score.value if design is outcome.design else None
+        if value is None and affordable:
+            value = outcome.criterion.score(own).value
+        obeys = "yes" if all(map(rules.allows, design.codes)) else "no"
+        rows.append((name, value, profiles[name].min(), rules.balance(design.codes), obeys))
+    balance = f"Counterbalancing, order {options.counterbalance or 1}"
+    page.table(("Design", options.objective, "Worst HRF shape", balance, "Obeys the rules"), rows)
+    page.text(
+        "All have the same timing rules. Counterbalancing runs from 0, where earlier trials give "
+        "the next away, to 1, where they say nothing about it."
+    )
+    _shapes(page, analysis, profiles)
+    if len(outcomes) > 1:
+        page.section("Subjects")
+        page.text("The rest of this report is about the first subject.")
+        page.table(
+            ("Subject", options.objective, balance),
+            [(k, o.score.value, rules.balance(o.design.codes)) for k, o in enumerate(outcomes, 1)],
+        )
+    _timing(page, runs, analysis, assessment, order)
+    if outcome.history:
+        page.section("Search")
+        goal = options.objective + " and balance" * bool(options.counterbalance)
+        page.figure(
+            partial(figures.progress, outcome.history, goal),
+            "The best value so far. If it still rises at the end, a higher --effort gains more.",
+            (8, 2.2),
+        )
+    page.section("Methods")
+    page.text(methods(options, experiment, outcome))
+    for reference in references(options):
+        page.text(reference)
+    return page
+
+
+def evaluation_report(
+    options: EvaluateOptions,
+    runs: Sequence[Run],
+    shuffled: Sequence[Run],
+    scores: Mapping[str, float],
+    analysis: Analysis,
+    assessment: Assessment,
+    order: OrderSummary,
+    notes: Sequence[str],
+) -> Page:
+    """Given events, beside the same trials in a random order."""
+    values = ", ".join(f"{name} {value:.4g}" for name, value in scores.items())
+    page = Page(
+        "Evaluation of a design", f"Scores: {values}. {_weakest(assessment, options)}", notes
+    )
+    if warning := order.warning(options.max_repeats, optimal=False):
+        page.warning(warning)
+    _contrasts(page, assessment, options)
+    page.section("Other HRF shapes")
+    designs = {"this design": runs, "random": shuffled}
+    _shapes(page, analysis, {name: analysis.across_shapes(own) for name, own in designs.items()})
+    _timing(page, runs, analysis, assessment, order)
+    return page
+
+
+def _weakest(assessment: Assessment, options: AssessmentOptions) -> str:
+    pool = [c for c in assessment.contrasts if c.name in assessment.aims]
+    weakest = min(pool, key=lambda contrast: contrast.efficiency)
+    subject = f"The {'weakest ' * (len(pool) > 1)}contrast, {weakest.name},"
+    if weakest.detectable_peak is None:
+        return f"{subject} can't be estimated."
+    rank = ""
+    if weakest.percentile is not None:
+        rank = f" beats {weakest.percentile:.0f}% of {options.random_designs} random designs, and"
+    return (
+        f"{subject}{rank} has 80% power for a response that peaks at "
+        f"{weakest.detectable_peak:.2g}% in noise of {options.noise:g}%."
+    )
+
+
+def _contrasts(page: Page, assessment: Assessment, options: AssessmentOptions) -> None:
+    page.section("Contrasts")
+    page.table(CONTRAST_HEADER, map(astuple, assessment.contrasts))
+    page.text(
+        "Efficiency is one over the variance of the estimate. VIF is how much correlation between "
+        "regressors inflates that variance; below 1, it helps. Rank is the percentage of random "
+        "designs under the same rules that do worse. The detectable effect has 80% power at a "
+        f"two-sided p < {options.alpha:g} in one voxel of one subject, with noise of standard "
+        f"deviation {options.noise:g}%; its peak is the height of the response to one event."
+    )
+
+
+def _shapes(page: Page, analysis: Analysis, profiles: Mapping[str, np.ndarray]) -> None:
+    page.figure(
+        partial(figures.shapes, analysis.peaks, profiles),
+        "Detection efficiency when the HRF has another shape and is modelled with it. A band spans "
+        f"onset delays of {analysis.onsets[0]:g} to {analysis.onsets[-1]:g} s.",
+        (8, 2.6),
+    )
+
+
+def _timing(
+    page: Page,
+    runs: Sequence[Run],
+    analysis: Analysis,
+    assessment: Assessment,
+    order: OrderSummary,
+) -> None:
+    page.section("Timeline and regressors")
+    shown = min(len(runs), figures.MOST_RUNS)
+    page.figure(
+        partial(figures.timeline, runs, analysis),
+        f"The events of {'each run' if shown == len(runs) else f'the first {shown} runs'}, and the "
+        "regressors of the first.",
+        (8, 2.6 + min(0.14 * len(analysis.conditions) + 0.1, 0.9) * shown),
+    )
+    page.figure(
+        partial(figures.spectrum_and_gaps, runs, analysis),
+        "Left: the spectrum of the contrasts' regressors in the first run; what lies in the grey "
+        "band is lost to the high-pass filter or drift terms. Right: the rest between events.",
+        (8, 2.6),
+    )
+    page.figure(
+        partial(figures.matrices, assessment, analysis.conditions, order),
+        "Left: correlations of the regressors, after whitening and removing drift. Right: how "
+        f"often each condition follows each, in all runs (counterbalancing {order.balance:.2f}).",
+        (8, 3.2),
+    )

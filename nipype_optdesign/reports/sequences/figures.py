@@ -1,0 +1,131 @@
+"""Figures about a stimulus sequence. Each function draws on the figure that it is given last."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from ...model import drift_basis, regressors
+from ...model.arrays import FloatArray
+from ...sequences.assessment.contrasts import Analysis, Assessment
+from ...sequences.assessment.orders import OrderSummary
+from ...sequences.criteria.information import Run
+from ..style import DIVERGING, GREY, colour
+
+MOST_RUNS = 6
+_MOST_LABELS = 16
+_MOST_NUMBERS = 7
+_LINES = ("-", "--", "-.", ":")
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 22 else name[:21] + "\u2026"
+
+
+def timeline(runs: Sequence[Run], analysis: Analysis, figure: Figure) -> None:
+    """A lane for each condition in each run, above the first run's regressors."""
+    names, shown = analysis.conditions, runs[:MOST_RUNS]
+    ratio = (figure.get_figheight() - 2.2) / 1.4
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(ratio, 1))
+    end = max(run.frame_times[-1] for run in shown)
+    height = 0.84 / len(names)
+    series = regressors(*runs[0], analysis.hrf, names)[:, :, 0]
+    lines = []
+    for k, name in enumerate(names):
+        for number, (events, _) in enumerate(shown, start=1):
+            own = events.trial_type == name
+            widths = np.maximum(events.duration[own], end / 900)
+            bars = list(zip(events.onset[own], widths, strict=True))
+            top.broken_barh(bars, (number - 0.42 + k * height, height), color=colour(k), lw=0)
+        style = _LINES[k // 8 % len(_LINES)]
+        lines += bottom.plot(runs[0].frame_times, series[:, k], style, color=colour(k), lw=0.9)
+    top.set(ylabel="Run", yticks=range(1, len(shown) + 1), ylim=(len(shown) + 0.5, 0.5))
+    bottom.set(xlabel="Time (s)", ylabel="Response\n(impulse peaks)")
+    bottom.margins(x=0.01)
+    labels = [_short(name) for name in names[:_MOST_LABELS]]
+    figure.legend(lines[: len(labels)], labels, loc="outside upper center", ncols=4)
+
+
+def spectrum_and_gaps(runs: Sequence[Run], analysis: Analysis, figure: Figure) -> None:
+    """Where the contrasts' power lies against the drift model, and a histogram of the gaps."""
+    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    times = runs[0].frame_times
+    tr = times[1] - times[0]
+    series = regressors(*runs[0], analysis.hrf, analysis.conditions)[:, :, 0]
+    frequencies = np.fft.rfftfreq(len(times), tr)
+    # k drift terms beyond the constant absorb about k half-cycles a run.
+    cutoff = (drift_basis(analysis.options.drift, times).shape[1] - 1) / (2 * len(times) * tr)
+    handles: list = [left.axvspan(0, cutoff, color=GREY, alpha=0.3, lw=0)]
+    labels = [f"removed by {analysis.options.drift}"]
+    for k, contrast in enumerate(analysis.aims[:4]):
+        signal = series @ contrast.weights
+        power = np.abs(np.fft.rfft(signal - signal.mean())) ** 2
+        share = 100 * power / max(power.sum(), 1e-300)
+        handles += left.plot(frequencies, share, color=colour(k), lw=0.9)
+        labels.append(_short(contrast.name))
+    left.set(xlabel="Frequency (Hz)", ylabel="Power (% of total)")
+    left.set(xlim=(0, min(frequencies[-1], 0.2)), ylim=(0, None))
+    left.legend(handles, labels, fontsize=8, loc="upper right")
+
+    gaps = [np.diff(events.onset) - events.duration[:-1] for events, _ in runs]
+    values = np.concatenate(gaps).round(6)
+    distinct, counts = np.unique(values, return_counts=True)
+    step = np.diff(distinct).min() if len(distinct) > 1 else 1.0
+    if len(distinct) <= 20:
+        right.bar(distinct, counts, max(0.8 * step, np.ptp(distinct) / 60 if len(values) else 0))
+    else:
+        # Bins of whole steps, or a grid of gaps would show as a comb.
+        width = step * np.ceil(np.ptp(distinct) / step / 20)
+        right.hist(values, np.arange(distinct[0] - step / 2, distinct[-1] + width, width).tolist())
+    right.set(xlabel="Gap (s)", ylabel="Number of gaps")
+
+
+def _matrix(axes: Axes, values: np.ndarray, names: Sequence[str], form: str, label: str) -> None:
+    signed = form != "d"
+    limits = (-1, 1) if signed else (0, max(values.max(), 1))
+    image = axes.imshow(values, cmap=DIVERGING if signed else "Blues", clim=limits)
+    axes.figure.colorbar(image, ax=axes, label=label, shrink=0.8)
+    if len(names) <= _MOST_LABELS:
+        labels = [_short(name) for name in names]
+        axes.set_xticks(range(len(names)), labels, rotation=40, ha="right", fontsize=8)
+        axes.set_yticks(range(len(names)), labels, fontsize=8)
+    if len(names) <= _MOST_NUMBERS:
+        for (row, column), value in np.ndenumerate(values):
+            ink = "white" if abs(value) > 0.6 * limits[1] else "black"
+            text = format(value, form)
+            axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=7)
+
+
+def matrices(
+    assessment: Assessment,
+    names: Sequence[str],
+    order: OrderSummary,
+    figure: Figure,
+) -> None:
+    """The regressors' correlations, and the transitions between conditions."""
+    left, right = figure.subplots(1, 2)
+    _matrix(left, assessment.correlation, names, ".2f", "Correlation")
+    _matrix(right, order.transitions, order.conditions, "d", "Transitions")
+    right.set(xlabel="Next trial", ylabel="This trial")
+
+
+def shapes(peaks: FloatArray, profiles: Mapping[str, FloatArray], figure: Figure) -> None:
+    """Each design's efficiency over times to peak (rows) and onsets (columns)."""
+    axes = figure.subplots()
+    for k, (name, values) in enumerate(profiles.items()):
+        low, high = values.min(axis=1), values.max(axis=1)
+        axes.fill_between(peaks, low, high, color=colour(k), alpha=0.25, lw=0)
+        axes.plot(peaks, low, _LINES[k % 4], color=colour(k), marker="o", ms=3, label=name)
+    axes.set(xlabel="Time-to-peak parameter (s; SPM's is 6)", ylabel="Efficiency", ylim=(0, None))
+    figure.legend(loc="outside right upper")
+
+
+def progress(history: Sequence[tuple[int, float]], goal: str, figure: Figure) -> None:
+    """The best value against the number of designs tried."""
+    axes = figure.subplots()
+    evaluations, values = np.transpose(history)
+    axes.plot(evaluations, values, drawstyle="steps-post")
+    axes.set(xlabel="Designs tried", ylabel=goal)
+    axes.xaxis.set_major_formatter(EngFormatter())

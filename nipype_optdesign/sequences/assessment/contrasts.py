@@ -1,0 +1,215 @@
+"""What a design gives each contrast, in the usual analysis with one response a condition."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import optimize, special
+
+from ...errors import InputError, note, quoted
+from ...model import (
+    HRF,
+    Contrast,
+    double_gamma,
+    drift_basis,
+    parse_contrast,
+    regressors,
+    residual_maker,
+)
+from ...model.arrays import FloatArray
+from ...model.noise import autocovariance
+from ...model.regressors import event_response
+from ...options.criteria import ScoringOptions
+from ...options.sequences import AssessmentOptions
+from ..criteria.information import Run
+from ..criteria.linear import chosen_hrf
+
+POWER = 0.8
+#: With more conditions than this, pairwise differences are listed only on request.
+_MOST_FOR_PAIRS = 4
+_SHAPE_GRID = (7, 5)
+
+
+@dataclass(frozen=True)
+class ContrastAssessment:
+    """One contrast. All but the efficiencies are None if it can't be estimated."""
+
+    name: str
+    #: One over the variance of the estimate, when the noise's innovations have variance 1.
+    efficiency: float
+    #: That variance, over what it would be if the regressors were uncorrelated.
+    variance_inflation: float | None
+    #: The percentage of random designs that are less efficient; ties count half.
+    percentile: float | None
+    #: The least efficiency over HRF shapes, each analysed with its own shape.
+    worst_efficiency: float
+    #: The smallest value of the contrast that is found with 80% power, in the noise's units.
+    detectable_effect: float | None
+    #: The same effect as the height of the response to one typical event.
+    detectable_peak: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """A design's contrasts, with what lies behind their figures."""
+
+    contrasts: tuple[ContrastAssessment, ...]
+    #: Between regressors, after whitening and removing drift.
+    correlation: FloatArray
+    #: (random designs, contrasts)
+    random_efficiencies: FloatArray
+    degrees_of_freedom: int
+    #: The names of the contrasts that the design is meant for.
+    aims: tuple[str, ...]
+
+
+class Analysis:
+    """The linear model that the runs will be analysed with, jointly, each with its own drift."""
+
+    def __init__(self, options: ScoringOptions, conditions: Sequence[str]) -> None:
+        self.options, self.conditions = options, tuple(conditions)
+        self.hrf = chosen_hrf(options)
+        self.aims = [parse_contrast(text, conditions) for text in options.contrast]
+        self.contrasts = self.aims or _default_contrasts(self.conditions)
+        self.aims = self.aims or self.contrasts[: len(conditions)]
+        self.peaks = np.unique(np.linspace(*options.peak_range, _SHAPE_GRID[0]))
+        self.onsets = np.unique(np.linspace(*options.onset_range, _SHAPE_GRID[1]))
+        self.shapes = double_gamma(self.peaks[:, None], onset=self.onsets)
+        self._filters: dict[int, Callable[[FloatArray], FloatArray]] = {}
+
+    def information(self, runs: Sequence[Run], hrf: HRF) -> FloatArray:
+        """An array (runs, response functions, conditions, conditions)."""
+        matrices = []
+        for events, times in runs:
+            if len(times) not in self._filters:
+                drift = drift_basis(self.options.drift, times)
+                self._filters[len(times)] = residual_maker(drift, self.options.ar)
+            series = self._filters[len(times)](regressors(events, times, hrf, self.conditions))
+            matrices.append(series.transpose(2, 1, 0) @ series.transpose(2, 0, 1))
+        return np.array(matrices)
+
+    def usable(self, runs: Sequence[Run], contrasts: Sequence[Contrast]) -> FloatArray:
+        """1 where a run (column) has every condition of a contrast (row), else 0."""
+        missing = np.array([~np.isin(self.conditions, run.events.trial_type) for run in runs])
+        involved = np.array([contrast.weights != 0 for contrast in contrasts])
+        return 1.0 - (involved @ missing.T)
+
+    def efficiencies(
+        self, runs: Sequence[Run], hrf: HRF, contrasts: Sequence[Contrast]
+    ) -> FloatArray:
+        """An array (contrasts, response functions), with 0 for what can't be estimated."""
+        information, usable = self.information(runs, hrf), self.usable(runs, contrasts)
+        weights = np.array([contrast.weights for contrast in contrasts])
+        result = np.zeros((len(contrasts), hrf.n_functions))
+        for chosen in np.unique(usable, axis=0):
+            rows = (usable == chosen).all(axis=1)
+            result[rows] = _efficiency(np.tensordot(chosen, information, 1), weights[rows])
+        return result
+
+    def across_shapes(self, runs: Sequence[Run]) -> FloatArray:
+        """The A-efficiency of the contrasts aimed at, for each time to peak (row) and onset."""
+        each = self.efficiencies(runs, self.shapes, self.aims)
+        with np.errstate(divide="ignore"):
+            return (1 / np.mean(1 / each, axis=0)).reshape(len(self.peaks), len(self.onsets))
+
+
+def _default_contrasts(conditions: tuple[str, ...]) -> list[Contrast]:
+    singles = [Contrast(*pair) for pair in zip(conditions, np.eye(len(conditions)), strict=True)]
+    pairs = combinations(singles if len(singles) <= _MOST_FOR_PAIRS else (), 2)
+    return singles + [Contrast(f"{a.name} - {b.name}", a.weights - b.weights) for a, b in pairs]
+
+
+def _efficiency(information: FloatArray, weights: FloatArray) -> FloatArray:
+    # Equal scales first, so that a modulation's units don't decide what counts as singular.
+    scale = np.sqrt(np.einsum("fii->fi", information))
+    scale[scale < 1e-9] = 1.0
+    values, vectors = np.linalg.eigh(information / scale[:, :, None] / scale[:, None, :])
+    loads = np.einsum("cq,fq,fqk->cfk", weights, 1 / scale, vectors) ** 2
+    kept = values > 1e-10
+    estimable = (loads * ~kept).sum(axis=2) < 1e-12 * loads.sum(axis=2)
+    return estimable / (loads / np.where(kept, values, 1.0)).sum(axis=2)
+
+
+def required_t(alpha: float, degrees_of_freedom: int) -> float:
+    """The effect, in standard errors, that a two-sided t test finds with 80% power."""
+    critical = -special.stdtrit(degrees_of_freedom, alpha / 2)
+    return optimize.brentq(
+        lambda t: np.nan_to_num(special.nctdtr(degrees_of_freedom, t, critical)) - (1 - POWER),
+        0.0,
+        3 * critical + 3,
+    )
+
+
+def assess(
+    analysis: Analysis,
+    runs: Sequence[Run],
+    random_design: Callable[[], Sequence[Run]] | None,
+    options: AssessmentOptions,
+) -> Assessment:
+    """Judge each contrast; ``random_design`` draws the designs that it is ranked among."""
+    contrasts, hrf = analysis.contrasts, analysis.hrf
+    fitted = sum(drift_basis(analysis.options.drift, run.frame_times).shape[1] for run in runs)
+    n_scans = sum(len(run.frame_times) for run in runs)
+    dof = n_scans - fitted - len(analysis.conditions)
+    if dof < 1:
+        raise InputError(
+            f"{n_scans} scans can't fit {len(analysis.conditions)} conditions and {fitted} drift "
+            "terms; lengthen the runs or simplify --drift."
+        )
+    information = analysis.information(runs, hrf)[:, 0]
+    usable = analysis.usable(runs, contrasts)
+    efficiency = analysis.efficiencies(runs, hrf, contrasts)[:, 0]
+    worst = analysis.efficiencies(runs, analysis.shapes, contrasts).min(axis=1)
+    chance = np.zeros((options.random_designs if random_design else 0, len(contrasts)))
+    if random_design is not None:
+        for row in chance:
+            row[:] = analysis.efficiencies(random_design(), hrf, contrasts)[:, 0]
+    innovation = options.noise / np.sqrt(autocovariance(analysis.options.ar)[0])
+    margin = required_t(options.alpha, dof) * innovation
+    heights = _typical_heights(runs, analysis)
+
+    results = []
+    for k, contrast in enumerate(contrasts):
+        value, involved = float(efficiency[k]), contrast.weights != 0
+        if not usable[k].all():
+            left_out = ", ".join(str(run + 1) for run in np.flatnonzero(usable[k] == 0))
+            note(f"Run {left_out} lacks a condition of {quoted(contrast.name)}, and is left out.")
+        if value == 0:
+            note(f"{quoted(contrast.name)} can't be told from the other regressors and the drift.")
+            results.append(ContrastAssessment(contrast.name, 0.0, None, None, 0.0, None, None))
+            continue
+        alone = usable[k] @ np.einsum("rii->ri", information)
+        uncorrelated = np.sum(contrast.weights[involved] ** 2 / alone[involved])
+        tied = np.isclose(chance[:, k], value, rtol=1e-9, atol=0)
+        beaten = np.where(tied, 0.5, chance[:, k] < value)
+        effect = float(margin / np.sqrt(value))
+        results.append(
+            ContrastAssessment(
+                name=contrast.name,
+                efficiency=value,
+                variance_inflation=float(1 / (value * uncorrelated)),
+                percentile=100 * float(beaten.mean()) if len(beaten) else None,
+                worst_efficiency=float(worst[k]),
+                detectable_effect=effect,
+                detectable_peak=effect
+                * np.average(heights, weights=np.abs(contrast.weights)).item(),
+            )
+        )
+    total = information.sum(axis=0)
+    scale = np.sqrt(np.maximum(np.diag(total), 1e-18))
+    aims = tuple(contrast.name for contrast in analysis.aims)
+    return Assessment(tuple(results), total / np.outer(scale, scale), chance, dof, aims)
+
+
+def _typical_heights(runs: Sequence[Run], analysis: Analysis) -> FloatArray:
+    """The peak of each condition's response to an event of its median duration."""
+    names = np.concatenate([run.events.trial_type for run in runs])
+    durations = np.concatenate([run.events.duration for run in runs])
+    lags = np.arange(0, analysis.hrf.stop, 0.05)
+    return np.array(
+        [
+            event_response(analysis.hrf, lags, np.median(durations[names == name])).max()
+            for name in analysis.conditions
+        ]
+    )

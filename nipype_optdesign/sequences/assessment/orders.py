@@ -1,0 +1,210 @@
+"""The order of trials in any events: how predictable it is, and random designs like it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError, note
+from ...model.arrays import FloatArray, IntArray
+from ...options.sequences import EvaluateOptions, RuleOptions
+from ..classical.circulant import circulant_efficiency
+from ..criteria.bases import Lags
+from ..criteria.criterion import Score
+from ..criteria.information import Run
+from ..experiment.planning import order_rules
+from ..rules.order import MAX_SLOTS, mean_balance
+
+#: Onsets this close to a slot, in seconds, lie on it.
+_ON_GRID = 1e-3
+#: A design counts as blocked when trials repeat this much more often than by chance.
+_BLOCK_EXCESS = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class OrderSummary:
+    """What a participant could learn about the order."""
+
+    conditions: tuple[str, ...]
+    #: The counterbalancing score, from 0 to 1.
+    balance: float
+    #: How often each condition (column) follows each (row).
+    transitions: IntArray
+    #: The share of trials that repeat the one before, and that share in a random order.
+    repeat_rate: float
+    chance_rate: float
+    longest_repeat: int
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether trials come in blocks, so that the last one gives the next away."""
+        return self.repeat_rate > max(0.5, self.chance_rate + _BLOCK_EXCESS)
+
+    def warning(self, max_repeats: int | None, optimal: bool) -> str | None:
+        """Says so if this is a block design or otherwise predictable, and how to get another."""
+        if not self.is_blocked:
+            # A few trials never look balanced, whatever their order.
+            if self.balance > 0.5 or self.transitions.sum() < 4 * self.transitions.size:
+                return None
+            text = f"The order is predictable: its counterbalancing is {self.balance:.2f}, of 1."
+            more = (
+                " To change that, give --counterbalance 1 or more weight to it, or loosen a rule."
+            )
+            return text + more * optimal
+        text = (
+            f"This is a predictable block design: {self.repeat_rate:.0%} of trials repeat the one "
+            f"before ({self.chance_rate:.0%} by chance), up to {self.longest_repeat} in a row."
+        )
+        if not optimal:
+            return text
+        limit = "--max-repeats 2" if max_repeats is None or max_repeats > 2 else "--max-repeats 1"
+        others = "--counterbalance 1 or " if len(self.transitions) > 1 else ""
+        return (
+            f"{text} Blocks detect best, but participants can anticipate them. If that matters, "
+            f"give {limit}, {others}--objective mix."
+        )
+
+
+def summarize_order(
+    codes: IntArray | Sequence[IntArray], conditions: tuple[str, ...], balance_order: int
+) -> OrderSummary:
+    """Summarise runs of codes. Rest counts only with a single condition, as in the rules."""
+    n_conditions = len(conditions)
+    pairs, longest = np.zeros((n_conditions + 1,) * 2, dtype=np.int64), 1
+    for order in codes:
+        seen = order if n_conditions == 1 else order[order > 0]
+        np.add.at(pairs, (seen[:-1], seen[1:]), 1)
+        starts = np.flatnonzero(np.diff(seen, prepend=-1))
+        longest = max(longest, int(np.diff(starts, append=len(seen))[seen[starts] > 0].max()))
+    shares = pairs / max(pairs.sum(), 1)
+    chance = float(shares.sum(axis=0) @ shares.sum(axis=1))
+    balance = mean_balance(codes, n_conditions, balance_order)
+    repeats = float(np.trace(shares))
+    return OrderSummary(conditions, balance, pairs[1:, 1:], repeats, chance, longest)
+
+
+def summarize_events(runs: Sequence[Run], balance_order: int) -> OrderSummary:
+    """Summarise the order of the trials in anybody's runs."""
+    names = [trial_names(run)[group_trials(run)[1]] for run in runs]
+    conditions = sorted({name for own in names for name in own})
+    codes = [1 + np.searchsorted(np.array(conditions, dtype=object), own) for own in names]
+    return summarize_order(codes, tuple(conditions), balance_order)
+
+
+class Shuffler:
+    """Random designs with the trials, durations and gaps of a given run.
+
+    Rows that share a ``trial`` number and have a ``part`` move together. With an ``isi``, trials
+    go to random slots; otherwise the gaps between them are shuffled.
+    """
+
+    def __init__(
+        self, run: Run, options: RuleOptions, isi: float | None, everywhere: Sequence[str]
+    ) -> None:
+        self.run = run
+        events = run.events
+        self.trial, first = group_trials(run)
+        self.starts = events.onset[first]
+        ends = np.full(len(first), -np.inf)
+        np.maximum.at(ends, self.trial, events.onset + events.duration)
+        overlap = (self.starts[1:] < ends[:-1] - 1e-9).any()
+        self.lengths = np.zeros(len(first)) if overlap else ends - self.starts
+        self.gaps = np.diff(self.starts) - self.lengths[:-1]
+
+        names = trial_names(run)[first]
+        found, codes, counts = np.unique(names, return_inverse=True, return_counts=True)
+        self.by_code = np.argsort(codes, kind="stable")
+        self.slots = None if isi is None else self._grid(isi)
+        order = codes + 1
+        if self.slots is not None:
+            order = np.zeros(len(self.slots), dtype=np.int64)
+            order[np.searchsorted(self.slots, self.starts - 2 * _ON_GRID)] = codes + 1
+        self.rules = order_rules(options, tuple(found), len(order), counts.tolist(), everywhere)
+        if self.rules.restricts_order and not self.rules.allows(order):
+            note("The events break --max-repeats or --forbid, which the random designs obey.")
+
+    def _grid(self, isi: float) -> FloatArray | None:
+        slot = np.round((self.starts - self.starts[0]) / isi)
+        if (np.diff(slot) == 0).any():
+            return None  # trials that share a slot are shuffled like any others
+        # The rest before the first trial and after the last is kept, as a lead-in and lead-out.
+        return self.starts[0] + isi * np.arange(slot[-1] + 1)
+
+    def random(self, rng: np.random.Generator) -> Run:
+        """The run with its trials in a random order that obeys the rules."""
+        order = self.rules.random(rng)
+        codes = order[order > 0]
+        sorted_codes = np.sort(codes)
+        trial_at = np.empty(len(codes), dtype=np.int64)
+        trial_at[np.argsort(codes, kind="stable")] = self.by_code[
+            np.lexsort((rng.random(len(codes)), sorted_codes))
+        ]
+        starts = np.empty(len(codes))
+        if self.slots is not None:
+            starts[trial_at] = self.slots[order > 0]
+        else:
+            steps = self.lengths[trial_at[:-1]] + rng.permutation(self.gaps)
+            starts[trial_at] = self.starts[0] + np.r_[0.0, np.cumsum(steps)]
+        events = self.run.events
+        onset = events.onset + (starts - self.starts)[self.trial]
+        return Run(events.replace(onset=onset, extra={}), self.run.frame_times)
+
+
+def _has_parts(run: Run) -> bool:
+    return {"trial", "part", "condition"} <= set(run.events.extra)
+
+
+def group_trials(run: Run) -> tuple[IntArray, IntArray]:
+    """Each event's trial, numbered in time from 0, and each trial's first event."""
+    if not _has_parts(run):
+        return np.arange(len(run.events)), np.arange(len(run.events))
+    numbers = run.events.extra["trial"].astype(str)
+    _, first, trial = np.unique(numbers, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[trial], np.sort(first)
+
+
+def check_slots(run: Run, isi: float, source: str) -> None:
+    """Refuse trials that don't start on a grid of slots."""
+    starts = run.events.onset[group_trials(run)[1]]
+    if (span := max(np.ptp(starts), run.frame_times[-1])) >= MAX_SLOTS * isi:
+        raise InputError(
+            f"{source}: {span:g} s hold more than the limit of {MAX_SLOTS:,} slots of {isi:g} s."
+        )
+    off = np.abs((starts - starts[0] + isi / 2) % isi - isi / 2) > _ON_GRID
+    if off.any():
+        raise InputError(
+            f"{source}: the trials at {starts[0]:g} and {starts[off.argmax()]:g} s are not a whole "
+            f"number of {isi:g} s slots apart. Leave out --isi for such events."
+        )
+
+
+def circulant_score(
+    runs: Sequence[Run], conditions: Sequence[str], options: EvaluateOptions
+) -> Score:
+    """Chen's (2017) efficiency of the slots that each run's scans span; of the runs, the lowest."""
+    isi = options.isi or options.tr
+    n_lags, values = options.circulant_lags or Lags(isi).n_lags, []
+    for number, (events, times) in enumerate(runs, start=1):
+        offset = (events.onset[0] + _ON_GRID) % isi - _ON_GRID
+        position = (events.onset - offset) / isi
+        slot = position.round().astype(np.int64)
+        crowded = (np.diff(slot, prepend=-1) < 1) | (np.abs(position - slot) * isi > _ON_GRID)
+        if crowded.any():
+            raise InputError(
+                f"Run {number}: the event at {events.onset[crowded.argmax()]:g} s has no slot of "
+                "its own within the run, which the circulant model needs."
+            )
+        codes = np.zeros(max(int(len(times) * options.tr / isi + 1e-9), slot[-1] + 1), np.int64)
+        codes[slot] = [conditions.index(name) + 1 for name in events.trial_type]
+        values.append(circulant_efficiency(codes, n_lags, options.ar, n_conditions=len(conditions)))
+    return Score(min(values), np.array(values), details={"n_lags": n_lags, "runs": values})
+
+
+def trial_names(run: Run) -> np.ndarray:
+    """For each event, the condition of the trial that it belongs to."""
+    extra = run.events.extra
+    if not _has_parts(run):
+        return run.events.trial_type
+    # A column of names such as 1 and 2 has been read as numbers.
+    names = [name if isinstance(name, str) else f"{name:g}" for name in extra["condition"]]
+    return np.array(names, dtype=object)

@@ -1,0 +1,99 @@
+"""The response functions that criteria build their information matrices from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...model.hrf import EDGE_TOLERANCE, HRF, HRF_LENGTH, double_gamma, knots
+from ...model.regressors import event_response
+from .scoring import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """The functions of an :class:`~nipype_optdesign.model.HRF` that starts at 0."""
+
+    hrf: HRF
+
+    @property
+    def length(self) -> float:
+        return self.hrf.stop
+
+    def response(self, lags: Floats, duration: float, functions: Ints) -> Floats:
+        return event_response(self.hrf, lags, duration)[:, functions]
+
+
+@dataclass(frozen=True)
+class Lags:
+    """A finite impulse response: a free height for each ``spacing`` seconds after the onset.
+
+    The heights describe the response to the whole event, so its duration plays no part.
+    """
+
+    spacing: float
+
+    @property
+    def n_lags(self) -> int:
+        """K = 1 + floor(32 / spacing)."""
+        return 1 + int(HRF_LENGTH / self.spacing + 1e-9)
+
+    @property
+    def length(self) -> float:
+        return self.n_lags * self.spacing - 10 * EDGE_TOLERANCE
+
+    def index(self, lags: Floats) -> Ints:
+        """The height that each lag falls on."""
+        return np.floor((lags + EDGE_TOLERANCE) / self.spacing).astype(np.int64)
+
+    def response(self, lags: Floats, duration: float, functions: Ints) -> Floats:
+        return (self.index(lags)[:, None] == functions).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Double gammas over a grid of p1 (``peaks``) and p6 (``onsets``) of Kao et al. (2013).
+
+    Shape ``i * len(onsets) + j`` has three functions: the response with a maximum of 1, and its
+    derivatives in p1 and p6. All end 32 s after the stimulus.
+    """
+
+    peaks: Floats
+    onsets: Floats
+    length: float = HRF_LENGTH
+
+    def __len__(self) -> int:
+        return len(self.peaks) * len(self.onsets)
+
+    @cached_property
+    def _by_peak(self) -> list[HRF]:
+        step, times = 1e-3, knots(0.0, self.length)
+        family = double_gamma(self.peaks)
+        later, earlier = (double_gamma(self.peaks + sign * step)(times) for sign in (1, -1))
+        columns = [family(times), (later - earlier) / (2 * step), -family.derivative()(times)]
+        return [HRF.from_samples(times, values) for values in np.stack(columns).transpose(2, 1, 0)]
+
+    def response(self, lags: Floats, duration: float, functions: Ints) -> Floats:
+        shape, part = np.divmod(functions, 3)
+        peak, onset = np.divmod(shape, len(self.onsets))
+        result = np.empty((len(lags), len(functions)))
+        since = lags[:, None]
+        for index in np.unique(peak):
+            hrf, wanted = self._by_peak[index], peak == index
+            onsets, column = np.unique(self.onsets[onset[wanted]], return_inverse=True)
+            if duration > 0:
+                values = hrf.integral(np.minimum(since, self.length) - onsets)
+                values -= hrf.integral(np.minimum(since - duration, self.length) - onsets)
+            else:
+                values = hrf(since - onsets) * (since <= self.length + EDGE_TOLERANCE)[..., None]
+            result[:, wanted] = values[:, column, part[wanted]]
+        return result
+
+
+def with_derivative(hrf: HRF) -> Responses:
+    """``hrf`` and SPM's 1 s difference of it, made orthonormal by Gram-Schmidt."""
+    times = knots(hrf.start, hrf.stop)
+    pair = np.hstack([hrf(times), hrf(times) - hrf(times - 1.0)])
+    basis, triangle = np.linalg.qr(pair)
+    scale = np.sign(np.diag(triangle)) / np.sqrt(times[1] - times[0])
+    return Responses(HRF.from_samples(times, basis * scale))

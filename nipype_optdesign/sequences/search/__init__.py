@@ -1,0 +1,1 @@
+"""Searches for the best design, over slots or in continuous time."""

@@ -1,0 +1,249 @@
+"""Population annealing, for any criterion over any space of designs.
+
+A fixed number of chains cool together. After each stage the worst are replaced by copies of the
+best, so the result depends on the seed but not on how many threads ran them.
+"""
+
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from ...errors import note
+from ...options.criteria import SearchOptions
+from ..criteria.criterion import Criterion, Score
+from ..criteria.information import Run, information
+from ..criteria.plan import Plan, Scenario
+from ..criteria.scoring import Ints
+from .budget import Budget
+
+D = TypeVar("D")
+
+#: The share of moves that go downhill, at the first stage and at the last.
+HOT, COLD = 0.03, 0.0002
+START_TEMPERATURE = 1e-3
+_N_STAGES = 32
+# The share of chains that each stage replaces.
+_CULLED = 0.25
+_MAX_FINAL_STAGES = 8
+_LOW_EFFORT = 0.25
+# A plan this small is searched whole. A larger one starts from a few distant scenarios.
+_SMALL_PLAN = 4
+
+
+class Leg(NamedTuple):
+    """A stretch of a chain. With ``acceptance`` 0 it only climbs; with no steps it only scores."""
+
+    steps: int
+    acceptance: float = 0.0
+    temperature: float = 0.0
+    seed: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Walk(Generic[D]):
+    """Where a leg ended, and the best design on the way."""
+
+    design: D
+    value: float
+    best: D
+    best_value: float
+    temperature: float
+    steps: int
+
+
+class Space(Protocol[D]):
+    """The designs that obey an experiment's rules, and moves between them."""
+
+    def steps(self, plan: Plan) -> int:
+        """The default number of moves in a whole search."""
+
+    def start(self, rng: np.random.Generator) -> D:
+        """A random design."""
+
+    def rivals(self, rng: np.random.Generator) -> list[D]:
+        """Designs that the result must not be worse than."""
+
+    def focus(self, plan: Plan) -> None:
+        """Prepare to score designs under ``plan``."""
+
+    def walk(self, design: D, leg: Leg, stop: Ints) -> Walk[D]:
+        """Move from a copy of ``design`` until the leg ends or ``stop[0]`` is set."""
+
+    def runs(self, design: D) -> list[Run]:
+        """The events and scans of a design."""
+
+
+@dataclass(frozen=True, eq=False)
+class SearchResult(Generic[D]):
+    """The best design that a search found."""
+
+    design: D
+    #: Its exact score.
+    score: Score
+    #: Seconds, evaluations and the best value so far, stage by stage.
+    history: list[tuple[float, int, float]]
+    evaluations: int
+    #: ``"time limit"`` or ``"interrupt"`` if the search was cut short.
+    stopped: str | None = None
+    #: Where each chain stood after each stage.
+    finalists: list[Walk[D]] = field(default_factory=list, repr=False)
+
+    @property
+    def value(self) -> float:
+        """The design's exact value."""
+        return self.score.value
+
+
+class Record(Generic[D]):
+    """The best design so far, and the working set of scenarios that a search sees.
+
+    Few of a criterion's scenarios are ever the worst. Each candidate for the record is scored on
+    all of them, and those that the working set overlooked are added to it.
+    """
+
+    def __init__(
+        self, criterion: Criterion, space: Space[D], options: SearchOptions, budget: Budget
+    ) -> None:
+        self._criterion, self._space, self._budget = criterion, space, budget
+        self._reduced = criterion.reduced_space() if options.parameter_space == "reduced" else None
+        if options.parameter_space == "reduced" and self._reduced is None:
+            note("--parameter-space reduced is for the maximin objectives, and was ignored.")
+        surrogate = criterion.surrogate()
+        self.plan = surrogate or criterion.plan
+        self.complete = surrogate is not None or len(self.plan) <= _SMALL_PLAN
+        self._scenarios: dict[Scenario, None] = {}
+        if self.complete:
+            space.focus(self.plan)
+        else:
+            self._add(self._distant(np.zeros(len(self.plan)), np.inf))
+        self.design: D
+        self.value, self.evaluations = -1.0, 0
+        self._score: Score | None = None
+        self._history: list[tuple[float, int, float]] = []
+
+    def _distant(self, values: np.ndarray, ceiling: float) -> list[Scenario]:
+        """The worst few scenarios below ``ceiling``, no two of them alike."""
+        left = values.copy() if self._reduced is None else np.where(self._reduced, values, np.inf)
+        picked: list[Scenario] = []
+        while len(picked) < _SMALL_PLAN and left.min() < ceiling:
+            worst = int(left.argmin())
+            picked.append(self._criterion.plan.scenario(worst))
+            left[self._criterion.distances(worst) < 0.25] = np.inf
+        return picked
+
+    def _add(self, scenarios: list[Scenario]) -> None:
+        self._scenarios.update(dict.fromkeys(scenarios))
+        self.plan = self.plan.with_scenarios(self._scenarios)
+        self._space.focus(self.plan)
+
+    def rate(self, designs: list[D]) -> list[Walk[D]]:
+        """Score designs on the working set."""
+        self.evaluations += len(designs)
+        stop = self._budget.stop
+        return self._budget.map(lambda design: self._space.walk(design, Leg(0), stop), designs)
+
+    def offer(self, design: D, value: float) -> bool:
+        """Keep ``design`` if it is the best so far. Returns whether the working set grew."""
+        grew, score = False, None
+        if value > self.value and not self.complete:
+            runs = self._space.runs(design)
+            score = self._criterion.score(runs)
+            matrices = information(self.plan, runs, self._criterion.conditions)
+            seen = float(self.plan.values(matrices).min()) * (1 - 1e-9)
+            missed = self._distant(score.values, seen)
+            if score.value < seen and self._reduced is None:
+                missed = [*score.off_grid, *missed[: 1 if score.off_grid else None]]
+            if grew := bool(missed):
+                self._add(missed)
+                value = self.rate([design])[0].value
+        if value > self.value:
+            self.design, self.value, self._score = design, value, score
+        self._history.append((self._budget.elapsed, self.evaluations, self.value))
+        return grew
+
+    def result(self, finalists: list[Walk[D]]) -> SearchResult[D]:
+        """The record, scored exactly."""
+        score = self._score or self._criterion.score(self._space.runs(self.design))
+        if self._reduced is not None and score.value > 0:
+            # Kao et al. (2013), eq. 2.5: the least R_g.
+            score.details["reduced_space_bound"] = score.value / score.values[self._reduced].min()
+        stopped = self._budget.stopped
+        return SearchResult(self.design, score, self._history, self.evaluations, stopped, finalists)
+
+
+def anneal(
+    criterion: Criterion,
+    space: Space[D],
+    options: SearchOptions,
+    budget: Budget,
+    stage_name: str | None = "Searching",
+) -> SearchResult[D]:
+    """Search ``space`` for the design with the best value under ``criterion``.
+
+    Progress is reported under ``stage_name``, if there is one.
+    """
+    with budget:
+        budget.report(stage_name, 0.0)
+        rng = np.random.default_rng(options.seed)
+        record = Record(criterion, space, options, budget)
+        n = options.chains
+        chains = record.rate([space.start(rng) for _ in range(n)] + space.rivals(rng))
+        leader = max(chains, key=lambda chain: chain.value)
+        record.offer(leader.design, leader.value)
+        finalists: list[Walk[D]] = []
+        next_check, unchecked = 0, False
+        # One chain starts from the best rival: annealing is slow to find the period of blocks.
+        chains, culled = [*chains[: n - 1], leader], int(n * _CULLED)
+        planned = steps = max(round(space.steps(record.plan) * options.effort / (n * _N_STAGES)), 1)
+
+        def advance(job: tuple[D, Leg]) -> Walk[D]:
+            return space.walk(*job, budget.stop)
+
+        schedule = np.geomspace(HOT, COLD, _N_STAGES).tolist() + [0.0] * _MAX_FINAL_STAGES
+        for stage, acceptance in enumerate(schedule):
+            if budget.spent:
+                if unchecked:
+                    record.offer(leader.best, leader.best_value)
+                break
+            began = budget.elapsed
+            designs = [chain.design if acceptance else chain.best for chain in chains]
+            if not acceptance:
+                designs[-1] = record.design
+            heat = float(np.median([chain.temperature for chain in chains])) or START_TEMPERATURE
+            # A short first stage tells how fast the moves are, in case time is limited.
+            length = steps if stage else -(-steps // 4)
+            legs = [
+                Leg(length, acceptance, heat if acceptance else 0.0, seed)
+                for seed in rng.integers(2**31, size=n).tolist()
+            ]
+            chains = budget.map(advance, zip(designs, legs, strict=True))
+            finalists += chains
+            walking = budget.elapsed - began
+            record.evaluations += sum(chain.steps for chain in chains)
+            leader = max(chains, key=lambda chain: chain.best_value)
+            # Scoring on every scenario is dear, so it pauses while it turns up nothing new.
+            grew, unchecked = False, acceptance > 0 and stage < next_check and not record.complete
+            if not unchecked:
+                grew = record.offer(leader.best, leader.best_value)
+                next_check = stage + (1 if grew else 3) + 2 * (options.effort < _LOW_EFFORT)
+            if not acceptance and not grew:
+                break
+            if grew and acceptance:
+                # A chain may have led only because of what the working set overlooked.
+                rated = record.rate([chain.design for chain in chains])
+                order = np.argsort([-chain.value for chain in rated], kind="stable")
+            else:
+                order = np.argsort([-chain.value for chain in chains], kind="stable")
+            chains = [chains[k] for k in np.r_[order[: n - culled], order[:culled]]]
+            budget.report(stage_name, min(stage / _N_STAGES, 0.99))
+
+            # Cool faster rather than be stopped while still hot.
+            allowed = budget.remaining / max(_N_STAGES + 2 - stage, 1)
+            allowed = max(allowed - (budget.elapsed - began - walking), allowed / 2)
+            steps = int(min(planned, max(length * allowed / max(walking, 1e-6), 1)))
+            if steps < planned:
+                budget.hurry()
+        result = record.result(finalists)
+        budget.report(stage_name, 1.0)
+    return result

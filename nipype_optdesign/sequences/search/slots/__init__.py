@@ -1,0 +1,1 @@
+"""Designs whose trials lie on a grid of slots."""

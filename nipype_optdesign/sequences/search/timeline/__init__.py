@@ -1,0 +1,1 @@
+"""Designs whose trials lie anywhere in time."""

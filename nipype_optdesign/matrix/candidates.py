@@ -13,6 +13,8 @@ from ..model.subspaces import as_columns, finite, has_full_rank
 
 MAX_SCANS = 20_000
 MAX_VALUES = 50_000_000
+#: Variance and bias count alike; also what stands in where φ plays no part.
+EVEN_PHI = np.array(0.5)
 _DEFAULT_BIAS_WEIGHT = {"a": 1000.0, "b": 100.0}
 
 

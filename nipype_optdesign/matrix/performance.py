@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.arrays import FloatArray
 from ..model.subspaces import independent_columns
-from .candidates import Candidates
+from .candidates import EVEN_PHI, Candidates
 from .diagnostics import Diagnostics, diagnose_factored
 from .layouts.whitened import WhitenedRun
 
@@ -70,13 +70,9 @@ def assess(
         # The smallest responses that give this contrast, sized like the optimiser's candidates.
         pattern = row * run.amplitudes**2
         pattern /= np.linalg.norm(pattern / run.amplitudes)
-        truth = Candidates(
-            np.einsum("njm,j->nm", run.signals, pattern),
-            np.full(len(ideal), row @ pattern),
-            ideal,
-            run.responses.weights,
-            np.array(0.5),
-        )
+        signals, effect = np.einsum("njm,j->nm", run.signals, pattern), row @ pattern
+        effects = np.full(len(ideal), effect)
+        truth = Candidates(signals, effects, ideal, run.responses.weights, EVEN_PHI)
         # In these units effects are comparable, though a modulator's scale is arbitrary.
         sized, gain = row * run.amplitudes, gain * run.amplitudes[:, None]
         stray = gain - np.outer(sized, sized @ gain) / (sized @ sized)
@@ -84,5 +80,5 @@ def assess(
             basis, triangle, contrast[:, None], truth, run.dof - len(kept)
         )
         leak = np.abs(stray).sum(axis=0) / np.abs(sized).max()
-        found.append(Performance(diagnostics, leak, row @ pattern / np.sqrt(ideal)))
+        found.append(Performance(diagnostics, leak, effect / np.sqrt(ideal)))
     return found

@@ -20,10 +20,10 @@ DEFAULT_DELAYS = (-1.0, 3.0)
 MAX_HRF_DELAY = 60.0
 MAX_CANDIDATES = 5000
 
-_FIXED_SHAPES: dict[str, Callable[[], HRF]] = {
-    "spm": spm_hrf,
-    "glover": glover_hrf,
-    "fsl-gamma": fsl_gamma,
+_FIXED_SHAPES: dict[str, tuple[Callable[[], HRF], str]] = {
+    "spm": (spm_hrf, "the SPM HRF"),
+    "glover": (glover_hrf, "the Glover HRF"),
+    "fsl-gamma": (fsl_gamma, "FSL's gamma HRF"),
 }
 _HALF_COSINE = ((1.0, 3.0), (3.0, 7.0), (3.0, 7.0), (3.0, 9.0), (0.0, 0.5))  # eq. 59
 
@@ -51,7 +51,7 @@ class Responses:
     hrfs: HRF | None = None
 
 
-def _sample(ranges: Sequence[Range], count: int | None) -> FloatArray:
+def _spread_over(ranges: Sequence[Range], count: int | None) -> FloatArray:
     """A row for each range: an even grid if one varies, else a fixed space-filling set."""
     low, high = np.array(ranges).T
     varying = high > low
@@ -69,7 +69,7 @@ def _sample(ranges: Sequence[Range], count: int | None) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class _Grid:
+class _CandidateGrid:
     """Each candidate's delay, added duration, shape parameters and column of the user's table."""
 
     delays: FloatArray
@@ -81,10 +81,12 @@ class _Grid:
     words: str
 
 
-def _grid(options: ResponseOptions, delays: Range, shapes: Sequence[Range], n_table: int) -> _Grid:
+def _grid(
+    options: ResponseOptions, delays: Range, shapes: Sequence[Range], n_table: int
+) -> _CandidateGrid:
     extra = options.extra_duration_range or (0.0, 0.0)
     count = options.n_candidates or (max(3, 256 // n_table) if n_table > 7 else None)
-    points = _sample([delays, extra, *shapes], count)
+    points = _spread_over([delays, extra, *shapes], count)
     entry = np.repeat(np.arange(max(n_table, 1)), points.shape[1])
     if len(entry) > MAX_CANDIDATES:
         raise InputError(f"{len(entry):,} candidates are past the limit of {MAX_CANDIDATES:,}.")
@@ -104,10 +106,12 @@ def _grid(options: ResponseOptions, delays: Range, shapes: Sequence[Range], n_ta
         if low or high
     )
     points = np.tile(points, max(n_table, 1))
-    return _Grid(points[0], points[1], points[2:], entry, weights / weights.sum(), phi, words)
+    return _CandidateGrid(
+        points[0], points[1], points[2:], entry, weights / weights.sum(), phi, words
+    )
 
 
-def _axis(grid: _Grid, peaks: FloatArray | None) -> tuple[str, FloatArray]:
+def _plot_axis(grid: _CandidateGrid, peaks: FloatArray | None) -> tuple[str, FloatArray]:
     if grid.entry.any() or len(grid.shapes):
         if peaks is not None:
             return "Time to peak (s)", peaks
@@ -118,7 +122,9 @@ def _axis(grid: _Grid, peaks: FloatArray | None) -> tuple[str, FloatArray]:
     return "Delay (s)", grid.delays
 
 
-def _shapes(options: ResponseOptions, table: HRF | None) -> tuple[_Grid, HRF, HRF, str]:
+def _candidate_hrfs(
+    options: ResponseOptions, table: HRF | None
+) -> tuple[_CandidateGrid, HRF, HRF, str]:
     """The grid, each candidate's HRF before its delay, the canonical HRF, and their name."""
     family, delays = options.hrf_family, options.delay_range or (0.0, 0.0)
     if max(map(abs, delays)) > MAX_HRF_DELAY:
@@ -137,21 +143,18 @@ def _shapes(options: ResponseOptions, table: HRF | None) -> tuple[_Grid, HRF, HR
         shapes = double_gamma(peak, undershoot, dispersion=dispersion, ratio=ratio)
         name = f"double-gamma HRFs whose main lobe lags by {ranges[0][0]:g} to {ranges[0][1]:g} s"
         return grid, shapes, spm_hrf(), name
-    grid, canonical = (
-        _grid(options, options.delay_range or DEFAULT_DELAYS, (), 0),
-        _FIXED_SHAPES[family](),
-    )
-    name = {"spm": "the SPM HRF", "glover": "the Glover HRF", "fsl-gamma": "FSL's gamma HRF"}[
-        family
-    ]
+    make, name = _FIXED_SHAPES[family]
+    grid, canonical = _grid(options, options.delay_range or DEFAULT_DELAYS, (), 0), make()
     return grid, canonical.combined(np.ones((1, len(grid.delays)))), canonical, name
 
 
-def _pick(hrfs: HRF, functions: ArrayLike) -> HRF:
+def _selected(hrfs: HRF, functions: ArrayLike) -> HRF:
     return HRF(PPoly(hrfs.polynomial.c[:, :, np.asarray(functions)], hrfs.polynomial.x))
 
 
-def _check(events: Events, n_scans: int, grid: _Grid, options: ResponseOptions) -> None:
+def _check_candidates(
+    events: Events, n_scans: int, grid: _CandidateGrid, options: ResponseOptions
+) -> None:
     check_size(n_scans, len(events.conditions) * len(grid.delays))
     if (
         options.extra_duration_range
@@ -165,11 +168,10 @@ def _check(events: Events, n_scans: int, grid: _Grid, options: ResponseOptions) 
 
 def _infusions(events: Events, times: FloatArray, options: ResponseOptions) -> Responses:
     grid = _grid(options, options.delay_range or (0.0, float(events.duration.max())), (), 0)
-    _check(events, len(times), grid, options)
+    _check_candidates(events, len(times), grid, options)
     check_size(len(times), len(events))
-    heights = (events.trial_type[:, None] == np.array(events.conditions)) * events.modulation[
-        :, None
-    ]
+    members = events.trial_type[:, None] == np.array(events.conditions)
+    heights = members * events.modulation[:, None]
 
     def ramps(delay: float, extra: float = 0.0) -> FloatArray:
         return ramp(times[:, None] - events.onset - delay, events.duration + extra) @ heights
@@ -178,15 +180,8 @@ def _infusions(events: Events, times: FloatArray, options: ResponseOptions) -> R
         [ramps(*point) for point in zip(grid.delays, grid.extra, strict=True)], axis=2
     )
     canonical = np.stack([ramps(0.0), np.gradient(ramps(0.0), times, axis=0)], axis=2)
-    return Responses(
-        events.conditions,
-        signals,
-        canonical,
-        grid.weights,
-        None,
-        *_axis(grid, None),
-        "infusion ramps" + grid.words,
-    )
+    axis, name = _plot_axis(grid, None), "infusion ramps" + grid.words
+    return Responses(events.conditions, signals, canonical, grid.weights, None, *axis, name)
 
 
 def event_responses(
@@ -198,31 +193,23 @@ def event_responses(
     _check_effects(effects)
     if options.hrf_family == "infusion":
         return _infusions(events, frame_times, options)
-    grid, shapes, canonical, name = _shapes(options, hrf_table)
-    _check(events, len(frame_times), grid, options)
+    grid, shapes, canonical, name = _candidate_hrfs(options, hrf_table)
+    _check_candidates(events, len(frame_times), grid, options)
     start = min(shapes.start + grid.delays.min(), canonical.start)
     times = knots(start, max(shapes.stop + grid.delays.max(), canonical.stop))
-    values = [_pick(shapes, [index])(times - delay) for index, delay in enumerate(grid.delays)]
+    values = [_selected(shapes, [index])(times - delay) for index, delay in enumerate(grid.delays)]
     hrfs = HRF.from_samples(times, np.hstack([*values, canonical(times)]))
     signals = np.empty((len(frame_times), len(effects), len(values)))
     for extra in np.unique(grid.extra):
         chosen = np.flatnonzero(grid.extra == extra)
         longer = events.replace(duration=events.duration + extra)
-        signals[:, :, chosen] = regressors(longer, frame_times, _pick(hrfs, chosen))
+        signals[:, :, chosen] = regressors(longer, frame_times, _selected(hrfs, chosen))
     usual = np.concatenate(
         [regressors(events, frame_times, h) for h in (canonical, canonical.derivative())], axis=2
     )
-    axis = _axis(grid, times[np.abs(np.hstack(values)).argmax(axis=0)])
-    return Responses(
-        effects,
-        signals,
-        usual,
-        grid.weights,
-        grid.phi,
-        *axis,
-        name + grid.words,
-        None if grid.extra.any() else hrfs,
-    )
+    axis = _plot_axis(grid, times[np.abs(np.hstack(values)).argmax(axis=0)])
+    name, basis = name + grid.words, None if grid.extra.any() else hrfs
+    return Responses(effects, signals, usual, grid.weights, grid.phi, *axis, name, basis)
 
 
 def table_responses(
@@ -240,7 +227,9 @@ def table_responses(
     ).T
     canonical = np.stack([table[:, :, 0], np.gradient(table[:, :, 0], frame_times, axis=0)], axis=2)
     name = f"{table.shape[2]} given regressor(s){grid.words}"
-    return Responses(effects, signals, canonical, grid.weights, grid.phi, *_axis(grid, None), name)
+    return Responses(
+        effects, signals, canonical, grid.weights, grid.phi, *_plot_axis(grid, None), name
+    )
 
 
 def _check_effects(effects: Sequence[str]) -> None:

@@ -13,7 +13,7 @@ from ..options.matrix import ResponseOptions
 from .effects import Hypothesis, hypotheses
 from .layouts.free import free_columns
 from .layouts.shared import shared_columns
-from .layouts.whitened import Columns, WhitenedRun
+from .layouts.whitened import OptimisedColumns, WhitenedRun
 from .optimiser.balance import balanced
 from .performance import CANONICAL, DERIVATIVE, OPTIMISED, Performance, assess
 from .responses import Responses
@@ -29,7 +29,7 @@ class RunDesign:
     #: Scans by columns, not whitened.
     matrix: FloatArray
     names: list[str]
-    columns: Columns
+    columns: OptimisedColumns
     responses: Responses
     hypotheses: list[Hypothesis]
     #: Why each contrast that was asked for, but is not possible in this run, is not.
@@ -193,7 +193,7 @@ def design_run(
     residuals = residual_maker(fixed, options.ar)
     loose_drift = residuals(drift[:, 1:]) if options.free_drift else drift[:, :0]
 
-    def optimise(weight: float | None) -> Columns:
+    def optimise(weight: float | None) -> OptimisedColumns:
         weighted = replace(run, options=replace(options, bias_weight=weight))
         if options.layout == "shared":
             return shared_columns(weighted, rows)

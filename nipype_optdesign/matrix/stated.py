@@ -8,13 +8,13 @@ from ..errors import InputError, note
 from ..model.arrays import FloatArray
 from ..model.subspaces import remove, span, unit_columns
 from ..options.matrix import ResponseOptions
-from .candidates import Candidates
+from .candidates import EVEN_PHI, Candidates
 from .diagnostics import diagnose
 from .effects import hypotheses
 from .layouts.free import columns_to_fit
-from .layouts.whitened import Columns
+from .layouts.whitened import OptimisedColumns
 from .optimiser.problem import Problem
-from .optimiser.solver import Solution, choose_columns, search_settings, solve
+from .optimiser.solver import ColumnChoice, Solution, solve_as_asked
 from .performance import OPTIMISED, Performance
 from .responses import Responses
 from .run_design import RunDesign
@@ -61,19 +61,14 @@ def _narrowest(stated: StatedProblem, options: ResponseOptions) -> Problem:
     return Problem.constrained(candidates, count, columns=columns, contrasts=contrasts)
 
 
-def _solve(problem: Problem, options: ResponseOptions) -> tuple[Solution, dict[int, float]]:
-    settings, signals = search_settings(options), problem.candidates.signals
+def _solve(problem: Problem, options: ResponseOptions) -> ColumnChoice:
+    signals = problem.candidates.signals
     n_contrasts = problem.candidates.targets.shape[1]
     most = max(problem.n_columns, min(options.max_columns * n_contrasts, len(signals) // 2))
-    if options.column_rule == "cutoff":
-        choice = choose_columns(
-            problem, most, cutoff=options.column_cutoff, trials=options.column_trials, **settings
-        )
-        return choice.solution, choice.objectives
-    needed = problem.column_values.shape[1] + max(columns_to_fit(signals), n_contrasts)
-    count = options.columns or min(max(needed, problem.n_columns), most)
-    solution = solve(problem.widened(count), **settings)
-    return solution, {count: solution.objective}
+    if options.column_rule != "cutoff":
+        needed = problem.column_values.shape[1] + max(columns_to_fit(signals), n_contrasts)
+        problem = problem.widened(options.columns or min(max(needed, problem.n_columns), most))
+    return solve_as_asked(problem, most, options)
 
 
 def _check_nuisance(solution: Solution, candidates: Candidates) -> None:
@@ -95,13 +90,13 @@ def _check_nuisance(solution: Solution, candidates: Candidates) -> None:
 def design_stated(stated: StatedProblem, options: ResponseOptions) -> RunDesign:
     """Solve in white noise, adding nothing: not even a constant."""
     problem = _narrowest(stated, options)
-    solution, tried = _solve(problem, options)
-    candidates, names = problem.candidates, stated.contrast_names
+    choice = _solve(problem, options)
+    solution, candidates, names = choice.solution, problem.candidates, stated.contrast_names
     _check_nuisance(solution, candidates)
     performance = {}
     for index, name in enumerate(names):
         targets, ideal = candidates.targets[:, index], candidates.ideal_variance[:, index]
-        one = Candidates(candidates.signals, targets, ideal, candidates.weights, np.array(0.5))
+        one = Candidates(candidates.signals, targets, ideal, candidates.weights, EVEN_PHI)
         found = diagnose(solution.design, solution.contrasts[:, index], one)
         leak = np.abs(found.estimate[:, 0]) * (targets == 0)
         performance[name] = {OPTIMISED: Performance(found, leak, targets / np.sqrt(ideal))}
@@ -117,13 +112,6 @@ def design_stated(stated: StatedProblem, options: ResponseOptions) -> RunDesign:
         description=f"{count} given model(s)",
     )
     headings = [f"z{number}" for number in range(1, solution.design.shape[1] + 1)]
-    columns = Columns(
-        solution.design,
-        headings,
-        solution.contrasts.T,
-        solution.objective,
-        lambda: solution.bound,
-        tried,
-    )
+    columns = OptimisedColumns.chosen(choice, solution.design, headings)
     asked = hypotheses(names, (), ())[0]
     return RunDesign(solution.design, headings, columns, responses, asked, {}, performance)

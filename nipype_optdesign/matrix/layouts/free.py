@@ -7,9 +7,9 @@ from ...model.arrays import FloatArray
 from ...model.subspaces import unit_columns
 from ..candidates import Candidates, check_size
 from ..optimiser.problem import Problem
-from ..optimiser.solver import choose_columns, search_settings, solve
+from ..optimiser.solver import solve_as_asked
 from .shared import MISFIT_TOLERANCE
-from .whitened import Columns, WhitenedRun
+from .whitened import OptimisedColumns, WhitenedRun
 
 #: A candidate's drift beside its response, as in the paper's case study.
 _DRIFT_SIZE = 0.5
@@ -51,50 +51,27 @@ def columns_to_fit(signals: FloatArray) -> int:
     return int(np.sum(missed.max(axis=1) > MISFIT_TOLERANCE * missed[0].mean()))
 
 
-def free_columns(run: WhitenedRun, drift: FloatArray) -> Columns:
+def free_columns(run: WhitenedRun, drift: FloatArray) -> OptimisedColumns:
     """Optimise a contrast for each effect. ``drift`` is whitened, and empty if it is fixed."""
     options, effects = run.options, run.responses.effects
-    candidates, settings = _candidates(run, drift), search_settings(options)
-    n_effects = len(effects)
-
-    def problem(n_columns: int) -> Problem:
-        return Problem.standard(
-            candidates,
-            n_columns,
-            fixed_columns=run.canonical[:, :, 0] if options.fix_canonical else None,
-            free_contrast=options.free_contrast,
-            hidden_dof=-run.n_nuisance,
-        )
-
+    candidates, n_effects = _candidates(run, drift), len(effects)
     most = max(n_effects, min(options.max_columns * n_effects, run.dof // 2))
-    if options.column_rule == "cutoff":
-        choice = choose_columns(
-            problem(n_effects),
-            most,
-            cutoff=options.column_cutoff,
-            trials=options.column_trials,
-            **settings,
-        )
-        solution, tried = choice.solution, choice.objectives
+    if options.columns or options.column_rule == "cutoff":
+        count = (options.columns or 1) * n_effects
     else:
-        if options.columns:
-            count = options.columns * n_effects
-        else:
-            # The estimators and any fixed columns come on top of what holds the signals.
-            count = max(columns_to_fit(candidates.signals), n_effects)
-            count = min(count + n_effects * options.fix_canonical, most)
-        solution = solve(problem(count), **settings)
-        tried = {count: solution.objective}
-
-    values = colour(solution.design, options.ar)
+        # The estimators and any fixed columns come on top of what holds the signals.
+        count = max(columns_to_fit(candidates.signals), n_effects)
+        count = min(count + n_effects * options.fix_canonical, most)
+    problem = Problem.standard(
+        candidates,
+        count,
+        fixed_columns=run.canonical[:, :, 0] if options.fix_canonical else None,
+        free_contrast=options.free_contrast,
+        hidden_dof=-run.n_nuisance,
+    )
+    choice = solve_as_asked(problem, most, options)
+    values = colour(choice.solution.design, options.ar)
     if options.fix_canonical:
         values[:, :n_effects] = run.responses.canonical[:, :, 0]
     shapes = [f"shape{k + 1}" for k in range(values.shape[1] - n_effects)]
-    return Columns(
-        values,
-        [*effects, *shapes],
-        solution.contrasts.T,
-        solution.objective,
-        lambda: solution.bound,
-        tried,
-    )
+    return OptimisedColumns.chosen(choice, values, [*effects, *shapes])

@@ -15,8 +15,8 @@ from ...model.arrays import FloatArray
 from ...model.subspaces import complement, independent_columns, remove, span, unit_columns
 from ..candidates import Candidates
 from ..optimiser.problem import Problem
-from ..optimiser.solver import choose_columns, lower_bound, search_settings, solve
-from .whitened import Columns, WhitenedRun
+from ..optimiser.solver import lower_bound, solve_as_asked
+from .whitened import OptimisedColumns, WhitenedRun
 
 #: The share of a candidate's energy that the basis may miss.
 MISFIT_TOLERANCE = 1e-3
@@ -26,14 +26,14 @@ _TOO_COSTLY = 1.25
 
 
 @dataclass(frozen=True, eq=False)
-class _Basis:
+class _JudgedBasis:
     mixing: FloatArray
     kept: list[int]
     objective: float
     misfit: float
 
 
-class _Search:
+class _BasisSearch:
     def __init__(self, run: WhitenedRun, rows: FloatArray) -> None:
         self.run = run
         weights = run.responses.weights
@@ -69,7 +69,7 @@ class _Search:
         hidden = self.run.dof - len(self.coordinates)
         return Problem.standard(self.pooled, size, fixed_columns=fixed, hidden_dof=hidden)
 
-    def basis(self, design: FloatArray) -> _Basis:
+    def basis(self, design: FloatArray) -> _JudgedBasis:
         """Within the span of a pooled design, find the best contrast for the real run."""
         run, candidates = self.run, self.problem.candidates
         axes = np.linalg.qr(design)[0]
@@ -107,7 +107,7 @@ class _Search:
             mixing[:, 0] = self.reference
         return self._judge(mixing)
 
-    def _judge(self, mixing: FloatArray) -> _Basis:
+    def _judge(self, mixing: FloatArray) -> _JudgedBasis:
         n_effects = self.sources.shape[1]
         columns = _side_by_side(self.sources @ mixing)
         kept = independent_columns(columns, 1e-6)
@@ -125,7 +125,7 @@ class _Search:
         energy = np.sum(signals**2, axis=0).reshape(n_effects, -1)
         shares = missed.reshape(energy.shape) / (energy @ self.run.responses.weights)[:, None]
         worst = float(shares[:, self.run.responses.weights > 0].max())
-        return _Basis(mixing, kept, problem.objective(columns[:, kept], contrasts), worst)
+        return _JudgedBasis(mixing, kept, problem.objective(columns[:, kept], contrasts), worst)
 
 
 def _side_by_side(columns: FloatArray) -> FloatArray:
@@ -133,38 +133,25 @@ def _side_by_side(columns: FloatArray) -> FloatArray:
     return np.hstack([columns[:, :, 0], columns[:, :, 1:].reshape(len(columns), -1)])
 
 
-def shared_columns(run: WhitenedRun, rows: FloatArray) -> Columns:
+def shared_columns(run: WhitenedRun, rows: FloatArray) -> OptimisedColumns:
     """Optimise the basis and its contrast for the contrasts ``rows`` (rows by effects)."""
     options, responses = run.options, run.responses
-    search, settings = _Search(run, rows), search_settings(options)
+    search = _BasisSearch(run, rows)
     n_effects, rank = len(responses.effects), len(search.coordinates)
     most = min(options.max_columns, rank, max(1, run.dof // 2 // n_effects))
-    bases: dict[int, _Basis] = {}
-    if options.columns:
-        size = min(options.columns, rank)
-        if size < options.columns:
-            note(f"The candidates fill only {rank} column(s) a condition, so no more were added.")
-        bases[size] = search.basis(solve(search.pooled_problem(size), **settings).design)
-    elif options.column_rule == "cutoff":
-        choice = choose_columns(
-            search.pooled_problem(1),
-            most,
-            cutoff=options.column_cutoff,
-            trials=options.column_trials,
-            **settings,
-        )
-        size = choice.n_columns
-        bases[size] = search.basis(choice.solution.design)
-    else:
-        for size in range(1, most + 1):
-            bases[size] = search.basis(solve(search.pooled_problem(size), **settings).design)
-            if bases[size].misfit <= MISFIT_TOLERANCE:
-                break
-        least = min(basis.objective for basis in bases.values())
-        size = max(n for n, basis in bases.items() if basis.objective <= _TOO_COSTLY * least)
-    tried = {n * n_effects: basis.objective for n, basis in bases.items()}
-    if options.column_rule == "cutoff":
-        tried = {n * n_effects: value for n, value in choice.objectives.items()}
+    by_cutoff = options.column_rule == "cutoff"
+    if options.columns and rank < options.columns:
+        note(f"The candidates fill only {rank} column(s) a condition, so no more were added.")
+    first = min(options.columns or 1, rank)
+    bases: dict[int, _JudgedBasis] = {}
+    for size in [first] if options.columns or by_cutoff else range(1, most + 1):
+        choice = solve_as_asked(search.pooled_problem(size), most, options)
+        basis = bases[choice.n_columns] = search.basis(choice.solution.design)
+        if basis.misfit <= MISFIT_TOLERANCE:
+            break
+    least = min(basis.objective for basis in bases.values())
+    size = max(n for n, basis in bases.items() if basis.objective <= _TOO_COSTLY * least)
+    tried = choice.objectives if by_cutoff else {n: b.objective for n, b in bases.items()}
 
     basis = bases[size]
     sources = np.concatenate([responses.signals, responses.canonical[:, :, :1]], axis=2)
@@ -172,12 +159,12 @@ def shared_columns(run: WhitenedRun, rows: FloatArray) -> Columns:
         *responses.effects,
         *(f"{e}_shape{k}" for e in responses.effects for k in range(1, size)),
     ]
-    return Columns(
+    return OptimisedColumns(
         values=_side_by_side(sources @ basis.mixing)[:, basis.kept],
         names=[names[index] for index in basis.kept],
         readout=np.eye(n_effects, len(basis.kept)),
         objective=basis.objective,
         find_bound=partial(lower_bound, search.problem),
-        tried=tried,
+        tried={n * n_effects: value for n, value in tried.items()},
         mixing=basis.mixing,
     )

@@ -6,13 +6,14 @@ Projecting the nuisance columns out gives the same estimates as fixing them in t
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from ...model.arrays import FloatArray
 from ...options.matrix import ResponseOptions
-from ..candidates import Candidates
-from ..optimiser.solver import relative_gap
+from ..candidates import EVEN_PHI, Candidates
+from ..optimiser.solver import ColumnChoice, relative_gap
 from ..responses import Responses
 
 DEFAULT_BIAS_WEIGHT = 100.0
@@ -60,18 +61,12 @@ class WhitenedRun:
     def phi(self, effects: FloatArray, ideal_variance: FloatArray) -> FloatArray:
         """φ by the options, for effects and variances given as candidates by contrasts."""
         given = self.options.phi or self.responses.phi
-        base = Candidates(
-            np.zeros((1, len(effects))),
-            effects,
-            ideal_variance,
-            self.responses.weights,
-            np.array(0.5),
-        )
+        signals = np.zeros((1, len(effects)))
+        base = Candidates(signals, effects, ideal_variance, self.responses.weights, EVEN_PHI)
         if given is not None:
             return replace(base, phi=np.asarray(given)).phi
-        return base.with_phi(
-            self.options.phi_rule, self.options.bias_weight or DEFAULT_BIAS_WEIGHT
-        ).phi
+        weight = self.options.bias_weight or DEFAULT_BIAS_WEIGHT
+        return base.with_phi(self.options.phi_rule, weight).phi
 
     def candidates(self, rows: FloatArray) -> Candidates:
         """Each effect responding alone in each way, and so a null for contrasts without it."""
@@ -92,7 +87,7 @@ class WhitenedRun:
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class OptimisedColumns:
     """The optimised part of a design."""
 
     #: Scans by columns, not whitened. Each effect's own column comes first, in order.
@@ -107,6 +102,11 @@ class Columns:
     tried: dict[int, float]
     #: Shared layout: each basis function as a mixture of the candidates and the canonical HRF.
     mixing: FloatArray | None = None
+
+    @classmethod
+    def chosen(cls, choice: ColumnChoice, values: FloatArray, names: list[str]) -> Self:
+        best, tried = choice.solution, choice.objectives
+        return cls(values, names, best.contrasts.T, best.objective, lambda: best.bound, tried)
 
     @cached_property
     def bound(self) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model import residual_maker
 from ...model.arrays import FloatArray
-from ..layouts.whitened import DEFAULT_BIAS_WEIGHT, Columns
+from ..layouts.whitened import DEFAULT_BIAS_WEIGHT, OptimisedColumns
 from ..responses import Responses
 
 _DOUBLINGS = 6
@@ -19,23 +19,20 @@ _AIM, _NEGLIGIBLE = 0.2, 0.004
 #: The most variance to pay, over that at the first weight, and the least cut a doubling must give.
 _MOST_VARIANCE, _LEAST_GAIN = 2.0, 0.95
 
-Residuals = Callable[[FloatArray], FloatArray]
-
 
 def _spreads(estimators: FloatArray, signals: FloatArray, rows: FloatArray) -> FloatArray:
     """How far each contrast's gain for each of its effects ranges over the candidates."""
-    return np.ptp(np.tensordot(estimators, signals, axes=1), axis=2)[rows != 0] / np.abs(
-        rows[rows != 0]
-    )
+    gains = np.tensordot(estimators, signals, axes=1)
+    return np.ptp(gains, axis=2)[rows != 0] / np.abs(rows[rows != 0])
 
 
 def balanced(
-    optimise: Callable[[float], Columns],
+    optimise: Callable[[float], OptimisedColumns],
     responses: Responses,
     nuisance: FloatArray,
     ar: tuple[float, ...],
     rows: FloatArray,
-) -> tuple[float, Columns]:
+) -> tuple[float, OptimisedColumns]:
     """Double the bias weight until estimates vary a fifth as much as the canonical model's.
 
     That model is taken at its best, with or without whitening.
@@ -48,7 +45,7 @@ def balanced(
     ]
     aim, signals = np.maximum(_AIM * np.min(usual, axis=0), _NEGLIGIBLE), whitened(signals)
 
-    def attempt(weight: float) -> tuple[Columns, FloatArray, FloatArray]:
+    def attempt(weight: float) -> tuple[OptimisedColumns, FloatArray, FloatArray]:
         columns = optimise(weight)
         estimators = rows @ columns.readout @ np.linalg.pinv(whitened(columns.values))
         excess = _spreads(estimators, signals, rows) / aim

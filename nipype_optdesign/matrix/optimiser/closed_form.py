@@ -48,7 +48,7 @@ def _cholesky(hessian: FloatArray) -> FloatArray:
         ) from None
 
 
-class Ridge:
+class ClosedForm:
     """A problem's ridge regressions, one a contrast, in the space that its signals span."""
 
     def __init__(self, problem: Problem, *, bound_only: bool = False) -> None:
@@ -109,19 +109,19 @@ class Ridge:
         left, values, _ = np.linalg.svd(outside, full_matrices=False)
         needed = left[:, values > 1e-8]
         if len(own) == needed.shape[1] == n_contrasts <= n_free:
-            estimators, history = self._polish(max_iterations)
-            free = self._complete(estimators[self.n_fixed :], estimators)
-            return *self._realise(estimators, free, own), history, True
-        free = self._complete(needed[:, :n_free], self.optimum)
+            estimators, history = self._search_estimators(max_iterations)
+            free = self._with_spare_columns(estimators[self.n_fixed :], estimators)
+            return *self._design_for(estimators, free, own), history, True
+        free = self._with_spare_columns(needed[:, :n_free], self.optimum)
         estimators = self.optimum.copy()
         estimators[self.n_fixed :] -= remove(span(free), estimators[self.n_fixed :])
-        return *self._realise(estimators, free, own), [], False
+        return *self._design_for(estimators, free, own), [], False
 
     def _misfit_weights(self, estimators: FloatArray) -> FloatArray:
         variance = np.sum(estimators**2, axis=0)
         return self.problem.candidates.variance_weights @ variance / self.problem.dof
 
-    def _complete(self, columns: FloatArray, estimators: FloatArray) -> FloatArray:
+    def _with_spare_columns(self, columns: FloatArray, estimators: FloatArray) -> FloatArray:
         """Add the spare columns that leave the least of the signals in the residual."""
         n_spare = self.problem.n_columns - self.n_fixed - columns.shape[1]
         if n_spare == 0:
@@ -131,7 +131,7 @@ class Ridge:
         _, vectors = eigh(rest @ rest.T, subset_by_index=(len(rest) - n_spare, len(rest) - 1))
         return np.hstack([columns, others @ vectors[:, ::-1]])
 
-    def _polish(self, max_iterations: int) -> tuple[FloatArray, list[float]]:
+    def _search_estimators(self, max_iterations: int) -> tuple[FloatArray, list[float]]:
         n_contrasts = len(self.steps)
         signals = self.signals[self.n_fixed :]
         # Relative units, so that the stopping rule doesn't depend on the signals' size.
@@ -143,7 +143,7 @@ class Ridge:
 
         def excess(point: FloatArray) -> tuple[float, FloatArray]:
             estimators = estimators_at(point)
-            columns = self._complete(estimators[self.n_fixed :], estimators)
+            columns = self._with_spare_columns(estimators[self.n_fixed :], estimators)
             basis, triangle = np.linalg.qr(columns)
             loadings = basis.T @ signals
             rest = signals - basis @ loadings
@@ -169,7 +169,7 @@ class Ridge:
             ).x
         return estimators_at(point), [self.bound + unit * value for value in history]
 
-    def _realise(
+    def _design_for(
         self, estimators: FloatArray, free: FloatArray, own: list[int]
     ) -> tuple[FloatArray, FloatArray]:
         """Choose columns in the given span for which Z'a = c and the constraints hold."""

@@ -185,13 +185,13 @@ class Problem:
 
     def objective(self, design: FloatArray, contrasts: FloatArray) -> float:
         """Return G_φ, summed over the contrasts (columns by contrasts)."""
-        return _Fit(self, design, contrasts).value
+        return _ObjectiveAtPoint(self, design, contrasts).value
 
     def objective_and_gradients(
         self, design: FloatArray, contrasts: FloatArray
     ) -> tuple[float, FloatArray, FloatArray]:
         """Return G_φ with its gradients by the design and by the contrasts."""
-        fit = _Fit(self, design, contrasts)
+        fit = _ObjectiveAtPoint(self, design, contrasts)
         return fit.value, *fit.gradients()
 
     @cached_property
@@ -199,7 +199,7 @@ class Problem:
         return np.sum(self.candidates.signals**2, axis=0)
 
 
-class _Fit:
+class _ObjectiveAtPoint:
     """The objective at one point, through Z = QR so that nothing is scans by scans."""
 
     def __init__(self, problem: Problem, design: FloatArray, contrasts: FloatArray) -> None:

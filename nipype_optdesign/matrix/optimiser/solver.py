@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 from statistics import median_high
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from ...errors import InputError
 from ...model.arrays import FloatArray
 from ...model.subspaces import as_columns, has_full_rank
-from ...options.matrix import MethodOptions
-from .closed_form import Ridge
+from ...options.matrix import ResponseOptions
+from .closed_form import ClosedForm
 from .descent import gradient_descent, paper_start, quasi_newton, random_start
 from .problem import Problem
 
@@ -62,14 +62,9 @@ class ColumnChoice:
         return int(self.solution.design.shape[1])
 
 
-def search_settings(options: MethodOptions) -> dict[str, Any]:
-    """The keywords that `solve` and `choose_columns` take from users' options."""
-    return {name: getattr(options, name) for name in ("start", "solver", "max_iterations", "seed")}
-
-
 def lower_bound(problem: Problem) -> float:
     """Return a value that G_φ cannot go below, with any number of columns."""
-    return Ridge(problem, bound_only=True).bound
+    return ClosedForm(problem, bound_only=True).bound
 
 
 def solve(
@@ -95,7 +90,7 @@ def solve(
         raise InputError(f"Unknown solver {solver!r}; choose from {', '.join(_SOLVERS)}.")
     if not problem.candidates.targets.any(axis=0).all():
         raise InputError("A contrast is zero under every candidate; add one with a true effect.")
-    ridge = Ridge(problem)
+    closed_form = ClosedForm(problem)
     history: list[float] = []
     final = False
     if not isinstance(start, str):
@@ -104,7 +99,9 @@ def solve(
             raise InputError(f"The start needs a row a scan and {problem.n_columns} columns.")
         design, contrasts = problem.feasible(design, np.eye(*problem.base_contrasts.shape))
     elif start == "closed-form":
-        design, contrasts, history, final = ridge.solve(max_iterations if solver == "lbfgs" else 0)
+        design, contrasts, history, final = closed_form.solve(
+            max_iterations if solver == "lbfgs" else 0
+        )
         final = final and solver == "lbfgs"
         if not has_full_rank(design):
             # Constraints can rule out the ridge's estimator, though not ones close to it.
@@ -119,12 +116,12 @@ def solve(
             "The starting design's columns depend on each other; try the random start."
         )
     if not final:
-        target = ridge.bound * (1 + target_gap)
+        target = closed_form.bound * (1 + target_gap)
         design, contrasts, history = _SOLVERS[solver](
             problem, design, contrasts, max_iterations, target
         )
     return Solution(
-        design, contrasts, problem.objective(design, contrasts), ridge.bound, tuple(history)
+        design, contrasts, problem.objective(design, contrasts), closed_form.bound, tuple(history)
     )
 
 
@@ -171,3 +168,13 @@ def choose_columns(
                 best[count] = solution
         choices.append(columns_at_cutoff(objectives, cutoff))
     return ColumnChoice(best[median_high(choices)], {n: s.objective for n, s in best.items()})
+
+
+def solve_as_asked(problem: Problem, most: int, options: ResponseOptions) -> ColumnChoice:
+    """Solve with users' options; their cutoff rule, if chosen, adds columns up to `most`."""
+    search = {key: getattr(options, key) for key in ("start", "solver", "max_iterations", "seed")}
+    if options.column_rule == "cutoff":
+        cutoff, trials = options.column_cutoff, options.column_trials
+        return choose_columns(problem, most, cutoff=cutoff, trials=trials, **search)
+    solution = solve(problem, **search)
+    return ColumnChoice(solution, {problem.n_columns: solution.objective})

@@ -16,18 +16,22 @@ from .classical.constructions import (
 from .classical.orthogonal_arrays import array_bandwidth, orthogonal_array_sequence
 from .criteria import build_criterion
 from .criteria.criterion import Criterion, Score
-from .criteria.information import Run
+from .criteria.information import RunTiming
 from .layout import SlotLayout
 from .rules.order import Rules
 from .search.annealing import SearchResult
 from .search.references import calibrate
 from .search.slots.search import search_slots
 
+#: The released name of :class:`RunTiming`.
+Run = RunTiming
+
 __all__ = [
     "Criterion",
     "CriterionOptions",
     "Rules",
     "Run",
+    "RunTiming",
     "Score",
     "SearchOptions",
     "SearchResult",

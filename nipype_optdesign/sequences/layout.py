@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..model import Events
-from .criteria.information import Run
+from .criteria.information import RunTiming
 from .criteria.scoring import Floats
 
 #: The most slots and scans in all runs together.
@@ -87,7 +87,7 @@ class SlotLayout:
             raise InputError(f"{len(self.durations)} durations for {n_conditions} conditions.")
         return np.broadcast_to(np.array(self.durations or (0.0,)), n_conditions)
 
-    def runs(self, labels: ArrayLike, conditions: Sequence[str]) -> list[Run]:
+    def runs(self, labels: ArrayLike, conditions: Sequence[str]) -> list[RunTiming]:
         """The runs that show ``labels``: 0 for rest, 1 for the first condition, and so on.
 
         ``labels`` has a row a run; a single sequence is shown in every run.
@@ -104,12 +104,12 @@ class SlotLayout:
         runs, times = [], self.frame_times
         for row, onsets in zip(np.broadcast_to(codes, self.onsets.shape), self.onsets, strict=True):
             shown = row[row > 0] - 1
-            runs.append(Run(Events(onsets[row > 0], durations[shown], names[shown]), times))
+            runs.append(RunTiming(Events(onsets[row > 0], durations[shown], names[shown]), times))
         return runs
 
     @classmethod
     def covering(
-        cls, runs: Sequence[Run], conditions: Sequence[str], isi: float | None = None
+        cls, runs: Sequence[RunTiming], conditions: Sequence[str], isi: float | None = None
     ) -> "SlotLayout":
         """Slots that fill the scanning time of ``runs``, with each condition's median duration.
 

@@ -17,9 +17,10 @@ from ...io.timing.fsl import looks_like_three_columns
 from ...model import Events
 from ...options.sequences import EvaluateOptions
 from ...progress import Progress
-from ...sequences import Run, Score, SlotLayout, build_criterion, calibrate
+from ...sequences import RunTiming, Score, SlotLayout, build_criterion, calibrate
 from ...sequences.assessment.contrasts import Analysis, ContrastAssessment, assess
 from ...sequences.assessment.orders import Shuffler, check_slots, circulant_score, summarize_events
+from ...sequences.experiment.planning import one_each
 from ...sequences.rules.order import MAX_CONDITIONS
 from ...sequences.search.budget import Budget
 
@@ -78,9 +79,27 @@ def evaluate(
 ) -> Evaluation:
     """Score the runs in ``events`` for their joint analysis. No images are needed.
 
-    Give a BIDS events file or DataFrame for each run, one run's FSL three-column files, or AFNI
-    ``.1D`` files. ``options`` are those of ``optdesign evaluate``, with underscores. With
-    ``output_dir``, a report and the figures as JSON are written.
+    Parameters
+    ----------
+    events
+        A BIDS events file or DataFrame for each run, one run's FSL three-column files, or AFNI
+        ``.1D`` files.
+    output_dir, overwrite
+        Where to write a report and the figures as JSON, and whether to replace earlier ones.
+    **options
+        Those of ``optdesign evaluate``, with underscores.
+
+    Returns
+    -------
+    Evaluation
+        Each objective's value, and each contrast's efficiency, rank and power.
+
+    Examples
+    --------
+    >>> from pandas import DataFrame
+    >>> blocks = DataFrame({"onset": [0, 40, 80], "duration": 20, "trial_type": "task"})
+    >>> evaluate(blocks, tr=2, n_scans=60).counts
+    {'task': 3}
     """
     settings = EvaluateOptions.create(**options)
     if output_dir is not None:
@@ -150,30 +169,24 @@ def _read(sources: list[Any], options: EvaluateOptions) -> list[tuple[str, Event
     return [(name, as_events(s, name, options)) for name, s in zip(names, sources, strict=True)]
 
 
-def _runs(events: "Source | Sequence[Source]", options: EvaluateOptions) -> list[Run]:
+def _runs(events: "Source | Sequence[Source]", options: EvaluateOptions) -> list[RunTiming]:
     sources = as_list(events)
     if not sources:
         raise InputError("No events file was given.")
     found = _read(sources, options)
-    if len(options.n_scans) not in (1, len(found)):
-        raise InputError(
-            f"--n-scans has {len(options.n_scans)} values for {len(found)} run(s); "
-            "give one for all, or one each."
-        )
-    runs = []
-    lengths = np.broadcast_to(options.n_scans, len(found))
+    runs, lengths = [], one_each(options.n_scans, len(found), "--n-scans", "run(s)")
     for (name, own), n_scans in zip(found, lengths, strict=True):
         if not len(own):
             raise InputError(f"{name} holds no events to model. Conditions found: none.")
         own.check_timing(n_scans * options.tr, name)
-        runs.append(Run(own, np.arange(n_scans) * options.tr))
+        runs.append(RunTiming(own, np.arange(n_scans) * options.tr))
         if options.isi is not None:
             check_slots(runs[-1], options.isi, name)
     return runs
 
 
 def _scores(
-    runs: list[Run],
+    runs: list[RunTiming],
     conditions: tuple[str, ...],
     options: EvaluateOptions,
     progress: Progress | None,

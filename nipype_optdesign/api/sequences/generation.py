@@ -20,8 +20,8 @@ from ...sequences.assessment.contrasts import Analysis, ContrastAssessment, asse
 from ...sequences.assessment.orders import summarize_order
 from ...sequences.experiment.designs import Experiment
 from ...sequences.experiment.planning import plan_experiment
-from ...sequences.experiment.search import Outcome, find_designs
 from ...sequences.search.budget import Budget
+from ...sequences.search.subjects import Outcome, find_designs
 from .files import NAMES, earlier_outputs, write_runs
 
 FORMAT_VERSION = 1
@@ -85,9 +85,27 @@ def generate(
 ) -> GeneratedDesign:
     """Find the best order and timing of trials that an experiment's rules allow.
 
-    ``options`` are those of ``optdesign generate``, with underscores, and override the TOML
-    ``spec``. Without ``output_dir`` nothing is written. Ctrl-C during the search gives the best
-    design so far.
+    Ctrl-C during the search gives the best design so far.
+
+    Parameters
+    ----------
+    spec
+        A TOML file of options.
+    output_dir, overwrite
+        Where to write timing files and a report, and whether to replace earlier ones.
+    **options
+        Those of ``optdesign generate``, with underscores. They override the spec.
+
+    Returns
+    -------
+    GeneratedDesign
+        Each run's events, the objective's value, and the files, if any were written.
+
+    Examples
+    --------
+    >>> design = generate(conditions=["A", "B"], tr=2, counts=6, gap=(2, 8), draft=True, effort=0.1)
+    >>> len(design.events[0]), design.n_scans
+    (12, 34)
     """
     with collect_notes() as notes:
         given = {name: value for name, value in options.items() if value is not None}
@@ -115,7 +133,7 @@ def generate(
         balance = [experiment.rules.balance(outcome.design.codes) for outcome in outcomes]
         warning = order.warning(settings.max_repeats, settings.sequence == "optimal")
 
-        files: dict[str, list[Path]] = defaultdict(list)
+        files: dict[str, Any] = defaultdict(list)
         singles: dict[str, Path] = {}
         if output_dir is not None:
             from ...reports.sequences.design import design_report
@@ -147,11 +165,7 @@ def generate(
         counterbalance_scores=balance,
         warning=warning,
         notes=notes,
-        events_files=files["events"],
-        sidecar_files=files["sidecar"],
-        fsl_files=files["fsl"],
-        afni_files=files["afni"],
-        psychopy_files=files["psychopy"],
+        **{f"{kind}_files": files[kind] for kind in NAMES if "{stem}" in NAMES[kind]},
         spec_file=singles.get("spec"),
         summary_file=singles.get("summary"),
         report=singles.get("report"),

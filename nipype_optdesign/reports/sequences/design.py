@@ -9,10 +9,10 @@ import numpy as np
 from ...options.sequences import AssessmentOptions, EvaluateOptions, GenerateOptions
 from ...sequences.assessment.contrasts import Analysis, Assessment
 from ...sequences.assessment.orders import OrderSummary
-from ...sequences.criteria.information import Run
+from ...sequences.criteria.information import RunTiming
 from ...sequences.experiment.classical import rival_designs
 from ...sequences.experiment.designs import Experiment
-from ...sequences.experiment.search import Outcome
+from ...sequences.search.subjects import Outcome
 from ..page import Page
 from . import figures
 from .text import CONTRAST_HEADER, methods, references
@@ -87,8 +87,8 @@ def design_report(
 
 def evaluation_report(
     options: EvaluateOptions,
-    runs: Sequence[Run],
-    shuffled: Sequence[Run],
+    runs: Sequence[RunTiming],
+    shuffled: Sequence[RunTiming],
     scores: Mapping[str, float],
     analysis: Analysis,
     assessment: Assessment,
@@ -148,7 +148,7 @@ def _shapes(page: Page, analysis: Analysis, profiles: Mapping[str, np.ndarray]) 
 
 def _timing(
     page: Page,
-    runs: Sequence[Run],
+    runs: Sequence[RunTiming],
     analysis: Analysis,
     assessment: Assessment,
     order: OrderSummary,

@@ -11,7 +11,7 @@ from ...model import drift_basis, regressors
 from ...model.arrays import FloatArray
 from ...sequences.assessment.contrasts import Analysis, Assessment
 from ...sequences.assessment.orders import OrderSummary
-from ...sequences.criteria.information import Run
+from ...sequences.criteria.information import RunTiming
 from ..style import DIVERGING, GREY, colour
 
 MOST_RUNS = 6
@@ -24,7 +24,7 @@ def _short(name: str) -> str:
     return name if len(name) <= 22 else name[:21] + "\u2026"
 
 
-def timeline(runs: Sequence[Run], analysis: Analysis, figure: Figure) -> None:
+def timeline(runs: Sequence[RunTiming], analysis: Analysis, figure: Figure) -> None:
     """A lane for each condition in each run, above the first run's regressors."""
     names, shown = analysis.conditions, runs[:MOST_RUNS]
     ratio = (figure.get_figheight() - 2.2) / 1.4
@@ -48,7 +48,7 @@ def timeline(runs: Sequence[Run], analysis: Analysis, figure: Figure) -> None:
     figure.legend(lines[: len(labels)], labels, loc="outside upper center", ncols=4)
 
 
-def spectrum_and_gaps(runs: Sequence[Run], analysis: Analysis, figure: Figure) -> None:
+def spectrum_and_gaps(runs: Sequence[RunTiming], analysis: Analysis, figure: Figure) -> None:
     """Where the contrasts' power lies against the drift model, and a histogram of the gaps."""
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     times = runs[0].frame_times

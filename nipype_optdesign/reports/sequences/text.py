@@ -9,7 +9,7 @@ from ...model.drift import parse_drift
 from ...options.sequences import GenerateOptions
 from ...sequences.experiment.designs import Experiment
 from ...sequences.experiment.gaps import SECOND, Jitter
-from ...sequences.experiment.search import Outcome
+from ...sequences.search.subjects import Outcome
 
 #: A heading for each field of a ``ContrastAssessment``.
 CONTRAST_HEADER = (

@@ -8,22 +8,16 @@ import numpy as np
 from scipy import optimize, special
 
 from ...errors import InputError, note, quoted
-from ...model import (
-    HRF,
-    Contrast,
-    double_gamma,
-    drift_basis,
-    parse_contrast,
-    regressors,
-    residual_maker,
-)
+from ...model import HRF, Contrast, double_gamma, drift_basis, parse_contrast
 from ...model.arrays import FloatArray
 from ...model.noise import autocovariance
 from ...model.regressors import event_response
 from ...options.criteria import ScoringOptions
 from ...options.sequences import AssessmentOptions
-from ..criteria.information import Run
+from ..criteria.bases import Responses
+from ..criteria.information import RunTiming, run_information
 from ..criteria.linear import chosen_hrf
+from ..criteria.plan import InformationBlock
 
 POWER = 0.8
 #: With more conditions than this, pairwise differences are listed only on request.
@@ -57,9 +51,6 @@ class Assessment:
     contrasts: tuple[ContrastAssessment, ...]
     #: Between regressors, after whitening and removing drift.
     correlation: FloatArray
-    #: (random designs, contrasts)
-    random_efficiencies: FloatArray
-    degrees_of_freedom: int
     #: The names of the contrasts that the design is meant for.
     aims: tuple[str, ...]
 
@@ -76,27 +67,24 @@ class Analysis:
         self.peaks = np.unique(np.linspace(*options.peak_range, _SHAPE_GRID[0]))
         self.onsets = np.unique(np.linspace(*options.onset_range, _SHAPE_GRID[1]))
         self.shapes = double_gamma(self.peaks[:, None], onset=self.onsets)
-        self._filters: dict[int, Callable[[FloatArray], FloatArray]] = {}
 
-    def information(self, runs: Sequence[Run], hrf: HRF) -> FloatArray:
+    def information(self, runs: Sequence[RunTiming], hrf: HRF) -> FloatArray:
         """An array (runs, response functions, conditions, conditions)."""
-        matrices = []
-        for events, times in runs:
-            if len(times) not in self._filters:
-                drift = drift_basis(self.options.drift, times)
-                self._filters[len(times)] = residual_maker(drift, self.options.ar)
-            series = self._filters[len(times)](regressors(events, times, hrf, self.conditions))
-            matrices.append(series.transpose(2, 1, 0) @ series.transpose(2, 0, 1))
-        return np.array(matrices)
+        basis, drift = Responses(hrf), self.options.drift
+        blocks = [
+            InformationBlock(basis, range(k, k + 1), self.options.ar)
+            for k in range(hrf.n_functions)
+        ]
+        return np.array([run_information(blocks, drift, run, self.conditions) for run in runs])
 
-    def usable(self, runs: Sequence[Run], contrasts: Sequence[Contrast]) -> FloatArray:
+    def usable(self, runs: Sequence[RunTiming], contrasts: Sequence[Contrast]) -> FloatArray:
         """1 where a run (column) has every condition of a contrast (row), else 0."""
         missing = np.array([~np.isin(self.conditions, run.events.trial_type) for run in runs])
         involved = np.array([contrast.weights != 0 for contrast in contrasts])
         return 1.0 - (involved @ missing.T)
 
     def efficiencies(
-        self, runs: Sequence[Run], hrf: HRF, contrasts: Sequence[Contrast]
+        self, runs: Sequence[RunTiming], hrf: HRF, contrasts: Sequence[Contrast]
     ) -> FloatArray:
         """An array (contrasts, response functions), with 0 for what can't be estimated."""
         information, usable = self.information(runs, hrf), self.usable(runs, contrasts)
@@ -107,7 +95,7 @@ class Analysis:
             result[rows] = _efficiency(np.tensordot(chosen, information, 1), weights[rows])
         return result
 
-    def across_shapes(self, runs: Sequence[Run]) -> FloatArray:
+    def across_shapes(self, runs: Sequence[RunTiming]) -> FloatArray:
         """The A-efficiency of the contrasts aimed at, for each time to peak (row) and onset."""
         each = self.efficiencies(runs, self.shapes, self.aims)
         with np.errstate(divide="ignore"):
@@ -121,6 +109,7 @@ def _default_contrasts(conditions: tuple[str, ...]) -> list[Contrast]:
 
 
 def _efficiency(information: FloatArray, weights: FloatArray) -> FloatArray:
+    """1 / c'M⁻c. Unlike a criterion, a contrast may be estimable in a singular model."""
     # Equal scales first, so that a modulation's units don't decide what counts as singular.
     scale = np.sqrt(np.einsum("fii->fi", information))
     scale[scale < 1e-9] = 1.0
@@ -143,8 +132,8 @@ def required_t(alpha: float, degrees_of_freedom: int) -> float:
 
 def assess(
     analysis: Analysis,
-    runs: Sequence[Run],
-    random_design: Callable[[], Sequence[Run]] | None,
+    runs: Sequence[RunTiming],
+    random_design: Callable[[], Sequence[RunTiming]] | None,
     options: AssessmentOptions,
 ) -> Assessment:
     """Judge each contrast; ``random_design`` draws the designs that it is ranked among."""
@@ -199,10 +188,10 @@ def assess(
     total = information.sum(axis=0)
     scale = np.sqrt(np.maximum(np.diag(total), 1e-18))
     aims = tuple(contrast.name for contrast in analysis.aims)
-    return Assessment(tuple(results), total / np.outer(scale, scale), chance, dof, aims)
+    return Assessment(tuple(results), total / np.outer(scale, scale), aims)
 
 
-def _typical_heights(runs: Sequence[Run], analysis: Analysis) -> FloatArray:
+def _typical_heights(runs: Sequence[RunTiming], analysis: Analysis) -> FloatArray:
     """The peak of each condition's response to an event of its median duration."""
     names = np.concatenate([run.events.trial_type for run in runs])
     durations = np.concatenate([run.events.duration for run in runs])

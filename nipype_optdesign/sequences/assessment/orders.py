@@ -11,7 +11,7 @@ from ...options.sequences import EvaluateOptions, RuleOptions
 from ..classical.circulant import circulant_efficiency
 from ..criteria.bases import Lags
 from ..criteria.criterion import Score
-from ..criteria.information import Run
+from ..criteria.information import RunTiming
 from ..experiment.planning import order_rules
 from ..rules.order import MAX_SLOTS, mean_balance
 
@@ -83,9 +83,9 @@ def summarize_order(
     return OrderSummary(conditions, balance, pairs[1:, 1:], repeats, chance, longest)
 
 
-def summarize_events(runs: Sequence[Run], balance_order: int) -> OrderSummary:
+def summarize_events(runs: Sequence[RunTiming], balance_order: int) -> OrderSummary:
     """Summarise the order of the trials in anybody's runs."""
-    names = [trial_names(run)[group_trials(run)[1]] for run in runs]
+    names = [group_trials(run)[2] for run in runs]
     conditions = sorted({name for own in names for name in own})
     codes = [1 + np.searchsorted(np.array(conditions, dtype=object), own) for own in names]
     return summarize_order(codes, tuple(conditions), balance_order)
@@ -99,11 +99,11 @@ class Shuffler:
     """
 
     def __init__(
-        self, run: Run, options: RuleOptions, isi: float | None, everywhere: Sequence[str]
+        self, run: RunTiming, options: RuleOptions, isi: float | None, everywhere: Sequence[str]
     ) -> None:
         self.run = run
         events = run.events
-        self.trial, first = group_trials(run)
+        self.trial, first, names = group_trials(run)
         self.starts = events.onset[first]
         ends = np.full(len(first), -np.inf)
         np.maximum.at(ends, self.trial, events.onset + events.duration)
@@ -111,7 +111,6 @@ class Shuffler:
         self.lengths = np.zeros(len(first)) if overlap else ends - self.starts
         self.gaps = np.diff(self.starts) - self.lengths[:-1]
 
-        names = trial_names(run)[first]
         found, codes, counts = np.unique(names, return_inverse=True, return_counts=True)
         self.by_code = np.argsort(codes, kind="stable")
         self.slots = None if isi is None else self._grid(isi)
@@ -130,14 +129,13 @@ class Shuffler:
         # The rest before the first trial and after the last is kept, as a lead-in and lead-out.
         return self.starts[0] + isi * np.arange(slot[-1] + 1)
 
-    def random(self, rng: np.random.Generator) -> Run:
+    def random(self, rng: np.random.Generator) -> RunTiming:
         """The run with its trials in a random order that obeys the rules."""
         order = self.rules.random(rng)
         codes = order[order > 0]
-        sorted_codes = np.sort(codes)
         trial_at = np.empty(len(codes), dtype=np.int64)
         trial_at[np.argsort(codes, kind="stable")] = self.by_code[
-            np.lexsort((rng.random(len(codes)), sorted_codes))
+            np.lexsort((rng.random(len(codes)), np.sort(codes)))
         ]
         starts = np.empty(len(codes))
         if self.slots is not None:
@@ -147,23 +145,22 @@ class Shuffler:
             starts[trial_at] = self.starts[0] + np.r_[0.0, np.cumsum(steps)]
         events = self.run.events
         onset = events.onset + (starts - self.starts)[self.trial]
-        return Run(events.replace(onset=onset, extra={}), self.run.frame_times)
+        return RunTiming(events.replace(onset=onset, extra={}), self.run.frame_times)
 
 
-def _has_parts(run: Run) -> bool:
-    return {"trial", "part", "condition"} <= set(run.events.extra)
+def group_trials(run: RunTiming) -> tuple[IntArray, IntArray, np.ndarray]:
+    """Each event's trial, numbered in time from 0, and each trial's first event and condition."""
+    extra = run.events.extra
+    if not {"trial", "part", "condition"} <= set(extra):
+        return np.arange(len(run.events)), np.arange(len(run.events)), run.events.trial_type
+    _, first, trial = np.unique(extra["trial"].astype(str), return_index=True, return_inverse=True)
+    trial, first = np.argsort(np.argsort(first))[trial], np.sort(first)
+    # A column of names such as 1 and 2 has been read as numbers.
+    names = [name if isinstance(name, str) else f"{name:g}" for name in extra["condition"][first]]
+    return trial, first, np.array(names, dtype=object)
 
 
-def group_trials(run: Run) -> tuple[IntArray, IntArray]:
-    """Each event's trial, numbered in time from 0, and each trial's first event."""
-    if not _has_parts(run):
-        return np.arange(len(run.events)), np.arange(len(run.events))
-    numbers = run.events.extra["trial"].astype(str)
-    _, first, trial = np.unique(numbers, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[trial], np.sort(first)
-
-
-def check_slots(run: Run, isi: float, source: str) -> None:
+def check_slots(run: RunTiming, isi: float, source: str) -> None:
     """Refuse trials that don't start on a grid of slots."""
     starts = run.events.onset[group_trials(run)[1]]
     if (span := max(np.ptp(starts), run.frame_times[-1])) >= MAX_SLOTS * isi:
@@ -179,7 +176,7 @@ def check_slots(run: Run, isi: float, source: str) -> None:
 
 
 def circulant_score(
-    runs: Sequence[Run], conditions: Sequence[str], options: EvaluateOptions
+    runs: Sequence[RunTiming], conditions: Sequence[str], options: EvaluateOptions
 ) -> Score:
     """Chen's (2017) efficiency of the slots that each run's scans span; of the runs, the lowest."""
     isi = options.isi or options.tr
@@ -198,13 +195,3 @@ def circulant_score(
         codes[slot] = [conditions.index(name) + 1 for name in events.trial_type]
         values.append(circulant_efficiency(codes, n_lags, options.ar, n_conditions=len(conditions)))
     return Score(min(values), np.array(values), details={"n_lags": n_lags, "runs": values})
-
-
-def trial_names(run: Run) -> np.ndarray:
-    """For each event, the condition of the trial that it belongs to."""
-    extra = run.events.extra
-    if not _has_parts(run):
-        return run.events.trial_type
-    # A column of names such as 1 and 2 has been read as numbers.
-    names = [name if isinstance(name, str) else f"{name:g}" for name in extra["condition"]]
-    return np.array(names, dtype=object)

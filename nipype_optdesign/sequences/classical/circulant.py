@@ -8,15 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import solve_triangular, toeplitz
-from scipy.optimize import lsq_linear
+from numpy.typing import ArrayLike
+from scipy.linalg import toeplitz
+from scipy.optimize import minimize
 
 from ...errors import InputError, note
 from ...model import check_ar
-from .constructions import MAX_CONDITIONS, Slots, check_count, check_size
-
-Floats = NDArray[np.float64]
+from ...model.arrays import FloatArray, IntArray
+from .constructions import MAX_CONDITIONS, check_count, check_size
 
 MAX_PARAMETERS = 2_000
 MAX_DESIGN_ENTRIES = 50_000_000
@@ -42,7 +41,7 @@ class OrthogonalBound:
     extended_efficiency: float
 
 
-def as_slots(sequence: ArrayLike, n_conditions: int | None) -> tuple[Slots, int]:
+def as_slots(sequence: ArrayLike, n_conditions: int | None) -> tuple[IntArray, int]:
     """Check a sequence, and take the number of conditions from it unless that is given."""
     values = np.asarray(sequence)
     if (
@@ -77,7 +76,7 @@ def check_lags(n_conditions: int, n_slots: int, n_lags: int) -> None:
         )
 
 
-def _whitening_filter(ar: float | Sequence[float]) -> Floats:
+def _whitening_filter(ar: float | Sequence[float]) -> FloatArray:
     return np.concatenate([[1.0], -np.asarray(check_ar(ar), dtype=np.float64)])
 
 
@@ -87,7 +86,7 @@ def circulant_information(
     ar: float | Sequence[float] = 0.3,
     *,
     n_conditions: int | None = None,
-) -> Floats:
+) -> FloatArray:
     """Compute the information matrix (C) of `n_lags` (k) response heights a condition.
 
     `ar` holds the AR(p) coefficients (λ). A constant is the only nuisance term. Rows run over
@@ -123,7 +122,7 @@ def orthogonal_bound(
     order = len(taps) - 1
     taps_autocovariance = np.correlate(taps, taps, "full")
 
-    def share_of_lag(lag: int) -> Floats:
+    def share_of_lag(lag: int) -> FloatArray:
         distances = np.abs(np.arange(-order, n_lags + order))
         return toeplitz(np.convolve(distances == lag, taps_autocovariance, "valid"))
 
@@ -157,33 +156,23 @@ def circulant_efficiency(
     return orthogonal_bound(n_conditions, len(slots), n_lags, ar).trace / trace
 
 
-def _inverse_trace(matrix: Floats) -> float:
+def _inverse_trace(matrix: FloatArray) -> float:
     eigenvalues = np.linalg.eigvalsh(matrix)
     if eigenvalues[0] <= 1e-12 * eigenvalues[-1]:
         return np.inf
     return float(np.sum(1 / eigenvalues))
 
 
-def _least_trace(fixed: Floats, slopes: Floats) -> tuple[Floats, float]:
-    """Minimise tr((fixed + Σ b slopes)⁻¹) over b in [-1, 1] by damped Newton steps."""
-    point, value = np.zeros(len(slopes)), _inverse_trace(fixed)
-    if not slopes.any():
-        return point, value
-    for _ in range(100):
-        inverse = np.linalg.inv(fixed + np.tensordot(point, slopes, 1))
-        left = inverse @ slopes
-        both = left @ inverse
-        gradient = -np.einsum("aii->a", both)
-        hessian = 2 * np.einsum("aij,bji->ab", left, both)
-        # A last coefficient of 0 leaves a direction that changes nothing.
-        root = np.linalg.cholesky(hessian + 1e-12 * hessian.max() * np.eye(len(point)))
-        target = -solve_triangular(root, gradient, lower=True)
-        step = lsq_linear(root.T, target, (-1 - point, 1 - point), method="bvls").x
-        for trial in point + 0.5 ** np.arange(30)[:, None] * step:
-            trial_value = _inverse_trace(fixed + np.tensordot(trial, slopes, 1))
-            if trial_value < value:
-                point, value = trial, trial_value
-                break
-        else:
-            break
-    return point, value
+def _least_trace(fixed: FloatArray, slopes: FloatArray) -> tuple[FloatArray, float]:
+    """Minimise tr((fixed + Σ b slopes)⁻¹) over b in [-1, 1]."""
+    point, start = np.zeros(len(slopes)), _inverse_trace(fixed)
+
+    def loss(point: FloatArray) -> tuple[float, FloatArray]:
+        # The trace's reciprocal is concave, and falls to 0 where the matrix turns singular.
+        matrix = fixed + np.tensordot(point, slopes, 1)
+        trace, inverse = _inverse_trace(matrix), np.linalg.pinv(matrix, hermitian=True)
+        return -start / trace, -start / trace**2 * np.tensordot(slopes, inverse @ inverse)
+
+    if slopes.any():
+        point = minimize(loss, point, jac=True, bounds=[(-1, 1)] * len(point), tol=1e-15).x
+    return point, _inverse_trace(fixed + np.tensordot(point, slopes, 1))

@@ -11,12 +11,11 @@ from itertools import count
 from numbers import Integral
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...model.arrays import IntArray
 from .finite_fields import finite_field, is_prime, is_prime_power, primitive_root
 
-Slots = NDArray[np.int64]
 Seed = int | np.random.Generator | None
 
 MAX_CONDITIONS = 255
@@ -35,7 +34,7 @@ def check_size(n_conditions: int, n_slots: int) -> None:
     check_count("n_slots", n_slots, MAX_SLOTS)
 
 
-def block_sequence(n_conditions: int, n_slots: int, *, block_length: int = 4) -> Slots:
+def block_sequence(n_conditions: int, n_slots: int, *, block_length: int = 4) -> IntArray:
     """Repeat a block of rest and then a block of each condition, as in ``000011112222``.
 
     The default `block_length`, in slots, gives the usual 16 s blocks at an ISI of 4 s.
@@ -50,7 +49,7 @@ def block_sequence(n_conditions: int, n_slots: int, *, block_length: int = 4) ->
     return np.arange(n_slots, dtype=np.int64) // block_length % (n_conditions + 1)
 
 
-def random_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> Slots:
+def random_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> IntArray:
     """Draw each slot independently, with rest and every condition equally likely."""
     check_size(n_conditions, n_slots)
     return np.random.default_rng(seed).integers(n_conditions + 1, size=n_slots, dtype=np.int64)
@@ -63,7 +62,7 @@ def mixed_sequence(
     block_fraction: float = 0.5,
     block_length: int = 4,
     seed: Seed = 0,
-) -> Slots:
+) -> IntArray:
     """Join blocks to an m-sequence, or to a random sequence where no m-sequence exists.
 
     `block_fraction` is the share of slots in blocks: it trades estimation for detection.
@@ -78,7 +77,7 @@ def mixed_sequence(
     return sequence
 
 
-def m_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> Slots:
+def m_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> IntArray:
     """Make a maximum-length shift-register sequence over GF(Q + 1), of period (Q + 1)^r - 1.
 
     In a period, every r-tuple but the all-rest one comes once. The seed picks the primitive
@@ -87,12 +86,12 @@ def m_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> Slots:
     return _shift_register(n_conditions, n_slots, seed, extended=False)
 
 
-def extended_m_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> Slots:
+def extended_m_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> IntArray:
     """Make an m-sequence with one more rest in its longest run of rest: period (Q + 1)^r."""
     return _shift_register(n_conditions, n_slots, seed, extended=True)
 
 
-def paley_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> Slots:
+def paley_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> IntArray:
     """Make a power-residue sequence of prime period; the seed picks the starting point.
 
     For one condition this is Paley's Hadamard sequence: the period is a prime of the form
@@ -117,22 +116,27 @@ def paley_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> Slots:
     return _cycle(period, n_slots, np.random.default_rng(seed))
 
 
-def de_bruijn_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> Slots:
+def de_bruijn_sequence(n_conditions: int, n_slots: int, *, seed: Seed = 0) -> IntArray:
     """Make a random de Bruijn cycle, for any Q: each r-tuple comes once in (Q + 1)^r slots."""
     check_size(n_conditions, n_slots)
     rng = np.random.default_rng(seed)
     n_symbols = n_conditions + 1
     n_nodes = n_symbols ** (_nearest_order(n_symbols, n_slots) - 1)
-    # An Euler circuit (Hierholzer) through the graph whose nodes are the (r - 1)-tuples.
-    exits = rng.permuted(np.tile(np.arange(n_symbols), (n_nodes, 1)), axis=1).tolist()
-    path, circuit = [0], []
+    # An Euler circuit through the graph whose nodes are the (r - 1)-tuples.
+    symbols = rng.permuted(np.tile(np.arange(n_symbols), (n_nodes, 1)), axis=1)
+    exits = (np.arange(n_nodes)[:, None] * n_symbols + symbols) % n_nodes
+    return _cycle(np.array(euler_trail(exits.tolist(), 0)[1:]) % n_symbols, n_slots, rng)
+
+
+def euler_trail(exits: list[list[int]], first: int) -> list[int]:
+    """Use up each node's exits, from the last (Hierholzer). Returns the nodes passed, backwards."""
+    path, trail = [first], []
     while path:
-        node = path[-1]
-        if exits[node]:
-            path.append((node * n_symbols + exits[node].pop()) % n_nodes)
+        if exits[path[-1]]:
+            path.append(exits[path[-1]].pop())
         else:
-            circuit.append(path.pop() % n_symbols)
-    return _cycle(np.array(circuit[1:], dtype=np.int64), n_slots, rng)
+            trail.append(path.pop())
+    return trail
 
 
 def _nearest_order(n_symbols: int, n_slots: int) -> int:
@@ -140,11 +144,11 @@ def _nearest_order(n_symbols: int, n_slots: int) -> int:
     return max(2, round(math.log(n_slots, n_symbols)))
 
 
-def _cycle(period: Slots, n_slots: int, rng: np.random.Generator) -> Slots:
+def _cycle(period: IntArray, n_slots: int, rng: np.random.Generator) -> IntArray:
     return period[(rng.integers(len(period)) + np.arange(n_slots)) % len(period)]
 
 
-def _shift_register(n_conditions: int, n_slots: int, seed: Seed, *, extended: bool) -> Slots:
+def _shift_register(n_conditions: int, n_slots: int, seed: Seed, *, extended: bool) -> IntArray:
     check_size(n_conditions, n_slots)
     n_symbols = int(n_conditions) + 1
     if not is_prime_power(n_symbols):
@@ -160,17 +164,10 @@ def _shift_register(n_conditions: int, n_slots: int, seed: Seed, *, extended: bo
     return _cycle(np.array([0] * extended + period, dtype=np.int64), n_slots, rng)
 
 
-def _fitting_block_length(n_conditions: int, n_slots: int) -> int:
-    check_size(n_conditions, n_slots)
-    return min(4, max(1, n_slots // (n_conditions + 1)))
-
-
-_KINDS: dict[str, Callable[..., Slots]] = {
-    "block": lambda q, n, seed: block_sequence(q, n, block_length=_fitting_block_length(q, n)),
+_KINDS: dict[str, Callable[..., IntArray]] = {
+    "block": block_sequence,
     "random": random_sequence,
-    "mixed": lambda q, n, seed: mixed_sequence(
-        q, n, block_length=_fitting_block_length(q, n), seed=seed
-    ),
+    "mixed": mixed_sequence,
     "m-sequence": m_sequence,
     "extended-m-sequence": extended_m_sequence,
     "paley": paley_sequence,
@@ -184,11 +181,14 @@ def classical_kinds(n_conditions: int) -> tuple[str, ...]:
     return tuple(kind for kind in _KINDS if has_field or not kind.endswith("m-sequence"))
 
 
-def classical_sequence(kind: str, n_conditions: int, n_slots: int, seed: Seed = 0) -> Slots:
+def classical_sequence(kind: str, n_conditions: int, n_slots: int, seed: Seed = 0) -> IntArray:
     """Make a classical sequence by name; `classical_kinds` lists the names.
 
     Blocks are four slots long, or as long as fits. Call `block_sequence` for another length.
     """
     if kind not in _KINDS:
         raise InputError(f"Unknown kind of sequence {kind!r}: choose from {', '.join(_KINDS)}.")
-    return _KINDS[kind](n_conditions, n_slots, seed=seed)
+    check_size(n_conditions, n_slots)
+    length = {"block_length": min(4, max(1, n_slots // (n_conditions + 1)))}
+    arguments = {"block": length, "mixed": {**length, "seed": seed}}.get(kind, {"seed": seed})
+    return _KINDS[kind](n_conditions, n_slots, **arguments)

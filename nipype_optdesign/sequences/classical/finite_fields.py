@@ -1,11 +1,11 @@
 """Small finite fields and their maximal-period linear recurrences."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
 
-Table = tuple[tuple[int, ...], ...]
+import numpy as np
 
 
 def prime_factors(number: int) -> list[int]:
@@ -43,13 +43,8 @@ class FiniteField:
     The `taps` ``c`` of a recurrence mean ``s[t + r] = c[0] s[t] + ... + c[r - 1] s[t + r - 1]``.
     """
 
-    add: Table
-    multiply: Table
-
-    @property
-    def size(self) -> int:
-        """The number of elements."""
-        return len(self.add)
+    add: list[list[int]]
+    multiply: list[list[int]]
 
     def recur(self, taps: Sequence[int], start: Sequence[int], length: int) -> list[int]:
         """Run a linear recurrence from its first ``len(taps)`` values."""
@@ -67,7 +62,7 @@ class FiniteField:
 
     def _is_primitive(self, taps: Sequence[int]) -> bool:
         # The period is the order of x modulo the characteristic polynomial.
-        period = self.size ** len(taps) - 1
+        period = len(self.add) ** len(taps) - 1
         one = [1] + [0] * (len(taps) - 1)
         return self._power_of_x(period, taps) == one and all(
             self._power_of_x(period // factor, taps) != one for factor in prime_factors(period)
@@ -91,40 +86,23 @@ class FiniteField:
         return [self.add[a][scaled[b]] for a, b in zip(base, other, strict=True)]
 
 
-def _table(rows: Iterator[Iterable[int]]) -> Table:
-    return tuple(tuple(row) for row in rows)
-
-
 @cache
 def finite_field(size: int) -> FiniteField:
     """Build GF(size). A label's base-p digits are the coefficients of a polynomial."""
     if not is_prime_power(size):
         raise ValueError(f"No field has {size} elements.")
-    prime, labels = prime_factors(size)[0], range(size)
+    prime = prime_factors(size)[0]
+    degree = round(math.log(size, prime))
+    places = prime ** np.arange(degree)
+    digits = np.arange(size)[:, None] // places % prime
+    add = (digits[:, None] + digits) % prime @ places
     if size == prime:
-        return FiniteField(
-            _table(((a + b) % size for b in labels) for a in labels),
-            _table((a * b % size for b in labels) for a in labels),
-        )
-
+        return FiniteField(add.tolist(), (digits * digits.T % prime).tolist())
     base = finite_field(prime)
-    degree = next(d for d in range(2, size) if prime**d == size)
-    polynomials = [digits[::-1] for digits in product(range(prime), repeat=degree)]
-    label = {polynomial: index for index, polynomial in enumerate(polynomials)}
-    taps = base.first_primitive(polynomials)
+    taps = base.first_primitive(digits.tolist())
     powers = [1]
     while len(powers) < size - 1:
-        powers.append(label[tuple(base.times_x(polynomials[powers[-1]], taps))])
-    log = {element: exponent for exponent, element in enumerate(powers)}
-
-    def add(a: int, b: int) -> int:
-        pairs = zip(polynomials[a], polynomials[b], strict=True)
-        return label[tuple((x + y) % prime for x, y in pairs)]
-
-    def multiply(a: int, b: int) -> int:
-        return powers[(log[a] + log[b]) % (size - 1)] if a and b else 0
-
-    return FiniteField(
-        _table((add(a, b) for b in labels) for a in labels),
-        _table((multiply(a, b) for b in labels) for a in labels),
-    )
+        powers.append(int(places @ base.times_x(digits[powers[-1]], taps)))
+    log, multiply = np.argsort(powers), np.zeros_like(add)
+    multiply[1:, 1:] = np.array(powers)[(log[:, None] + log) % (size - 1)]
+    return FiniteField(add.tolist(), multiply.tolist())

@@ -5,15 +5,14 @@ difference between the counts of two ordered pairs of symbols in any two rows: 0
 orthogonal array, and 1 at best unless (Q + 1)² divides N.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..._compile import kernel
 from ...errors import InputError, note
+from ...model.arrays import FloatArray, IntArray
 from .circulant import as_slots, check_lags
-from .constructions import Seed, Slots, check_count, classical_kinds, classical_sequence
+from .constructions import Seed, check_count, classical_kinds, classical_sequence
 
 _ALGEBRAIC = ("paley", "m-sequence", "extended-m-sequence", "de-bruijn")
 _DEFAULT_WORK = 300_000_000  # lags visited by the default search
@@ -29,7 +28,7 @@ def array_bandwidth(sequence: ArrayLike, n_lags: int, *, n_conditions: int | Non
 
 def orthogonal_array_sequence(
     n_conditions: int, n_slots: int, n_lags: int, *, seed: Seed = 0, n_steps: int | None = None
-) -> Slots:
+) -> IntArray:
     """Build or search for the generator of a circulant (almost-)orthogonal array.
 
     An algebraic sequence is returned where one has the least bandwidth conceivable. Otherwise
@@ -50,11 +49,12 @@ def orthogonal_array_sequence(
     n_symbols = n_conditions + 1
     ideal = int(n_slots % n_symbols**2 != 0)
 
-    def rank(slots: Slots) -> tuple[int, int]:
+    def rank(slots: IntArray) -> tuple[int, int]:
         counts = _pair_counts(slots, n_symbols, n_lags)
         return _bandwidth(counts), int(np.sum(counts**2))
 
-    best = min(_constructions(n_conditions, n_slots, rng), key=rank)
+    kinds = [kind for kind in classical_kinds(n_conditions) if kind in _ALGEBRAIC]
+    best = min((classical_sequence(kind, n_conditions, n_slots, rng) for kind in kinds), key=rank)
     current = best.copy()
     for done in range(0, n_steps, 2_000):  # short spells, so that Ctrl-C is heard
         if rank(best)[0] <= ideal:
@@ -70,13 +70,7 @@ def orthogonal_array_sequence(
     return best
 
 
-def _constructions(n_conditions: int, n_slots: int, rng: np.random.Generator) -> Iterator[Slots]:
-    for kind in classical_kinds(n_conditions):
-        if kind in _ALGEBRAIC:
-            yield classical_sequence(kind, n_conditions, n_slots, rng)
-
-
-def _pair_counts(slots: Slots, n_symbols: int, n_lags: int) -> NDArray[np.int64]:
+def _pair_counts(slots: IntArray, n_symbols: int, n_lags: int) -> IntArray:
     """Count each (symbol, later symbol) at the cyclic lags 1 to ``n_lags - 1``."""
     counts = [
         np.bincount(slots * n_symbols + np.roll(slots, -lag), minlength=n_symbols**2)
@@ -85,28 +79,13 @@ def _pair_counts(slots: Slots, n_symbols: int, n_lags: int) -> NDArray[np.int64]
     return np.array(counts, dtype=np.int64).reshape(-1, n_symbols, n_symbols)
 
 
-def _bandwidth(counts: NDArray[np.int64]) -> int:
+def _bandwidth(counts: IntArray) -> int:
     return int(np.ptp(counts, axis=(1, 2)).max())
 
 
 @kernel
-def _change_slot(ring: Slots, counts: NDArray[np.int64], at: int, new: int) -> int:
-    """Move the pairs of ``ring[at]`` to the symbol `new`; return half the change in Σ counts²."""
-    old, change = ring[at], 0
-    for row in range(len(counts)):
-        before, after = ring[at - row - 1], ring[at + row + 1]
-        change += counts[row, before, new] - counts[row, before, old] + 1
-        counts[row, before, old] -= 1
-        counts[row, before, new] += 1
-        change += counts[row, new, after] - counts[row, old, after] + 1
-        counts[row, old, after] -= 1
-        counts[row, new, after] += 1
-    return change
-
-
-@kernel
-def _cost_of_change(ring: Slots, counts: NDArray[np.int64], at: int, new: int) -> int:
-    """Return what `_change_slot` would, leaving the counts alone."""
+def _cost_of_change(ring: IntArray, counts: IntArray, at: int, new: int) -> int:
+    """Half the change in Σ counts² if ``ring[at]`` became the symbol `new`."""
     old, change = ring[at], 0
     for row in range(len(counts)):
         before, after = ring[at - row - 1], ring[at + row + 1]
@@ -120,7 +99,7 @@ def _cost_of_change(ring: Slots, counts: NDArray[np.int64], at: int, new: int) -
 
 
 @kernel
-def _tabu_search(slots: Slots, counts: NDArray[np.int64], draws: NDArray[np.float64]) -> Slots:
+def _tabu_search(slots: IntArray, counts: IntArray, draws: FloatArray) -> IntArray:
     """Lower Σ counts², which is least when all differ by at most 1. Alters `slots` in place."""
     n_slots, n_symbols = len(slots), counts.shape[1]
     ring = np.empty(3 * n_slots, dtype=np.int64)  # three copies, so that no index wraps
@@ -144,7 +123,12 @@ def _tabu_search(slots: Slots, counts: NDArray[np.int64], draws: NDArray[np.floa
                         chosen, symbol, lowest = slot, new, cost
         if chosen < 0:
             continue
-        energy += _change_slot(ring, counts, n_slots + chosen, symbol)
+        energy += lowest
+        for row in range(len(counts)):
+            before, after = ring[n_slots + chosen - row - 1], ring[n_slots + chosen + row + 1]
+            for code, change in ((slots[chosen], -1), (symbol, 1)):
+                counts[row, before, code] += change
+                counts[row, code, after] += change
         slots[chosen] = symbol
         for copy in range(3):
             ring[copy * n_slots + chosen] = symbol

@@ -10,7 +10,7 @@ import numpy as np
 from .bases import with_derivative
 from .criterion import Criterion, grid, unit_range
 from .linear import chosen_hrf
-from .plan import Block, Plan, View
+from .plan import InformationBlock, ParameterView, ScoringPlan
 from .scoring import Floats, Ints
 
 _RATIO_STEP = 0.5
@@ -40,21 +40,18 @@ class LocalAmplitude(Criterion):
         sample = np.random.default_rng(0).choice(coarse, (_MAX_POINTS // 5, self.n_conditions))
         return np.unique(np.vstack([np.outer(fine, np.ones(self.n_conditions)), sample]), axis=0)
 
-    def build(self) -> Plan:
+    def build(self) -> ScoringPlan:
         basis, angles = with_derivative(chosen_hrf(self.options)), np.arctan(self.ratios)
         # The amplitude's gradient (eqs. 4.9, 4.10) is the unit vector at that angle.
         gradients = np.stack([np.cos(angles), np.sin(angles)], axis=2)
         estimands = (self.rows[None, :, :, None] * gradients[:, None]).reshape(
             len(angles), len(self.rows), -1
         )
-        return Plan.crossing(
-            tuple(Block(basis, range(2), ar) for ar in self.noises),
-            tuple(View(2 * self.n_conditions, estimand) for estimand in estimands),
-            self.per_contrast,
-            self.options.drift,
-            self.determinant,
-        )
+        blocks = [InformationBlock(basis, range(2), ar) for ar in self.noises]
+        views = [ParameterView(2 * self.n_conditions, estimand) for estimand in estimands]
+        return self.crossing(blocks, views, self.per_contrast)
 
+    @cached_property
     def places(self) -> tuple[Floats, Floats]:
         doubled = 2 * np.arctan(self.ratios)
         noises = unit_range(np.arange(len(self.noises), dtype=float)[:, None])
@@ -82,9 +79,7 @@ class Amplitude(LocalAmplitude, name="amplitude"):
         local.ratios = self._representatives()[0]
         return [local]
 
-    def build(self) -> Plan:
-        plan = super().build()
-        best = self.known_references()[0].values.reshape(len(self.noises), -1)
-        return replace(
-            plan, weight=plan.weight / best[:, self._representatives()[1]].reshape(-1, 1)
-        )
+    def build(self) -> ScoringPlan:
+        plan, best = super().build(), self.known_references()[0].values
+        best = best.reshape(len(self.noises), -1)[:, self._representatives()[1]]
+        return replace(plan, weight=plan.weight / best.reshape(-1, 1))

@@ -12,14 +12,14 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError, listing
 from ...model import check_ar, drift_basis, parse_contrast
+from ...model.arrays import BoolArray
 from ...model.drift import parse_drift
 from ...options.criteria import ScoringOptions
-from .information import Run, information
-from .plan import Plan, Scenario
+from .information import RunTiming, information
+from .plan import InformationBlock, ParameterView, Scenario, ScoringPlan
 from .scoring import Floats
 
 #: The most parameters in one model, and the most scenarios in one criterion.
@@ -64,7 +64,7 @@ def unit_range(values: Floats) -> Floats:
 
 
 class Criterion(ABC):
-    """Scores designs for ``conditions`` by the worst scenario of a :class:`~.plan.Plan`."""
+    """Scores designs for ``conditions`` by the worst scenario of a :class:`~.plan.ScoringPlan`."""
 
     name: ClassVar[str]
     default_optimality: ClassVar[str] = "A"
@@ -122,15 +122,25 @@ class Criterion(ABC):
         return 1.0 if self.determinant else self.n_contrasts / len(self.rows)
 
     @abstractmethod
-    def build(self) -> Plan:
+    def build(self) -> ScoringPlan:
         """Every scenario of the criterion."""
 
     @cached_property
-    def plan(self) -> Plan:
+    def plan(self) -> ScoringPlan:
         """The result of :meth:`build`."""
         return self.build()
 
-    def surrogate(self) -> Plan | None:
+    def crossing(
+        self, blocks: Sequence[InformationBlock], views: Sequence[ParameterView], weight: float
+    ) -> ScoringPlan:
+        """The plan with a scenario for each view of each block, block by block."""
+        block, view = np.divmod(np.arange(len(blocks) * len(views)).reshape(-1, 1), len(views))
+        tables = (block, view, np.full(block.shape, weight))
+        return ScoringPlan(
+            tuple(blocks), tuple(views), *tables, self.options.drift, self.determinant
+        )
+
+    def surrogate(self) -> ScoringPlan | None:
         """A cheaper plan that ranks designs on slots much as the exact one does."""
         return None
 
@@ -149,23 +159,28 @@ class Criterion(ABC):
             raise InputError(f"{self.name} is a relative efficiency: call calibrate() first.")
         return self.references
 
+    @cached_property
     def places(self) -> tuple[Floats, Floats]:
         """Coordinates, spanning about 1, in which similar blocks and similar views lie close."""
         blocks, views = (np.arange(len(x))[:, None] for x in (self.plan.blocks, self.plan.views))
         return unit_range(blocks.astype(float)), unit_range(views.astype(float))
 
-    @cached_property
-    def _places(self) -> tuple[Floats, Floats]:
-        return self.places()
-
     def distances(self, scenario: int) -> Floats:
         """The squared distance of every scenario from one of them."""
         total = np.zeros(len(self.plan))
-        for places, index in zip(self._places, (self.plan.block, self.plan.view), strict=True):
+        for places, index in zip(self.places, (self.plan.block, self.plan.view), strict=True):
             total += ((places - places[index[scenario, 0]]) ** 2).sum(axis=1)[index[:, 0]]
         return total
 
-    def reduced_space(self) -> NDArray[np.bool_] | None:
+    def worst_apart(self, values: Floats, n: int, apart: float, below: float = np.inf) -> list[int]:
+        """Up to ``n`` scenarios with the lowest values, a squared distance ``apart`` or more."""
+        left, chosen = values.copy(), list[int]()
+        while len(chosen) < n and left.min() < below:
+            chosen.append(int(left.argmin()))
+            left[self.distances(chosen[-1]) < apart] = np.inf
+        return chosen
+
+    def reduced_space(self) -> BoolArray | None:
         """The scenarios that stand for all others under relabelling, if there is such a set."""
         return None
 
@@ -180,7 +195,7 @@ class Criterion(ABC):
         worst = self.describe(int(values.argmin()))
         return Score(float(values.min()), values, details={"worst_case": worst} if worst else {})
 
-    def score(self, runs: Sequence[Run]) -> Score:
+    def score(self, runs: Sequence[RunTiming]) -> Score:
         """The exact score of runs that are analysed together. A singular design scores 0."""
         score = self.assess(information(self.plan, runs, self.conditions))
         if score.value > 0:
@@ -207,7 +222,7 @@ class Criterion(ABC):
             return max(problem.n_parameters() for problem in problems)
         return max(view.size for view in self.plan.views)
 
-    def _why_singular(self, runs: Sequence[Run]) -> str:
+    def _why_singular(self, runs: Sequence[RunTiming]) -> str:
         seen = set()
         for events, times in runs:
             seen.update(events.trial_type[(events.onset < times[-1]) & (events.modulation != 0)])

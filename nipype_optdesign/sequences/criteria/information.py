@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,14 @@ from ...model import Events, drift_basis, whitening_matrix
 from ...model.drift import orthonormal
 from ...model.hrf import EDGE_TOLERANCE
 from .bases import Lags
-from .plan import Basis, Block, Plan
+from .plan import Basis, InformationBlock, ScoringPlan
 from .scoring import Floats, Ints
 
 # Numbers held at a time, which bounds the working memory.
 _BATCH_VALUES = 4_000_000
 
 
-class Run(NamedTuple):
+class RunTiming(NamedTuple):
     """One run's events, and the times of its scans in seconds."""
 
     events: Events
@@ -30,12 +31,6 @@ class Run(NamedTuple):
 def whitener(n_scans: int, ar: tuple[float, ...]) -> sparse.csr_array:
     """The banded matrix V that makes the noise white."""
     return whitening_matrix(n_scans, ar)
-
-
-@lru_cache(maxsize=64)
-def precision_matrix(n_scans: int, ar: tuple[float, ...]) -> sparse.csr_array:
-    """V'V, the inverse of the noise's covariance."""
-    return sparse.csr_array(whitener(n_scans, ar).T @ whitener(n_scans, ar))
 
 
 def drift_directions(drift: str, frame_times: Floats, ar: tuple[float, ...]) -> Floats:
@@ -61,7 +56,7 @@ def reach(onsets: Floats, length: Floats | float, frame_times: Floats) -> tuple[
 class _Incidence:
     """How often each scan sees each condition at each distinct lag (and duration)."""
 
-    def __init__(self, basis: Basis, run: Run, conditions: Sequence[str]) -> None:
+    def __init__(self, basis: Basis, run: RunTiming, conditions: Sequence[str]) -> None:
         events, times = run.events, np.asarray(run.frame_times, dtype=float)
         position = {name: index for index, name in enumerate(conditions)}
         condition = np.array([position.get(name, -1) for name in events.trial_type], dtype=int)
@@ -92,7 +87,7 @@ class _Incidence:
         """Each function at each distinct lag."""
         return np.vstack([self.basis.response(lags, d, functions) for d, lags in self.lags.items()])
 
-    def information(self, blocks: list[Block], directions: Floats) -> Floats:
+    def information(self, blocks: list[InformationBlock], directions: Floats) -> Floats:
         """The matrices of blocks that share their size and noise."""
         n_scans, q, size = self.matrix.shape[0], self.n_conditions, blocks[0].size
         white = whitener(n_scans, blocks[0].ar) @ self.matrix
@@ -134,19 +129,25 @@ def _gram(matrix: sparse.csr_array | Floats, heights: Floats, q: int, size: int)
     return columns @ columns.transpose(0, 2, 1)
 
 
-def information(plan: Plan, runs: Sequence[Run], conditions: Sequence[str]) -> Floats:
-    """The matrix of each of the plan's blocks, with each run's own drift projected out.
+def run_information(
+    blocks: Sequence[InformationBlock], drift: str, run: RunTiming, conditions: Sequence[str]
+) -> Floats:
+    """The matrix of each block, with the run's drift projected out.
 
-    Columns go condition by condition, and smaller blocks are padded to ``plan.width``.
+    Columns go condition by condition, and smaller blocks are padded with zeros.
     """
     groups: dict[tuple[Basis, tuple[float, ...], int], list[int]] = defaultdict(list)
-    for index, block in enumerate(plan.blocks):
-        groups[block.basis, block.ar, block.size].append(index)
-    total = np.zeros((len(plan.blocks), plan.width, plan.width))
-    for run in runs:
-        seen = {basis: _Incidence(basis, run, conditions) for basis in {key[0] for key in groups}}
-        for (basis, ar, size), members in groups.items():
-            directions = drift_directions(plan.drift, run.frame_times, ar)
-            blocks, n = [plan.blocks[index] for index in members], size * len(conditions)
-            total[members, :n, :n] += seen[basis].information(blocks, directions)
-    return total
+    for index, block in enumerate(blocks):
+        groups[block.basis, block.ar, block.size * len(conditions)].append(index)
+    width = max(key[2] for key in groups)
+    result = np.zeros((len(blocks), width, width))
+    seen = {basis: _Incidence(basis, run, conditions) for basis in {key[0] for key in groups}}
+    for (basis, ar, n), members in groups.items():
+        directions = drift_directions(drift, run.frame_times, ar)
+        result[members, :n, :n] = seen[basis].information([blocks[k] for k in members], directions)
+    return result
+
+
+def information(plan: ScoringPlan, runs: Sequence[RunTiming], conditions: Sequence[str]) -> Floats:
+    """The matrix of each of the plan's blocks, for runs that are analysed together."""
+    return reduce(iadd, (run_information(plan.blocks, plan.drift, run, conditions) for run in runs))

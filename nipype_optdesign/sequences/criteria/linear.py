@@ -15,7 +15,7 @@ from ...model.noise import autocovariance
 from ...options.criteria import ScoringOptions
 from .bases import Lags, Responses
 from .criterion import MAX_PARAMETERS, Criterion, Score
-from .plan import Block, Plan, Scenario, Term, View
+from .plan import InformationBlock, ParameterView, Scenario, ScoringPlan, Term
 from .scoring import Floats
 
 _MIN_LAG_SPACING = 0.05
@@ -39,10 +39,11 @@ def common_step(*times: float) -> float:
 class Detection(Criterion, name="detection"):
     """The efficiency of the amplitudes of a known HRF."""
 
-    def build(self) -> Plan:
-        basis, view = Responses(chosen_hrf(self.options)), View(self.n_conditions, self.contrasts)
-        terms = [(Term(Block(basis, range(1), ar), view, self.per_contrast),) for ar in self.noises]
-        return Plan.of(terms, self.options.drift, self.determinant)
+    def build(self) -> ScoringPlan:
+        basis = Responses(chosen_hrf(self.options))
+        view = ParameterView(self.n_conditions, self.contrasts)
+        blocks = [InformationBlock(basis, range(1), ar) for ar in self.noises]
+        return self.crossing(blocks, [view], self.per_contrast)
 
 
 class Estimation(Criterion, name="estimation"):
@@ -68,14 +69,18 @@ class Estimation(Criterion, name="estimation"):
 
     def _term(self, basis: Lags, lags: range, ar: tuple[float, ...], weight: float) -> Term:
         rows: Any = None if self.contrasts is None else np.kron(self.contrasts, np.eye(len(lags)))
-        return Term(Block(basis, lags, ar), View(self.n_conditions * len(lags), rows), weight)
+        return Term(
+            InformationBlock(basis, lags, ar),
+            ParameterView(self.n_conditions * len(lags), rows),
+            weight,
+        )
 
-    def build(self) -> Plan:
+    def build(self) -> ScoringPlan:
         lags = range(self.lags.n_lags)
         terms = [(self._term(self.lags, lags, ar, self.per_contrast),) for ar in self.noises]
-        return Plan.of(terms, self.options.drift, self.determinant)
+        return ScoringPlan.of(terms, self.options.drift, self.determinant)
 
-    def surrogate(self) -> Plan | None:
+    def surrogate(self) -> ScoringPlan | None:
         """Alghamdi's (2019, section 3.1) subsample, lags one ISI apart, and what it misses.
 
         Lags that differ by no multiple of the ISI never share a scan, so the model falls into
@@ -105,7 +110,7 @@ class Estimation(Criterion, name="estimation"):
                 for kind in alike.values()
             ]
             scenarios.append((*terms, self._term(summed, range(n_summed), ar, 1.0)))
-        return Plan.of(scenarios, self.options.drift, self.determinant, len(scenarios[0]))
+        return ScoringPlan.of(scenarios, self.options.drift, self.determinant, len(scenarios[0]))
 
     def assess(self, matrices: Floats) -> Score:
         score = super().assess(matrices)
@@ -131,7 +136,7 @@ class Mix(Criterion, name="mix"):
     def reference_problems(self) -> list[Criterion]:
         return self._parts
 
-    def _joined(self, plans: list[Plan], best: list[float]) -> Plan:
+    def _joined(self, plans: list[ScoringPlan], best: list[float]) -> ScoringPlan:
         shares = (1 - self.options.detection_weight, self.options.detection_weight)
         scenarios: list[Scenario] = [()] * len(self.noises)
         for k, plan in enumerate(plans):
@@ -140,13 +145,13 @@ class Mix(Criterion, name="mix"):
             scenarios[k // 2] += tuple(
                 t._replace(weight=t.weight * scale) for t in plan.scenario(0)
             )
-        return Plan.of(scenarios, self.options.drift, self.determinant, plans[0].n_pooled)
+        return ScoringPlan.of(scenarios, self.options.drift, self.determinant, plans[0].n_pooled)
 
-    def build(self) -> Plan:
+    def build(self) -> ScoringPlan:
         best = [float(reference.values[0]) for reference in self.known_references()]
         return self._joined([part.plan for part in self._parts], best)
 
-    def surrogate(self) -> Plan | None:
+    def surrogate(self) -> ScoringPlan | None:
         cheaper = [part.surrogate() for part in self._parts]
         if not any(cheaper):
             return None

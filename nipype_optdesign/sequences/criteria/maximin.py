@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...model.arrays import BoolArray
 from .bases import Shapes
 from .criterion import MAX_SCENARIOS, Criterion, Score, grid, unit_range
-from .plan import Block, Plan, Term, View
+from .plan import InformationBlock, ParameterView, ScoringPlan, Term
 from .scoring import Floats, Ints, fill_values, workspace
 
 _SHAPE_STEP = 0.1
@@ -41,9 +41,8 @@ def hemisphere(n_conditions: int) -> Floats:
         steps = np.pi * (np.arange(1, _N_ANGLES + 1) / _N_ANGLES - 0.5)
         angles = np.array(list(itertools.product(steps, repeat=n_conditions - 1)))
         ones = np.ones((len(angles), 1))
-        directions = np.hstack([np.cos(angles), ones]) * np.hstack([ones, np.sin(angles)]).cumprod(
-            1
-        )
+        sines = np.hstack([ones, np.sin(angles)]).cumprod(axis=1)
+        directions = np.hstack([np.cos(angles), ones]) * sines
     else:
         if 3**n_conditions < 2.5 * _N_SAMPLED_DIRECTIONS:
             patterns = np.array(list(itertools.product((-1, 0, 1), repeat=n_conditions)))
@@ -63,6 +62,8 @@ class Maximin(Criterion, name="maximin"):
     The A version is the paper's 1 / trace, with no factor for the number of conditions.
     """
 
+    on_grid_only = False
+
     @cached_property
     def shapes(self) -> Shapes:
         """The grid of HRF shapes."""
@@ -76,7 +77,7 @@ class Maximin(Criterion, name="maximin"):
         return hemisphere(self.n_conditions)
 
     @cached_property
-    def _blocks(self) -> tuple[Block, ...]:
+    def _blocks(self) -> tuple[InformationBlock, ...]:
         n_scenarios = len(self.noises) * len(self.shapes) * len(self.directions)
         n_values = len(self.noises) * len(self.shapes) * (3 * self.n_conditions) ** 2
         if n_scenarios > MAX_SCENARIOS or n_values > 6 * MAX_SCENARIOS:
@@ -86,37 +87,38 @@ class Maximin(Criterion, name="maximin"):
                 "grid points). Narrow --peak-range, --onset-range or --ar-range."
             )
         starts = range(0, 3 * len(self.shapes), 3)
-        return tuple(Block(self.shapes, range(s, s + 3), ar) for ar in self.noises for s in starts)
+        return tuple(
+            InformationBlock(self.shapes, range(s, s + 3), ar) for ar in self.noises for s in starts
+        )
 
-    def view(self, theta: Floats) -> View:
+    def view(self, theta: Floats) -> ParameterView:
         """The linearised model: a column a condition, and two for the shape that all share."""
         q = self.n_conditions
         n_shared = 2 if theta.any() else 0
         target = np.column_stack([np.arange(q), np.full(q, q), np.full(q, q + 1)])
         factor = np.column_stack([np.ones(q), theta, theta])
         estimand = np.hstack([self.rows, np.zeros((len(self.rows), n_shared))])
-        return View(3 * q, estimand, target.ravel() % (q + n_shared), factor.ravel())
+        return ParameterView(3 * q, estimand, target.ravel() % (q + n_shared), factor.ravel())
 
     @property
     def _weight(self) -> float:
         return 1.0 if self.determinant else 1 / len(self.rows)
 
-    def build(self) -> Plan:
+    def build(self) -> ScoringPlan:
         views = tuple(self.view(theta) for theta in self.directions)
-        return Plan.crossing(
-            self._blocks, views, self._weight, self.options.drift, self.determinant
-        )
+        return self.crossing(self._blocks, views, self._weight)
 
     def _shape(self, block: int) -> tuple[float, float]:
         peak, onset = divmod(block % len(self.shapes), len(self.shapes.onsets))
         return float(self.shapes.peaks[peak]), float(self.shapes.onsets[onset])
 
+    @cached_property
     def places(self) -> tuple[Floats, Floats]:
         blocks = [(*self._shape(k), *block.ar[:1]) for k, block in enumerate(self._blocks)]
         outer = np.einsum("va,vb->vab", self.directions, self.directions)
         return unit_range(np.array(blocks)), outer.reshape(len(outer), -1)
 
-    def reduced_space(self) -> NDArray[np.bool_]:
+    def reduced_space(self) -> BoolArray:
         """Kao's Theta_0: amplitudes in falling order of size."""
         rises = np.diff(np.abs(self.directions), axis=1).max(axis=1, initial=0.0)
         return rises[self.plan.view[:, 0]] < 1e-9
@@ -132,15 +134,9 @@ class Maximin(Criterion, name="maximin"):
             **super().describe(scenario),
         }
 
-    def shape_profile(self, score: Score) -> tuple[Floats, Floats, Floats]:
-        """The grid's peaks and onsets, and the design's worst value at each pair of them."""
-        peaks, onsets = self.shapes.peaks, self.shapes.onsets
-        values = score.values.reshape(len(self.noises), len(peaks), len(onsets), -1)
-        return peaks, onsets, values.min(axis=(0, 3))
-
     def assess(self, matrices: Floats) -> Score:
         score = super().assess(matrices)
-        if self.n_conditions <= _MAX_GRID_CONDITIONS or score.value == 0:
+        if self.on_grid_only or self.n_conditions <= _MAX_GRID_CONDITIONS or score.value == 0:
             return score
         return self._between_directions(score, matrices)
 
@@ -231,13 +227,6 @@ class Maximin(Criterion, name="maximin"):
         return theta, worst
 
 
-class _LocalOptima(Maximin):
-    """The points at which :class:`MaximinEfficient` needs the best attainable value."""
-
-    def assess(self, matrices: Floats) -> Score:
-        return Criterion.assess(self, matrices)
-
-
 class MaximinEfficient(Maximin, name="maximin-efficient"):
     """The least efficiency relative to each point's locally optimal design (eq. 2.4)."""
 
@@ -256,15 +245,16 @@ class MaximinEfficient(Maximin, name="maximin-efficient"):
         return _distinct(np.take_along_axis(self.directions, order, axis=1))
 
     def reference_problems(self) -> list[Criterion]:
-        local = _LocalOptima(self.options, self.conditions, self.tr, self.isi, self.shifts)
+        local = Maximin(self.options, self.conditions, self.tr, self.isi, self.shifts)
         local.shapes, local.directions = self.shapes, self._representatives()[0]
+        local.on_grid_only = True
         return [local]
 
     def _best(self) -> Floats:
         values = self.known_references()[0].values
         return values.reshape(len(self._blocks), -1)[:, self._representatives()[1]]
 
-    def build(self) -> Plan:
+    def build(self) -> ScoringPlan:
         plan = super().build()
         return replace(plan, weight=plan.weight / self._best().reshape(-1, 1))
 

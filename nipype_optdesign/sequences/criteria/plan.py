@@ -23,7 +23,7 @@ class Basis(Protocol):
 
 
 @dataclass(frozen=True)
-class Block:
+class InformationBlock:
     """One information matrix: some functions of a basis for each condition, under one noise."""
 
     basis: Basis
@@ -47,7 +47,7 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class ParameterView:
     """How a term reads an information matrix of ``n_columns`` columns.
 
     If ``target`` is given, column ``a`` is scaled by ``factor[a]`` and added into column
@@ -89,8 +89,8 @@ class View:
 class Term(NamedTuple):
     """One weighted efficiency."""
 
-    block: Block
-    view: View
+    block: InformationBlock
+    view: ParameterView
     weight: float
 
 
@@ -98,7 +98,7 @@ Scenario = tuple[Term, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ScoringPlan:
     """Scenarios whose worst value is a design's score.
 
     Term ``t`` of scenario ``s`` reads ``blocks[block[s, t]]`` through ``views[view[s, t]]``.
@@ -106,8 +106,8 @@ class Plan:
     efficiency of that model and the other weighted terms are summed.
     """
 
-    blocks: tuple[Block, ...]
-    views: tuple[View, ...]
+    blocks: tuple[InformationBlock, ...]
+    views: tuple[ParameterView, ...]
     block: Ints
     view: Ints
     weight: Floats
@@ -118,28 +118,15 @@ class Plan:
     @classmethod
     def of(
         cls, scenarios: Iterable[Scenario], drift: str, determinant: bool, n_pooled: int = 0
-    ) -> "Plan":
+    ) -> "ScoringPlan":
         """Tabulate scenarios that each have the same number of terms."""
         listed = list(scenarios)
-        blocks: dict[Block, int] = {}
-        views: dict[View, int] = {}
+        blocks: dict[InformationBlock, int] = {}
+        views: dict[ParameterView, int] = {}
         block = np.array([[blocks.setdefault(t.block, len(blocks)) for t in s] for s in listed])
         view = np.array([[views.setdefault(t.view, len(views)) for t in s] for s in listed])
         weight = np.array([[t.weight for t in s] for s in listed], dtype=float)
         return cls(tuple(blocks), tuple(views), block, view, weight, drift, determinant, n_pooled)
-
-    @classmethod
-    def crossing(
-        cls,
-        blocks: tuple[Block, ...],
-        views: tuple[View, ...],
-        weight: float,
-        drift: str,
-        determinant: bool,
-    ) -> "Plan":
-        """A scenario for each view of each block, block by block."""
-        block, view = np.divmod(np.arange(len(blocks) * len(views)).reshape(-1, 1), len(views))
-        return cls(blocks, views, block, view, np.full(block.shape, weight), drift, determinant)
 
     def __len__(self) -> int:
         return len(self.block)
@@ -149,9 +136,9 @@ class Plan:
         terms = zip(self.block[index], self.view[index], self.weight[index], strict=True)
         return tuple(Term(self.blocks[b], self.views[v], float(w)) for b, v, w in terms)
 
-    def with_scenarios(self, scenarios: Iterable[Scenario]) -> "Plan":
+    def with_scenarios(self, scenarios: Iterable[Scenario]) -> "ScoringPlan":
         """A plan of the same kind for other scenarios."""
-        return Plan.of(scenarios, self.drift, self.determinant, self.n_pooled)
+        return ScoringPlan.of(scenarios, self.drift, self.determinant, self.n_pooled)
 
     @cached_property
     def width(self) -> int:

@@ -33,7 +33,7 @@ unsigned = np.uint64
 
 
 class Cases(NamedTuple):
-    """A plan's scenarios as plain arrays. See :class:`~.plan.Plan` for their meaning."""
+    """A plan's scenarios as plain arrays. See :class:`~.plan.ScoringPlan` for their meaning."""
 
     block: Ints  # (scenarios, terms)
     viewed: Ints  # (scenarios, terms); numba reserves the name "view"

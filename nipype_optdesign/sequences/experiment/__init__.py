@@ -1,1 +1,1 @@
-"""From a user's request to each subject's design."""
+"""From a user's request to an experiment, and the designs that obey it."""

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...model import Events
 from ...model.arrays import BoolArray, FloatArray, IntArray
-from ..criteria.information import Run
+from ..criteria.information import RunTiming
 from ..rules.order import Rules
 from .gaps import SECOND, Jitter, microseconds
 
@@ -123,7 +123,7 @@ class Experiment:
             lengths = design.gaps[:, :, 0] + microseconds(self.isi)
         return (np.cumsum(lengths, axis=1) - lengths)[:, :, None] + ends - durations
 
-    def runs(self, design: Design) -> list[Run]:
+    def runs(self, design: Design) -> list[RunTiming]:
         """The events of each run as presented, with its frame times."""
         trials, runs = self.trials, []
         for codes, onsets in zip(design.codes, self.onsets(design), strict=True):
@@ -142,5 +142,5 @@ class Experiment:
                     np.array(trials.regressors, dtype=object)[trials.columns[code, part]],
                     extra=extra,
                 )
-                runs.append(Run(events, self.frame_times))
+                runs.append(RunTiming(events, self.frame_times))
         return runs

@@ -4,7 +4,7 @@ import math
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,9 +54,8 @@ def plan_experiment(options: GenerateOptions) -> Experiment:
         raise InputError(f"{total:,} events in all is past the limit of {MAX_TOTAL_EVENTS:,}.")
     if options.breaks >= n_slots:
         raise InputError(f"{options.breaks} breaks don't fit between {n_slots} trials or slots.")
-    rules = order_rules(options, trials.conditions, n_slots, counts)
     rules = replace(
-        rules,
+        order_rules(options, trials.conditions, n_slots, counts),
         counterbalance=options.counterbalance,
         counterbalance_weight=options.counterbalance_weight,
     )
@@ -117,13 +116,13 @@ def _transition(text: str, conditions: Sequence[str]) -> tuple[str, str]:
     return known[0]
 
 
-def _each(values: Sequence[float], conditions: Sequence[str], what: str) -> list[float]:
-    if len(values) not in (1, len(conditions)):
+def one_each(values: Sequence[float], n: int, what: str, of: str = "conditions") -> list[Any]:
+    """``n`` values, from as many or from one for all."""
+    if len(values) not in (1, n):
         raise InputError(
-            f"{what} has {len(values)} values for {len(conditions)} conditions; "
-            "give one for all, or one each."
+            f"{what} has {len(values)} values for {n} {of}; give one for all, or one each."
         )
-    return list(values) * (len(conditions) // len(values))
+    return list(values) * (n // len(values))
 
 
 def _trials(options: GenerateOptions) -> Trials:
@@ -134,13 +133,15 @@ def _trials(options: GenerateOptions) -> Trials:
     if not options.parts:
         names = list(conditions)
         columns[1:, 0] = range(len(names))
-        durations[1:, 0] = [microseconds(d) for d in _each(options.duration, names, "--duration")]
+        durations[1:, 0] = [
+            microseconds(d) for d in one_each(options.duration, len(names), "--duration")
+        ]
     for index, part in enumerate(options.parts):
         own = part.conditions or conditions
         check_conditions(own, conditions, f"the experiment, for part {quoted(part.name)}")
         if index == 0 and set(own) != set(conditions):
             raise InputError(f"Every condition needs the first part, {quoted(part.name)}.")
-        lengths = _each(part.duration, own, f"The duration of part {quoted(part.name)}")
+        lengths = one_each(part.duration, len(own), f"The duration of part {quoted(part.name)}")
         for condition, length in zip(own, lengths, strict=True):
             if not part.shared or condition == own[0]:
                 names.append(part.name if part.shared else f"{condition}_{part.name}")
@@ -156,7 +157,9 @@ def _trials(options: GenerateOptions) -> Trials:
 
 
 def _shares(options: GenerateOptions) -> np.ndarray:
-    weights = np.array(_each(options.proportions or (1.0,), options.conditions, "--proportions"))
+    weights = np.array(
+        one_each(options.proportions or (1.0,), len(options.conditions), "--proportions")
+    )
     return weights / weights.sum()
 
 
@@ -178,7 +181,7 @@ def _share_out(options: GenerateOptions, n_trials: int) -> tuple[int, ...]:
 def _stated_counts(options: GenerateOptions) -> tuple[int, ...] | None:
     if not options.counts:
         return _share_out(options, options.trials) if options.trials else None
-    counts = tuple(int(n) for n in _each(options.counts, options.conditions, "--counts"))
+    counts = tuple(one_each(options.counts, len(options.conditions), "--counts"))
     if options.trials not in (None, sum(counts)):
         raise InputError(f"--counts add up to {sum(counts)}, but --trials is {options.trials}.")
     return counts
@@ -230,7 +233,9 @@ def _slots(options: GenerateOptions, trials: Trials, inner: list[Jitter]) -> _Sc
             f"{length / SECOND:g} s; use fewer slots or trials, or a longer run."
         )
     if counts is None and options.proportions:
-        filled = min(sum(_each(options.proportions, trials.conditions, "--proportions")), 1.0)
+        filled = min(
+            sum(one_each(options.proportions, len(trials.conditions), "--proportions")), 1.0
+        )
         counts = _share_out(options, round(filled * n_slots))
     if counts is None and (options.parts or options.breaks):
         q = len(trials.conditions)

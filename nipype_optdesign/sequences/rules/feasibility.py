@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
-
-Codes = NDArray[np.int64]
+from ...model.arrays import BoolArray, IntArray
+from ..classical.constructions import euler_trail
 
 
 def first_order(
-    n_slots: int, counts: Sequence[int] | None, table: Codes, names: Sequence[str]
-) -> Codes:
+    n_slots: int, counts: Sequence[int] | None, table: IntArray, names: Sequence[str]
+) -> IntArray:
     """One valid order of ``n_slots`` codes. The test is exact: a refusal means there is none."""
     limits, banned = table[1:, 0], table[1:, 1:] != 0
     wanted = np.ones(len(limits), np.int64) if counts is None else np.array(counts, np.int64)
@@ -43,7 +42,7 @@ def first_order(
     return np.concatenate([trials + 1, np.zeros(n_slots - len(trials), np.int64)])
 
 
-def _single_condition(n_slots: int, count: int, limit: int, name: str) -> Codes:
+def _single_condition(n_slots: int, count: int, limit: int, name: str) -> IntArray:
     blocks = -(-count // limit)
     if blocks - 1 > n_slots - count:
         raise InputError(
@@ -56,7 +55,7 @@ def _single_condition(n_slots: int, count: int, limit: int, name: str) -> Codes:
 
 
 def _check_neighbours(
-    counts: Codes, limits: Codes, allowed: NDArray[np.bool_], names: Sequence[str]
+    counts: IntArray, limits: IntArray, allowed: BoolArray, names: Sequence[str]
 ) -> None:
     """Each stretch of a condition but one needs another trial after it, and one before it."""
     for code, name in enumerate(names):
@@ -73,7 +72,7 @@ def _check_neighbours(
                 )
 
 
-def _most_remaining_first(counts: Codes, limit: int) -> Codes:
+def _most_remaining_first(counts: IntArray, limit: int) -> IntArray:
     left = counts.copy()
     order = np.empty(counts.sum(), np.int64)
     last, run = -1, 0
@@ -89,8 +88,8 @@ def _most_remaining_first(counts: Codes, limit: int) -> Codes:
 
 
 def _walk(
-    n_slots: int, counts: Codes | None, limits: Codes, allowed: NDArray[np.bool_]
-) -> Codes | None:
+    n_slots: int, counts: IntArray | None, limits: IntArray, allowed: BoolArray
+) -> IntArray | None:
     """The conditions of successive stretches, as an Euler trail over allowed transitions.
 
     An integer programme picks how often each transition is used. A flow from the first
@@ -106,10 +105,8 @@ def _walk(
     leaves = sparse.coo_array((np.ones(m), (source, np.arange(m))), shape=(q, m))
     enters = sparse.coo_array((np.ones(m), (target, np.arange(m))), shape=(q, m))
     nodes, edges, total = sparse.eye_array(q), sparse.eye_array(m), np.ones((1, q))
-    fewest: NDArray[np.number]
-    typical: NDArray[np.number]
     if counts is None:
-        fewest, most, typical = np.ones(q), np.full(q, n_slots), np.zeros(m)
+        fewest, most, typical = np.ones(q, np.int64), np.full(q, n_slots), np.zeros(m)
     else:
         # Stay near the transitions of a random order, so that stirring starts somewhere usual.
         fewest, most = -(-counts // limits), counts
@@ -142,24 +139,15 @@ def _walk(
     )
     if result.x is None:
         return None
-    uses = np.zeros((q, q), np.int64)
-    uses[source, target] = np.round(result.x[:m])
-    return _euler_trail(uses, int(result.x[m : m + q].argmax()))
+    uses = np.round(result.x[:m]).astype(np.int64)
+    # The transition with the most uses left is taken first.
+    exits: list[list[int]] = [[] for _ in range(q)]
+    for _, a, b in sorted((k, source[e], -target[e]) for e in range(m) for k in range(uses[e])):
+        exits[a].append(int(-b))
+    return np.array(euler_trail(exits, int(result.x[m : m + q].argmax()))[::-1], np.int64)
 
 
-def _euler_trail(uses: Codes, first: int) -> Codes:
-    stack, trail = [first], []
-    while stack:
-        here = stack[-1]
-        if uses[here].any():
-            stack.append(int(uses[here].argmax()))
-            uses[here, stack[-1]] -= 1
-        else:
-            trail.append(stack.pop())
-    return np.array(trail[::-1], np.int64)
-
-
-def _fill_blocks(walk: Codes, counts: Codes) -> Codes:
+def _fill_blocks(walk: IntArray, counts: IntArray) -> IntArray:
     """Share each condition's trials evenly among its stretches."""
     lengths = np.empty(len(walk), np.int64)
     for code, count in enumerate(counts):

@@ -13,13 +13,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._compile import kernel
 from ...errors import InputError
+from ...model.arrays import IntArray
 from .feasibility import first_order
-
-Codes = NDArray[np.int64]
 
 MAX_CONDITIONS = 64
 MAX_SLOTS = 100_000
@@ -57,7 +55,7 @@ class Rules:
     counterbalance: int = 0
     counterbalance_weight: float = 0.5
     names: tuple[str, ...] = ()
-    _first: Codes = field(init=False, repr=False, compare=False)
+    _first: IntArray = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         self._check()
@@ -101,8 +99,13 @@ class Rules:
                 "it must be at least 0 and below 1."
             )
 
+    @property
+    def balancing(self) -> tuple[int, float]:
+        """The order and the weight of counterbalancing, both 0 without that goal."""
+        return int(self.counterbalance), float(self.counterbalance and self.counterbalance_weight)
+
     @cached_property
-    def table(self) -> Codes:
+    def table(self) -> IntArray:
         """The order rules as the kernels take them.
 
         ``[a, b]`` is 1 where b may not follow a, ``[a, 0]`` is the most a's in a row, and
@@ -123,12 +126,7 @@ class Rules:
         """Whether a limit on repeats or a forbidden transition applies."""
         return self.max_repeats is not None or bool(self.forbidden)
 
-    @property
-    def is_free(self) -> bool:
-        """Whether any order will do, as in the papers."""
-        return self.counts is None and not self.restricts_order and not self.counterbalance
-
-    def allows(self, sequence: Codes) -> bool:
+    def allows(self, sequence: IntArray) -> bool:
         """Whether ``sequence`` obeys every hard rule."""
         codes = np.ascontiguousarray(sequence, dtype=np.int64)
         if len(codes) != self.n_slots or codes.min() < 0 or codes.max() > self.n_conditions:
@@ -138,7 +136,7 @@ class Rules:
             return False
         return not self.restricts_order or bool(obeys_rules(codes, self.table))
 
-    def random(self, rng: np.random.Generator) -> Codes:
+    def random(self, rng: np.random.Generator) -> IntArray:
         """A random order that obeys the hard rules.
 
         One valid order is constructed, then stirred by symmetric moves that each keep the
@@ -160,64 +158,44 @@ class Rules:
         _stir(sequence, self.table, found, self.counts is None, int(rng.integers(2**31)))
         return sequence
 
-    def balance(self, runs: Codes) -> float:
+    def balance(self, runs: IntArray) -> float:
         """The runs' mean counterbalancing score, at the order aimed for or else at order 1."""
         return mean_balance(runs, self.n_conditions, self.counterbalance or 1)
 
-    def goal(self, value: float, sequence: Codes) -> float:
+    def goal(self, value: float, sequence: IntArray) -> float:
         """The weighted geometric mean of a criterion's value and the counterbalancing score."""
-        if not self.counterbalance:
-            return value
-        score = counterbalance_score(sequence, self.n_conditions, self.counterbalance)
-        weight = self.counterbalance_weight
+        order, weight = self.balancing
+        score = counterbalance_score.py_func(sequence, self.n_conditions, order)
         return float(value ** (1 - weight) * score**weight)
 
 
-def mean_balance(runs: Iterable[Codes], n_conditions: int, order: int) -> float:
+def mean_balance(runs: Iterable[IntArray], n_conditions: int, order: int) -> float:
     """The runs' mean :func:`counterbalance_score`; uncompiled, which for a few calls is faster."""
     return float(np.mean([counterbalance_score.py_func(run, n_conditions, order) for run in runs]))
 
 
 @kernel
-def keeps_rules(sequence: Codes, position: int, table: Codes) -> bool:
+def keeps_rules(sequence: IntArray, position: int, table: IntArray) -> bool:
     """Whether the order rules hold around ``position``, which has just been changed."""
     if table[0, 0] == 0:
         return True
-    n = len(sequence)
-    skip_rest = len(table) > 2
-    # The nearest trial on each side, and how often it repeats away from the position.
-    left = left_run = right = right_run = 0
-    for i in range(position - 1, -1, -1):
-        code = sequence[i]
-        if code == 0 and skip_rest:
-            continue
-        if code == 0 or (left_run > 0 and code != left):
-            break
-        left = code
-        left_run += 1
-    for i in range(position + 1, n):
-        code = sequence[i]
-        if code == 0 and skip_rest:
-            continue
-        if code == 0 or (right_run > 0 and code != right):
-            break
-        right = code
-        right_run += 1
-    here = sequence[position]
-    if here == 0:
-        if not skip_rest or left == 0 or right == 0:
-            return True
-        if left == right:
-            return bool(left_run + right_run <= table[left, 0])
-        return bool(table[left, right] == 0)
-    if (left > 0 and table[left, here] != 0) or (right > 0 and table[here, right] != 0):
-        return False
-    run = 1 + (left_run if left == here else 0) + (right_run if right == here else 0)
-    return bool(run <= table[here, 0])
+    low, high = _beyond(sequence, position, -1, table), _beyond(sequence, position, 1, table)
+    return bool(obeys_rules(sequence[low + 1 : high], table))
 
 
 @kernel
-def obeys_rules(sequence: Codes, table: Codes) -> bool:
+def _beyond(sequence: IntArray, position: int, step: int, table: IntArray) -> int:
+    """The first index, going one way, that is past the nearest trial and its repeats."""
+    nearest, i = 0, position + step
+    while 0 <= i < len(sequence) and (nearest == 0 or sequence[i] in (0, nearest)):
+        if sequence[i] == 0 and len(table) == 2:
+            break
+        nearest, i = max(nearest, sequence[i]), i + step
+    return i
+
+
+@kernel
+def obeys_rules(sequence: IntArray, table: IntArray) -> bool:
     """Whether the order rules hold over the whole sequence."""
     last = run = 0
     for code in sequence:
@@ -233,7 +211,7 @@ def obeys_rules(sequence: Codes, table: Codes) -> bool:
 
 
 @kernel(_nrt=True)  # it allocates, even when its caller does not
-def counterbalance_score(sequence: Codes, n_conditions: int, order: int) -> float:
+def counterbalance_score(sequence: IntArray, n_conditions: int, order: int) -> float:
     """How little a trial says about the next ``order`` trials: 1 is balanced, 0 predictable.
 
     One minus the root mean square, over lags, of Cramér's V in the table of transitions.
@@ -263,14 +241,14 @@ def counterbalance_score(sequence: Codes, n_conditions: int, order: int) -> floa
 
 
 @kernel
-def reverse(values: Codes, start: int, stop: int) -> None:
+def reverse(values: IntArray, start: int, stop: int) -> None:
     """Reverse ``values[start:stop]`` in place."""
     for k in range((stop - start) // 2):
         values[start + k], values[stop - 1 - k] = values[stop - 1 - k], values[start + k]
 
 
 @kernel
-def _stir(sequence: Codes, table: Codes, found: Codes, free: bool, seed: int) -> None:
+def _stir(sequence: IntArray, table: IntArray, found: IntArray, free: bool, seed: int) -> None:
     np.random.seed(seed)
     n = len(sequence)
     for step in range(30 * n):

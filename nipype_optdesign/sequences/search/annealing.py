@@ -5,6 +5,7 @@ best, so the result depends on the seed but not on how many threads ran them.
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -12,8 +13,8 @@ import numpy as np
 from ...errors import note
 from ...options.criteria import SearchOptions
 from ..criteria.criterion import Criterion, Score
-from ..criteria.information import Run, information
-from ..criteria.plan import Plan, Scenario
+from ..criteria.information import RunTiming, information
+from ..criteria.plan import Scenario, ScoringPlan
 from ..criteria.scoring import Ints
 from .budget import Budget
 
@@ -31,7 +32,7 @@ _LOW_EFFORT = 0.25
 _SMALL_PLAN = 4
 
 
-class Leg(NamedTuple):
+class WalkSettings(NamedTuple):
     """A stretch of a chain. With ``acceptance`` 0 it only climbs; with no steps it only scores."""
 
     steps: int
@@ -42,7 +43,7 @@ class Leg(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Walk(Generic[D]):
-    """Where a leg ended, and the best design on the way."""
+    """Where a walk ended, and the best design on the way."""
 
     design: D
     value: float
@@ -52,10 +53,10 @@ class Walk(Generic[D]):
     steps: int
 
 
-class Space(Protocol[D]):
+class DesignSpace(Protocol[D]):
     """The designs that obey an experiment's rules, and moves between them."""
 
-    def steps(self, plan: Plan) -> int:
+    def steps(self, plan: ScoringPlan) -> int:
         """The default number of moves in a whole search."""
 
     def start(self, rng: np.random.Generator) -> D:
@@ -64,13 +65,13 @@ class Space(Protocol[D]):
     def rivals(self, rng: np.random.Generator) -> list[D]:
         """Designs that the result must not be worse than."""
 
-    def focus(self, plan: Plan) -> None:
+    def focus(self, plan: ScoringPlan) -> None:
         """Prepare to score designs under ``plan``."""
 
-    def walk(self, design: D, leg: Leg, stop: Ints) -> Walk[D]:
-        """Move from a copy of ``design`` until the leg ends or ``stop[0]`` is set."""
+    def walk(self, design: D, settings: WalkSettings, stop: Ints) -> Walk[D]:
+        """Move from a copy of ``design`` until the steps are made or ``stop[0]`` is set."""
 
-    def runs(self, design: D) -> list[Run]:
+    def runs(self, design: D) -> list[RunTiming]:
         """The events and scans of a design."""
 
 
@@ -95,7 +96,7 @@ class SearchResult(Generic[D]):
         return self.score.value
 
 
-class Record(Generic[D]):
+class BestSoFar(Generic[D]):
     """The best design so far, and the working set of scenarios that a search sees.
 
     Few of a criterion's scenarios are ever the worst. Each candidate for the record is scored on
@@ -103,7 +104,7 @@ class Record(Generic[D]):
     """
 
     def __init__(
-        self, criterion: Criterion, space: Space[D], options: SearchOptions, budget: Budget
+        self, criterion: Criterion, space: DesignSpace[D], options: SearchOptions, budget: Budget
     ) -> None:
         self._criterion, self._space, self._budget = criterion, space, budget
         self._reduced = criterion.reduced_space() if options.parameter_space == "reduced" else None
@@ -124,13 +125,9 @@ class Record(Generic[D]):
 
     def _distant(self, values: np.ndarray, ceiling: float) -> list[Scenario]:
         """The worst few scenarios below ``ceiling``, no two of them alike."""
-        left = values.copy() if self._reduced is None else np.where(self._reduced, values, np.inf)
-        picked: list[Scenario] = []
-        while len(picked) < _SMALL_PLAN and left.min() < ceiling:
-            worst = int(left.argmin())
-            picked.append(self._criterion.plan.scenario(worst))
-            left[self._criterion.distances(worst) < 0.25] = np.inf
-        return picked
+        left = values if self._reduced is None else np.where(self._reduced, values, np.inf)
+        chosen = self._criterion.worst_apart(left, _SMALL_PLAN, 0.25, ceiling)
+        return [self._criterion.plan.scenario(index) for index in chosen]
 
     def _add(self, scenarios: list[Scenario]) -> None:
         self._scenarios.update(dict.fromkeys(scenarios))
@@ -140,8 +137,9 @@ class Record(Generic[D]):
     def rate(self, designs: list[D]) -> list[Walk[D]]:
         """Score designs on the working set."""
         self.evaluations += len(designs)
-        stop = self._budget.stop
-        return self._budget.map(lambda design: self._space.walk(design, Leg(0), stop), designs)
+        return self._budget.map(
+            lambda d: self._space.walk(d, WalkSettings(0), self._budget.stop), designs
+        )
 
     def offer(self, design: D, value: float) -> bool:
         """Keep ``design`` if it is the best so far. Returns whether the working set grew."""
@@ -174,7 +172,7 @@ class Record(Generic[D]):
 
 def anneal(
     criterion: Criterion,
-    space: Space[D],
+    space: DesignSpace[D],
     options: SearchOptions,
     budget: Budget,
     stage_name: str | None = "Searching",
@@ -186,7 +184,7 @@ def anneal(
     with budget:
         budget.report(stage_name, 0.0)
         rng = np.random.default_rng(options.seed)
-        record = Record(criterion, space, options, budget)
+        record = BestSoFar(criterion, space, options, budget)
         n = options.chains
         chains = record.rate([space.start(rng) for _ in range(n)] + space.rivals(rng))
         leader = max(chains, key=lambda chain: chain.value)
@@ -196,9 +194,6 @@ def anneal(
         # One chain starts from the best rival: annealing is slow to find the period of blocks.
         chains, culled = [*chains[: n - 1], leader], int(n * _CULLED)
         planned = steps = max(round(space.steps(record.plan) * options.effort / (n * _N_STAGES)), 1)
-
-        def advance(job: tuple[D, Leg]) -> Walk[D]:
-            return space.walk(*job, budget.stop)
 
         schedule = np.geomspace(HOT, COLD, _N_STAGES).tolist() + [0.0] * _MAX_FINAL_STAGES
         for stage, acceptance in enumerate(schedule):
@@ -213,11 +208,11 @@ def anneal(
             heat = float(np.median([chain.temperature for chain in chains])) or START_TEMPERATURE
             # A short first stage tells how fast the moves are, in case time is limited.
             length = steps if stage else -(-steps // 4)
-            legs = [
-                Leg(length, acceptance, heat if acceptance else 0.0, seed)
+            settings = [
+                WalkSettings(length, acceptance, heat if acceptance else 0.0, seed)
                 for seed in rng.integers(2**31, size=n).tolist()
             ]
-            chains = budget.map(advance, zip(designs, legs, strict=True))
+            chains = budget.map(partial(space.walk, stop=budget.stop), designs, settings)
             finalists += chains
             walking = budget.elapsed - began
             record.evaluations += sum(chain.steps for chain in chains)
@@ -229,12 +224,9 @@ def anneal(
                 next_check = stage + (1 if grew else 3) + 2 * (options.effort < _LOW_EFFORT)
             if not acceptance and not grew:
                 break
-            if grew and acceptance:
-                # A chain may have led only because of what the working set overlooked.
-                rated = record.rate([chain.design for chain in chains])
-                order = np.argsort([-chain.value for chain in rated], kind="stable")
-            else:
-                order = np.argsort([-chain.value for chain in chains], kind="stable")
+            # A chain may have led only because of what the working set overlooked.
+            rated = record.rate([c.design for c in chains]) if grew and acceptance else chains
+            order = np.argsort([-chain.value for chain in rated], kind="stable")
             chains = [chains[k] for k in np.r_[order[: n - culled], order[:culled]]]
             budget.report(stage_name, min(stage / _N_STAGES, 0.99))
 
@@ -244,6 +236,5 @@ def anneal(
             steps = int(min(planned, max(length * allowed / max(walking, 1e-6), 1)))
             if steps < planned:
                 budget.hurry()
-        result = record.result(finalists)
         budget.report(stage_name, 1.0)
-    return result
+        return record.result(finalists)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,7 +15,6 @@ from threadpoolctl import threadpool_limits
 from ..._cores import available_cores
 from ...progress import Progress
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -107,9 +106,9 @@ class Budget:
             except KeyboardInterrupt:
                 self.stopped, self.stop[0] = "interrupt", 1
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    def map(self, function: Callable[..., Result], *items: Iterable[Any]) -> list[Result]:
         """Apply ``function`` on the threads, keeping the order, while watching the clock."""
-        futures = [self._pool.submit(function, item) for item in items]
+        futures = [self._pool.submit(function, *item) for item in zip(*items, strict=True)]
         while not self.spent and wait(futures, timeout=0.05).not_done:
             pass
         return [future.result() for future in futures]

@@ -10,7 +10,7 @@ from ...options.criteria import SearchOptions
 from ..classical.constructions import classical_kinds
 from ..criteria.criterion import Criterion
 from ..criteria.scoring import Floats, Ints
-from .annealing import Record, SearchResult
+from .annealing import BestSoFar, SearchResult
 from .budget import Budget
 from .slots.space import SlotSpace
 
@@ -69,7 +69,7 @@ def evolve(
     """Search ``space`` for the best design. ``options.effort`` scales the stopping window."""
     with budget:
         rng = np.random.default_rng(options.seed)
-        record = Record(criterion, space, options, budget)
+        record = BestSoFar(criterion, space, options, budget)
 
         def rate(designs: list[Ints], least: float = 0.0) -> Floats:
             record.evaluations += len(designs)

@@ -14,10 +14,9 @@ from ...errors import InputError, note
 from ...options.criteria import ScoringOptions, SearchOptions
 from ..criteria.criterion import Criterion, Reference
 from ..criteria.information import information
-from ..criteria.plan import Plan
 from ..criteria.scoring import Floats, Ints
 from ..layout import SlotLayout
-from .annealing import COLD, HOT, START_TEMPERATURE, Leg, anneal
+from .annealing import COLD, HOT, START_TEMPERATURE, WalkSettings, anneal
 from .budget import Budget
 from .polishing import polish
 from .slots.space import SlotSpace
@@ -91,9 +90,8 @@ class _Pool:
         self.designs: list[Ints] = []
 
     def measure(self, design: Ints, scenarios: Ints) -> tuple[Ints, Ints, Floats]:
-        plan: Plan = self.problem.plan
-        matrices = information(plan, self.space.runs(design), self.problem.conditions)
-        return design, scenarios, plan.values(matrices, scenarios)
+        matrices = information(self.problem.plan, self.space.runs(design), self.problem.conditions)
+        return design, scenarios, self.problem.plan.values(matrices, scenarios)
 
     def add(self, design: Ints, scenarios: Ints, values: Floats) -> None:
         better = values > self.values[scenarios]
@@ -101,20 +99,21 @@ class _Pool:
         self.holder[scenarios[better]] = len(self.designs)
         self.designs.append(design)
 
-    def optimise(self, job: tuple[int, float, int, int]) -> tuple[Ints, Ints, Floats]:
+    def optimise(self, job: tuple[int, float, int], seed: int) -> tuple[Ints, Ints, Floats]:
         """Anneal in one scenario from its best design so far, and try the result nearby."""
-        scenario, heat, steps, seed = job
-        plan = self.problem.plan
+        (scenario, heat, steps), plan = job, self.problem.plan
         space = self.space.focused(plan.with_scenarios([plan.scenario(scenario)]))
         rng, stop = np.random.default_rng(seed), self.budget.stop
-        best = walk = space.walk(self.designs[self.holder[scenario]], Leg(0), stop)
+        best = walk = space.walk(self.designs[self.holder[scenario]], WalkSettings(0), stop)
         schedule = np.geomspace(heat, COLD / 2, 12).tolist()
         for acceptance in schedule:
             heat = walk.temperature or START_TEMPERATURE * acceptance / HOT
-            leg = Leg(steps // len(schedule), acceptance, heat, int(rng.integers(2**31)))
-            walk = space.walk(walk.design, leg, stop)
+            settings = WalkSettings(
+                steps // len(schedule), acceptance, heat, int(rng.integers(2**31))
+            )
+            walk = space.walk(walk.design, settings, stop)
             best = max(best, walk, key=lambda walk: walk.best_value)
-        design = space.walk(best.best, Leg(steps // 20, seed=seed), stop).best
+        design = space.walk(best.best, WalkSettings(steps // 20, seed=seed), stop).best
         distances = self.problem.distances(scenario)
         n_near = min(max(len(plan) // 6, 2000), len(plan))
         return self.measure(design, np.sort(np.argpartition(distances, n_near - 1)[:n_near]))
@@ -125,8 +124,8 @@ class _Pool:
             if self.budget.spent:
                 break
             self.budget.report(_STAGE, done + share * first / len(jobs))
-            wave = enumerate(jobs[first : first + _WAVE], start=len(self.designs))
-            for found in self.budget.map(self.optimise, [(*job, seed) for seed, job in wave]):
+            wave, seed = jobs[first : first + _WAVE], len(self.designs)
+            for found in self.budget.map(self.optimise, wave, range(seed, seed + len(wave))):
                 self.add(*found)
 
     def decisive(self, n: int, seed: int) -> list[int]:
@@ -134,12 +133,8 @@ class _Pool:
         relative, plan = copy.copy(self.problem), self.problem.plan
         relative.plan = replace(plan, weight=plan.weight / self.values[:, None])
         options = SearchOptions(effort=0.1, seed=seed)
-        left = anneal(relative, self.space, options, self.budget, None).score.values.copy()
-        chosen: list[int] = []
-        while len(chosen) < n and np.isfinite(left.min()):
-            chosen.append(int(left.argmin()))
-            left[self.problem.distances(chosen[-1]) < 0.05] = np.inf
-        return chosen
+        values = anneal(relative, self.space, options, self.budget, None).score.values
+        return self.problem.worst_apart(values, n, 0.05)
 
 
 def _spread(problem: Criterion, n: int) -> list[int]:

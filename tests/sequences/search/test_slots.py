@@ -27,8 +27,13 @@ from nipype_optdesign.sequences import (
 from nipype_optdesign.sequences.criteria import criterion as criterion_module
 from nipype_optdesign.sequences.criteria.bases import Lags
 from nipype_optdesign.sequences.criteria.information import information
-from nipype_optdesign.sequences.criteria.plan import Block, Plan, Term, View
-from nipype_optdesign.sequences.search.annealing import Leg
+from nipype_optdesign.sequences.criteria.plan import (
+    InformationBlock,
+    ParameterView,
+    ScoringPlan,
+    Term,
+)
+from nipype_optdesign.sequences.search.annealing import WalkSettings
 from nipype_optdesign.sequences.search.budget import Budget
 from nipype_optdesign.sequences.search.slots.space import SlotSpace
 
@@ -58,7 +63,7 @@ def focused(objective, name, rules=None, cyclic=False):
 def test_the_incremental_value_stays_equal_to_the_one_from_scratch(objective, name):
     space, exact = focused(objective, name, cyclic=name == "plain")
     start = space.start(np.random.default_rng(1))
-    walk = space.walk(start, Leg(400, 0.2, 0.02, 3), GO)
+    walk = space.walk(start, WalkSettings(400, 0.2, 0.02, 3), GO)
     assert (walk.design != start).mean() > 0.1
     assert walk.value == pytest.approx(exact(walk.design), rel=1e-8)
     assert walk.best_value == pytest.approx(exact(walk.best), rel=1e-8)
@@ -69,7 +74,7 @@ def test_the_incremental_value_stays_equal_to_the_one_from_scratch(objective, na
 @pytest.mark.parametrize("objective", ["detection", "maximin", "amplitude"])
 def test_the_screen_rejects_no_move_that_would_be_accepted(objective, name):
     space, _ = focused(objective, name)
-    start, leg = space.start(np.random.default_rng(2)), Leg(4000, 0.01, 1e-3, 5)
+    start, leg = space.start(np.random.default_rng(2)), WalkSettings(4000, 0.01, 1e-3, 5)
     assert space.screened
     screened = space.walk(start, leg, GO)
     space.screened = False
@@ -284,8 +289,10 @@ def test_a_new_criterion_is_one_small_class(monkeypatch):
 
     class Peak(Criterion, name="peak"):
         def build(self):
-            block = Block(Lags(2.0), range(2, 4), self.options.ar)
-            return Plan.of([(Term(block, View(2), 1.0),)], self.options.drift, self.determinant)
+            block = InformationBlock(Lags(2.0), range(2, 4), self.options.ar)
+            return ScoringPlan.of(
+                [(Term(block, ParameterView(2), 1.0),)], self.options.drift, self.determinant
+            )
 
     layout = SlotLayout(8, 4, 2)
     criterion = build_criterion(CriterionOptions(), ["A"], tr=2, objective="peak")

@@ -13,7 +13,7 @@ from nipype_optdesign.sequences import build_criterion
 from nipype_optdesign.sequences.criteria.information import information
 from nipype_optdesign.sequences.experiment.designs import Design
 from nipype_optdesign.sequences.experiment.planning import plan_experiment
-from nipype_optdesign.sequences.search.annealing import Leg
+from nipype_optdesign.sequences.search.annealing import WalkSettings
 from nipype_optdesign.sequences.search.timeline.draft import DraftSpace
 from nipype_optdesign.sequences.search.timeline.space import TimelineSpace
 
@@ -46,7 +46,9 @@ def test_value_after_many_moves_is_the_exact_one(kind, steps, model):
         plan = plan.with_scenarios(map(plan.scenario, rng.integers(len(plan), size=3)))
         space.focus(plan)
         start = space.start(rng)
-        walk = space.walk(start, Leg(steps, 0.2, 0.01, seed=checked), np.zeros(1, dtype=np.int64))
+        walk = space.walk(
+            start, WalkSettings(steps, 0.2, 0.01, seed=checked), np.zeros(1, dtype=np.int64)
+        )
         assert walk.design.key() != start.key() and walk.best_value >= walk.value > 0
         for design, value in ((walk.design, walk.value), (walk.best, walk.best_value)):
             exact = plan.values(information(plan, space.runs(design), criterion.conditions)).min()

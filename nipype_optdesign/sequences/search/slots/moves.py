@@ -84,12 +84,8 @@ def propose(labels: Ints, changes: Ints, freedom: Freedom, move: int) -> int:
         if new != old:
             if n == MAX_CHANGES:
                 return 0
-            changes[RUN, n], changes[SLOT, n], changes[OLD, n], changes[NEW, n] = (
-                run,
-                slot,
-                old,
-                new,
-            )
+            changes[RUN, n], changes[SLOT, n] = run, slot
+            changes[OLD, n], changes[NEW, n] = old, new
             n += 1
     total = n
     for copy in range(run, run + 1 + len(labels) - freedom.n_runs):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...criteria.plan import Plan
+from ...criteria.plan import ScoringPlan
 from ...criteria.scoring import (
     Cases,
     Floats,
@@ -44,7 +44,7 @@ class Screen(NamedTuple):
     patience: int  # misses that cost as much as a new tangent
 
 
-def suits(plan: Plan, tables: Tables) -> bool:
+def suits(plan: ScoringPlan, tables: Tables) -> bool:
     """Whether screening pays for this plan."""
     _, n_kinds, _, near, _ = tables.first.shape
     n_values = (
@@ -54,7 +54,7 @@ def suits(plan: Plan, tables: Tables) -> bool:
     return bool(small and plan.block.shape[1] == 1)
 
 
-def empty_screen(plan: Plan, tables: Tables, active: bool) -> Screen:
+def empty_screen(plan: ScoringPlan, tables: Tables, active: bool) -> Screen:
     """A screen whose tangents are yet to be made."""
     n, n_labels = len(plan) * active, len(tables.length)
     _, n_kinds, _, near, _ = tables.first.shape

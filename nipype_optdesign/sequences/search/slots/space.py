@@ -8,12 +8,12 @@ import numpy as np
 
 from ....errors import InputError, note
 from ...classical.constructions import classical_kinds, classical_sequence
-from ...criteria.information import Run
-from ...criteria.plan import Plan
+from ...criteria.information import RunTiming
+from ...criteria.plan import ScoringPlan
 from ...criteria.scoring import Ints, Workspace, score_cost, workspace
 from ...layout import SlotLayout
 from ...rules.order import Rules, keeps_rules
-from ..annealing import Leg, Walk
+from ..annealing import Walk, WalkSettings
 from .kernel import State, walk
 from .moves import MAX_CHANGES, N_MOVES, Freedom, Limits
 from .screen import empty_screen, suits
@@ -57,24 +57,22 @@ class SlotSpace:
             math.ceil(layout.n_slots / (q if cyclic else 1)),
             rules.counts is not None,
         )
-        self._limits = None
-        if rules.restricts_order or rules.counterbalance:
-            weight = float(rules.counterbalance_weight if rules.counterbalance else 0)
-            self._limits = Limits(rules.table, int(rules.counterbalance), weight)
+        limited = rules.restricts_order or rules.counterbalance
+        self._limits = Limits(rules.table, *rules.balancing) if limited else None
         self._products: SlotProducts | None = None
 
-    def focus(self, plan: Plan, *, keep: bool = True) -> None:
+    def focus(self, plan: ScoringPlan, *, keep: bool = True) -> None:
         self._products = self._products or SlotProducts(self.layout, self.n_conditions, plan)
         self._plan, self._tables = plan, self._products.tables(plan, keep=keep)
         self.screened = suits(plan, self._tables)
 
-    def focused(self, plan: Plan) -> "SlotSpace":
+    def focused(self, plan: ScoringPlan) -> "SlotSpace":
         """A copy that scores under another plan, for use on another thread."""
         other = copy.copy(self)
         other.focus(plan, keep=False)
         return other
 
-    def step_cost(self, plan: Plan) -> float:
+    def step_cost(self, plan: ScoringPlan) -> float:
         """Roughly how many nanoseconds a move takes to score in one scenario."""
         sizes = np.array([plan.blocks[block].size for block in plan.block[0]])
         near, n_drift = self._tables.first.shape[3], self._tables.drift.shape[2]
@@ -82,16 +80,15 @@ class SlotSpace:
         change = 150 + sizes * (2 * near + 0.3 * columns * n_drift)
         cost = score_cost(plan.cases) + float(np.sum(1.6 * ties * change + 1.5 * columns**2))
         cost = 300 * ties + cost * (0.3 if self.screened else 1.0)
-        return cost + (8 + 4 * self.rules.counterbalance) * self.n_free * bool(
-            self.rules.counterbalance
-        )
+        order = self.rules.counterbalance
+        return cost + (8 + 4 * order) * self.n_free * bool(order)
 
     @property
     def n_free(self) -> int:
         """The number of slots whose labels decide all others."""
         return self.freedom.n_runs * self.freedom.period
 
-    def steps(self, plan: Plan) -> int:
+    def steps(self, plan: ScoringPlan) -> int:
         choices = self.n_free * self.n_conditions
         sweeps = min(
             _WORK * min(1 + plan.block.shape[1], 6) / 2 / self.step_cost(plan), _MAX_SWEEPS
@@ -189,18 +186,20 @@ class SlotSpace:
         distinct = {np.array(rows).tobytes(): rows for rows in designs}
         return [self.nearest(rows, rng) for rows in distinct.values()]
 
-    def walk(self, design: Ints, leg: Leg, stop: Ints) -> Walk[Ints]:
-        return self._walk(design, leg, 0.0, workspace(self._plan.cases), stop)
+    def walk(self, design: Ints, settings: WalkSettings, stop: Ints) -> Walk[Ints]:
+        return self._walk(design, settings, 0.0, workspace(self._plan.cases), stop)
 
     def values(self, designs: Sequence[Ints], least: float) -> list[float]:
         """Each design's value, or 0 if that is below ``least``, which is quicker to tell."""
         work, stop = workspace(self._plan.cases), np.zeros(1, dtype=np.int64)
         # The scenarios that were added last are the likeliest to reject.
         work.order[:] = work.order[::-1]
-        return [self._walk(design, Leg(0), least, work, stop).best_value for design in designs]
+        return [
+            self._walk(design, WalkSettings(0), least, work, stop).best_value for design in designs
+        ]
 
     def _walk(
-        self, design: Ints, leg: Leg, least: float, work: Workspace, stop: Ints
+        self, design: Ints, settings: WalkSettings, least: float, work: Workspace, stop: Ints
     ) -> Walk[Ints]:
         tables, plan = self._tables, self._plan
         (n_runs, n_slots), n_blocks, width = design.shape, len(plan.blocks), plan.width
@@ -220,12 +219,11 @@ class SlotSpace:
             np.array([[20.0] * N_MOVES, [1.0] * N_MOVES]),
             *work,
         )
-        screen = empty_screen(plan, tables, self.screened and leg.steps > 0)
-        settings = (int(leg.steps), float(leg.acceptance), float(leg.temperature), int(leg.seed))
+        screen = empty_screen(plan, tables, self.screened and settings.steps > 0)
         value, best, temperature, steps = walk(
             tables, plan.cases, self.freedom, self._limits, screen, state, *settings, least, stop
         )
         return Walk(state.labels, value, state.best, best, temperature, steps)
 
-    def runs(self, design: Ints) -> list[Run]:
+    def runs(self, design: Ints) -> list[RunTiming]:
         return self.layout.runs(design, self.conditions)

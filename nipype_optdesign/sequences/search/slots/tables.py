@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import InputError
-from ...criteria.information import drift_directions, precision_matrix, reach
-from ...criteria.plan import Block, Plan
+from ...criteria.information import drift_directions, reach, whitener
+from ...criteria.plan import InformationBlock, ScoringPlan
 from ...criteria.scoring import Floats, Ints
 from ...layout import SlotLayout
 
@@ -47,7 +47,7 @@ class _Listed(NamedTuple):
 class SlotProducts:
     """Builds :class:`Tables` for plans whose responses and noise are as long as ``plan``'s."""
 
-    def __init__(self, layout: SlotLayout, n_conditions: int, plan: Plan) -> None:
+    def __init__(self, layout: SlotLayout, n_conditions: int, plan: ScoringPlan) -> None:
         self._layout, self._drift = layout, plan.drift
         self._durations, index = np.unique(layout.durations_for(n_conditions), return_inverse=True)
         self._length = np.r_[0, index]
@@ -64,21 +64,16 @@ class SlotProducts:
         keys = np.column_stack([self._phase, np.where(edge, self._first + 1, 0)])
         _, self._examples, kind = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         self._kind = kind.ravel()
-        self._built: dict[Block, _Listed] = {}
+        self._built: dict[InformationBlock, _Listed] = {}
 
-    @property
-    def n_neighbours(self) -> int:
-        """How many slots one slot's response can overlap with, itself included."""
-        return 2 * self._band + 1
-
-    def tables(self, plan: Plan, *, keep: bool = True) -> Tables:
+    def tables(self, plan: ScoringPlan, *, keep: bool = True) -> Tables:
         """The tables of a plan's blocks; with ``keep`` their products are saved for next time."""
         blocks, n = plan.blocks, len(self._durations)
         size = max(block.size for block in blocks)
         n_drift = drift_directions(self._drift, self._times, blocks[0].ar).shape[1]
         shape = (len(blocks), len(self._onsets), n_drift, n, size)
         # Of a finite impulse response, only a few diagonals are not zero.
-        listed = len(self._examples) * n**2 * self.n_neighbours * size * min(size, 3)
+        listed = len(self._examples) * n**2 * (2 * self._band + 1) * size * min(size, 3)
         if (needed := 2 * len(blocks) * listed + math.prod(shape)) > MAX_TABLE_VALUES:
             raise InputError(
                 f"The search's tables would hold {needed:,} numbers, past the limit of "
@@ -103,8 +98,9 @@ class SlotProducts:
             drift,
         )
 
-    def _list(self, block: Block) -> _Listed:
-        precision = precision_matrix(len(self._times), block.ar)
+    def _list(self, block: InformationBlock) -> _Listed:
+        whitening = whitener(len(self._times), block.ar)
+        precision = (whitening.T @ whitening).tocsr()
         directions = drift_directions(self._drift, self._times, block.ar)
         drift = np.zeros((len(self._onsets), directions.shape[1], len(self._durations), block.size))
         offsets = np.arange(-self._band, self._band + 1)[:, None] * self._layout.isi

@@ -6,10 +6,10 @@ It makes the moves of the compiled search, but works each run's information out 
 import numpy as np
 
 from ....model.arrays import FloatArray, IntArray
-from ...criteria.plan import Plan
+from ...criteria.plan import ScoringPlan
 from ...experiment.designs import Design
 from ...rules.order import counterbalance_score, obeys_rules
-from ..annealing import Leg, Walk
+from ..annealing import Walk, WalkSettings
 from ..cooling import adapt
 from .moves import N_DRAWS, place, propose, repeats_a_run
 from .space import TimelineSpace, unpacked
@@ -22,7 +22,7 @@ _MOST_SWEEPS = 200
 class DraftSpace(TimelineSpace):
     """The designs of :class:`~.timeline.TimelineSpace`, searched without compiled code."""
 
-    def steps(self, plan: Plan) -> int:
+    def steps(self, plan: ScoringPlan) -> int:
         model, n_events = self._model, self._shapes.shape[1] * self.experiment.rules.n_slots
         drawing = 10 * n_events * model.responses.shape[-1] * model.sizes.sum()
         products = len(plan.blocks) * plan.width * self.experiment.n_scans * (8 + plan.width / 8)
@@ -52,10 +52,10 @@ class DraftSpace(TimelineSpace):
             result[b] = white @ white.T - drift @ drift.T
         return result
 
-    def walk(self, design: Design, leg: Leg, stop: IntArray) -> Walk[Design]:
-        (timing, runs), (order, weight) = self._packed(design), self._balancing
+    def walk(self, design: Design, settings: WalkSettings, stop: IntArray) -> Walk[Design]:
         rules, onset = self.experiment.rules, 1 + design.gaps.shape[2]
-        rng = np.random.default_rng(leg.seed)
+        (timing, runs), (order, weight) = self._packed(design), rules.balancing
+        rng = np.random.default_rng(settings.seed)
 
         def measure(run: IntArray) -> tuple[FloatArray, float]:
             balance = counterbalance_score.py_func(run[0], rules.n_conditions, order)
@@ -70,8 +70,8 @@ class DraftSpace(TimelineSpace):
             place.py_func(timing, run, 0, run.shape[1], 0)
         measures = [measure(run) for run in runs]
         value = best_value = goal(measures)
-        best, temperature, steps = runs.copy(), leg.temperature, 0
-        while steps < leg.steps and not stop[0]:
+        best, temperature, steps = runs.copy(), settings.temperature, 0
+        while steps < settings.steps and not stop[0]:
             steps += 1
             draws = rng.random(N_DRAWS + 2).tolist()
             k = int(draws[-1] * len(runs))
@@ -85,7 +85,7 @@ class DraftSpace(TimelineSpace):
             changed = [*measures[:k], measure(new), *measures[k + 1 :]]
             found = goal(changed)
             keep = found >= value * draws[-2] ** temperature
-            temperature = adapt.py_func(temperature, keep and found < value, leg.acceptance)
+            temperature = adapt.py_func(temperature, keep and found < value, settings.acceptance)
             if keep:
                 runs[k], measures, value = new, changed, found
             if value > best_value:

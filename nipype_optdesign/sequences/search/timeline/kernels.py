@@ -24,7 +24,7 @@ CURRENT, PROPOSED, BEST = range(3)
 MANY_FUNCTIONS = 5
 
 
-class Model(NamedTuple):
+class ResponseTables(NamedTuple):
     """The responses, noise and drift of each block of a plan."""
 
     responses: FloatArray  # (blocks, durations, phases + 1, functions, scans after the onset)
@@ -52,7 +52,9 @@ def _copy(source: IntArray, target: IntArray, low: int, high: int) -> None:
 
 
 @hot_kernel
-def _redraw(model: Model, change: Change, old: IntArray, new: IntArray, low: int, high: int) -> int:
+def _redraw(
+    model: ResponseTables, change: Change, old: IntArray, new: IntArray, low: int, high: int
+) -> int:
     """Fill the change with new responses minus old. Returns the number of spans of scans."""
     n_scans, n_parts, spans = model.bands.shape[2], model.events.shape[1], change.spans
     n_spans = 0
@@ -91,7 +93,7 @@ def _redraw(model: Model, change: Change, old: IntArray, new: IntArray, low: int
 
 @hot_kernel
 def _update(
-    model: Model, change: Change, series: FloatArray, information: FloatArray, n_spans: int
+    model: ResponseTables, change: Change, series: FloatArray, information: FloatArray, n_spans: int
 ) -> None:
     """Whiten the change D, add half of it to the series X, and get the proposed information.
 
@@ -167,7 +169,7 @@ def _settle(
 @entry_kernel
 def walk(
     timing: Timing,
-    model: Model,
+    model: ResponseTables,
     cases: Cases,
     work: Workspace,
     change: Change,
@@ -177,7 +179,7 @@ def walk(
     scratch: FloatArray,
     rules: IntArray,
     balancing: tuple[int, float],
-    leg: tuple[int, float, float, int],
+    settings: tuple[int, float, float, int],
     stop: IntArray,
 ) -> tuple[float, float, float, int]:
     """Anneal from the runs in ``designs[PROPOSED]`` and ``designs[BEST]``; all else starts at 0.
@@ -186,7 +188,7 @@ def walk(
     drift coordinates, and ``scratch`` a move's random numbers and each run's balance. Returns the
     last value, the best value, the temperature and the steps made.
     """
-    (steps, acceptance, temperature, seed), (order, weight) = leg, balancing
+    (steps, acceptance, temperature, seed), (order, weight) = settings, balancing
     np.random.seed(seed)
     n_runs, n_trials, n_parts = designs.shape[1], designs.shape[3], timing.columns.shape[1]
     value = best = 0.0

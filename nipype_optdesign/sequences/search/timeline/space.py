@@ -8,14 +8,14 @@ from ....errors import InputError, note
 from ....model import drift_basis
 from ....model.arrays import FloatArray, IntArray
 from ....model.drift import orthonormal
-from ...criteria.information import Run, whitener
-from ...criteria.plan import Block, Plan
+from ...criteria.information import RunTiming, whitener
+from ...criteria.plan import InformationBlock, ScoringPlan
 from ...criteria.scoring import score_cost, workspace
 from ...experiment.classical import rival_designs
 from ...experiment.designs import Design, Experiment
 from ...experiment.gaps import SECOND, microseconds
-from ..annealing import Leg, Walk
-from .kernels import BEST, CURRENT, MANY_FUNCTIONS, Change, Model, walk
+from ..annealing import Walk, WalkSettings
+from .kernels import BEST, CURRENT, MANY_FUNCTIONS, Change, ResponseTables, walk
 from .moves import N_DRAWS, Timing
 
 #: The most numbers in one chain's regressors (400 MB), and in the tabulated responses.
@@ -34,7 +34,7 @@ class TimelineSpace:
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
-        trials, rules = experiment.trials, experiment.rules
+        trials = experiment.trials
         varied = [
             (part, j.low, j.high, j.step * (j.spread == "free"))
             for part, j in enumerate(experiment.jitters)
@@ -50,8 +50,6 @@ class TimelineSpace:
             bool(experiment.isi or alike),
             1,
         )
-        weight = rules.counterbalance_weight if rules.counterbalance else 0
-        self._balancing = (rules.counterbalance, float(weight))
         durations, shapes = np.unique(trials.durations, return_inverse=True)
         self._durations = durations / SECOND
         self._shapes: IntArray = shapes.reshape(trials.durations.shape)
@@ -62,9 +60,9 @@ class TimelineSpace:
         steps = [j.step for j in experiment.jitters if j and j.low < j.high]
         tr = microseconds(experiment.tr)
         self._n_phases = min(tr // math.gcd(tr, *steps, *np.unique(times).tolist()), _MAX_PHASES)
-        self._responses: dict[tuple[Block, int, int], FloatArray] = {}
+        self._responses: dict[tuple[InformationBlock, int, int], FloatArray] = {}
 
-    def focus(self, plan: Plan) -> None:
+    def focus(self, plan: ScoringPlan) -> None:
         experiment, blocks = self.experiment, plan.blocks
         n_scans, tr = experiment.n_scans, experiment.tr
         values = experiment.n_runs * len(blocks) * plan.width * n_scans
@@ -93,9 +91,11 @@ class TimelineSpace:
             drift[b, : len(directions)] = directions
         events = np.stack([experiment.trials.columns, self._shapes, reach[self._shapes]], axis=2)
         self._plan = plan
-        self._model: Model = Model(responses, events, sizes, bands, drift, tr * SECOND)
+        self._model: ResponseTables = ResponseTables(
+            responses, events, sizes, bands, drift, tr * SECOND
+        )
 
-    def _tabulated(self, block: Block, n_phases: int, reach: int) -> FloatArray:
+    def _tabulated(self, block: InformationBlock, n_phases: int, reach: int) -> FloatArray:
         key = (block, n_phases, reach)
         if key not in self._responses:
             scans = np.add.outer(np.arange(n_phases + 1) / n_phases, np.arange(reach))
@@ -103,7 +103,7 @@ class TimelineSpace:
             self._responses[key] = np.swapaxes(tables, 2, 3)
         return self._responses[key]
 
-    def steps(self, plan: Plan) -> int:
+    def steps(self, plan: ScoringPlan) -> int:
         model, rules = self._model, self.experiment.rules
         n_regressors = len(self.experiment.trials.regressors)
         changed = model.sizes * min(n_regressors, 3 * self._shapes.shape[1])
@@ -120,7 +120,7 @@ class TimelineSpace:
             )
         return round(min(sweeps * n_events, _MOST_WORK / cost))
 
-    def most_chains(self, plan: Plan, effort: float) -> int:
+    def most_chains(self, plan: ScoringPlan, effort: float) -> int:
         """How many chains can share the moves. When those are few, two long chains beat many."""
         single = plan.with_scenarios([plan.scenario(0)])
         self.focus(single)
@@ -142,7 +142,7 @@ class TimelineSpace:
         runs = np.concatenate(rows, axis=2).transpose(0, 2, 1)
         return self._timing._replace(compared=compared), runs.copy()
 
-    def walk(self, design: Design, leg: Leg, stop: IntArray) -> Walk[Design]:
+    def walk(self, design: Design, settings: WalkSettings, stop: IntArray) -> Walk[Design]:
         model, plan, (timing, runs) = self._model, self._plan, self._packed(design)
         designs = np.stack([np.zeros_like(runs), runs, runs])
         series = (len(plan.blocks), plan.width, sum(model.drift.shape[1:]))
@@ -163,14 +163,14 @@ class TimelineSpace:
             np.zeros((2, len(plan.blocks), plan.width, plan.width)),
             np.zeros(N_DRAWS + len(runs)),
             self.experiment.rules.table,
-            self._balancing,
-            (int(leg.steps), float(leg.acceptance), float(leg.temperature), int(leg.seed)),
+            self.experiment.rules.balancing,
+            tuple(settings),
             stop,
         )
         last = unpacked(designs[CURRENT])
         return Walk(last, value, unpacked(designs[BEST]), best, temperature, steps)
 
-    def runs(self, design: Design) -> list[Run]:
+    def runs(self, design: Design) -> list[RunTiming]:
         return self.experiment.runs(design)
 
 

@@ -8,16 +8,16 @@ from ...errors import InputError, note
 from ...options.sequences import GenerateOptions
 from ..criteria import build_criterion
 from ..criteria.criterion import Criterion, Score
+from ..experiment.classical import classical_design
+from ..experiment.designs import Design, Experiment
+from ..experiment.gaps import SECOND
 from ..layout import SlotLayout
-from ..search.annealing import anneal
-from ..search.budget import Budget
-from ..search.references import calibrate
-from ..search.slots.search import search_slots
-from ..search.timeline.draft import DraftSpace
-from ..search.timeline.space import TimelineSpace
-from .classical import classical_design
-from .designs import Design, Experiment
-from .gaps import SECOND
+from .annealing import anneal
+from .budget import Budget
+from .references import calibrate
+from .slots.search import search_slots
+from .timeline.draft import DraftSpace
+from .timeline.space import TimelineSpace
 
 _TRIES_FOR_A_NEW_DESIGN = 2000
 _NEIGHBOURS = 12

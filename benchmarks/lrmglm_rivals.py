@@ -4,9 +4,9 @@ The rivals get the same scaling, drift model and whitening as the LRMGLM.
 """
 
 import numpy as np
+from nipype_optdesign.lrmglm.arrays import summarize_array
 from scipy import linalg, stats
 
-from nipype_optdesign.lrmglm.arrays import summarize_array
 from nipype_optdesign.model import HRF, drift_basis, regressors, residual_maker, spm_hrf
 from nipype_optdesign.options.lrmglm import SummaryOptions
 from nipype_optdesign.options.simulate import SimulateOptions

@@ -1,7 +1,7 @@
 """The LRMGLM on arrays, in the style of scikit-learn."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,14 +10,19 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ..errors import InputError, collect_notes
-from ..lrmglm.arrays import as_events, per_run, summarize_array
+from ..io.runs import inspect_run, load_run
+from ..io.spaces.arrays import ArrayRecording
+from ..io.timing.events import as_events
 from ..lrmglm.comparison import compare_summaries
 from ..lrmglm.fit.study import check_compared, subject_labels
-from ..lrmglm.fit.summary import RunSummary
+from ..lrmglm.fit.summary import RunSummary, summarize
 from ..model import regressors
 from ..model.events import check_conditions
+from ..model.space import Space
+from ..options.common import EventsOptions
 from ..options.lrmglm import ComparisonOptions, LRMGLMOptions
 from ..progress import Progress
+from .inputs import per_run
 
 _DEFAULT = LRMGLMOptions
 
@@ -99,24 +104,23 @@ class LowRankGLM(BaseEstimator):
         if not isinstance(runs, Sequence):
             raise InputError("runs must be a list with an array for each run, even for one run.")
         count = len(subject_labels(subjects, len(runs)))
-        tables = [as_events(table) for table in per_run(events, count, "events")]
-        check_compared(options.compare, [table.conditions for table in tables])
-        columns: Iterable[Any] = zip(
-            runs,
-            tables,
-            per_run(tr, count, "tr"),
-            per_run(start_time, count, "start_time"),
-            per_run(confounds, count, "confounds"),
-            per_run(sample_masks, count, "sample_masks"),
-            strict=True,
-        )
+        given = {"events": events, "tr": tr, "start_time": start_time}
+        for name, value in (("confounds", confounds), ("sample_masks", sample_masks)):
+            given[name] = value if isinstance(value, Sequence) else [value]
+        columns = [per_run(value, count, name, shared=True) for name, value in given.items()]
         with collect_notes() as notes:
+            infos: list[Any] = []
+            for run, table, step, start, own, keep in zip(runs, *columns, strict=True):
+                name, timed = f"Run {len(infos) + 1}", replace(options, tr=step, start_time=start)
+                sources = (ArrayRecording(run, name, adjacency), table, mask)
+                own = own if own is None else np.asarray(own)
+                infos.append(inspect_run(*sources, own, timed, name=name, sample_mask=keep))
+            check_compared(options.compare, [info.events.conditions for info in infos])
             summaries = []
-            for number, run in enumerate(columns, start=1):
-                common = {"mask": mask, "adjacency": adjacency, "options": options}
-                summaries.append(summarize_array(*run, **common, name=f"Run {number}"))
+            for info in infos:
+                summaries.append(summarize(load_run(info), options))
                 if progress:
-                    progress("Summarizing the runs", number / count)
+                    progress("Summarizing the runs", len(summaries) / count)
             self.fit_summaries(summaries, subjects=subjects, adjacency=adjacency, progress=progress)
         self.notes_ = notes
         return self
@@ -157,7 +161,7 @@ class LowRankGLM(BaseEstimator):
     def predict(self, events: Any, frame_times: ArrayLike) -> np.ndarray:
         """Return the series that the group's responses give for ``events``, laid out as a run."""
         check_is_fitted(self)
-        fit, table = self.comparison_, as_events(events)
+        fit, table = self.comparison_, as_events(events, "The events", EventsOptions())
         check_conditions(table.conditions, fit.conditions, "the model")
         design = regressors(table, frame_times, fit.basis.hrf, fit.conditions)
         shapes = np.einsum("tkl,klp->kpt", design, fit.temporal)
@@ -165,7 +169,4 @@ class LowRankGLM(BaseEstimator):
         return series.T if fit.inside.ndim == 1 else series
 
     def _spread(self, values: np.ndarray, fill: int = 0) -> np.ndarray:
-        inside = self.comparison_.inside
-        whole = np.full(inside.shape + values.shape[1:], fill, dtype=values.dtype)
-        whole[inside] = values
-        return whole
+        return Space(self.comparison_.inside).spread(values, fill)

@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError, collect_notes, listing, note
 from ..io.atomic import staged
 from ..io.bids.sidecars import entities
-from ..io.images import Mask, check_one_grid, read_mask
 from ..io.names import run_stem
 from ..io.results.comparison import (
     FILE_NAMES,
@@ -22,13 +21,16 @@ from ..io.results.comparison import (
     write_result,
 )
 from ..io.results.summaries import StoredSummary, read_summary, write_summary
-from ..io.runs import inspect_run, load_run
+from ..io.runs import RunInfo, inspect_run, load_run
+from ..io.spaces.volume import read_mask
 from ..io.text import StrPath, as_list
 from ..lrmglm.fit.study import check_compared, subject_labels
 from ..lrmglm.fit.summary import summarize
+from ..model.space import check_one_frame
 from ..model.splines import SplineBasis
 from ..options.lrmglm import ComparisonOptions, LRMGLMOptions, SummaryOptions
 from ..progress import Progress
+from .inputs import open_runs
 
 __all__ = [
     "ComparisonResult",
@@ -41,7 +43,6 @@ __all__ = [
 
 _Files = StrPath | Sequence[StrPath]
 _EARLIER = (*FILE_NAMES.values(), HRF_NAME.format("*"))
-_PAIRED = ("sub", "ses", "task", "run")
 
 
 def summarize_run(
@@ -60,8 +61,9 @@ def summarize_run(
     """
     settings = SummaryOptions.create(**options)
     name = f"{run_stem(bold_file)}_summary.npz"
-    with staged(output_dir, overwrite) as stage:
-        _summarize(bold_file, events_file, mask_file, confounds_file, settings, stage / name)
+    with staged(output_dir, overwrite) as stage, collect_notes() as notes:
+        info = inspect_run(bold_file, events_file, mask_file, confounds_file, settings)
+        _summarize(info, settings, stage / name, notes)
     return Path(output_dir).absolute() / name
 
 
@@ -102,12 +104,14 @@ def compare_conditions(
         # Not in the system's temporary folder, which is often held in memory.
         with tempfile.TemporaryDirectory(dir=stage) as scratch:
             if summary_files is None:
-                runs = _checked_runs(bold_files, events_files, confounds_files, subjects, settings)
+                runs = open_runs(bold_files, events_files, mask_file, confounds_files, settings)
+                subject_labels(subjects, len(runs))
+                check_compared(settings.compare, [run.events.conditions for run in runs])
                 paths = [Path(scratch, f"{index}.npz") for index in range(len(runs))]
-                for done, (bold, events, confounds) in enumerate(runs):
+                for done, run in enumerate(runs):
                     if progress:
                         progress("Summarizing the runs", done / len(runs))
-                    _summarize(bold, events, mask_file, confounds, settings, paths[done])
+                    _summarize(run, settings, paths[done], notes)
                 stored = [read_summary(path) for path in paths]
                 mask_file = None
             elif events_files is not None or confounds_files is not None:
@@ -116,7 +120,7 @@ def compare_conditions(
                 stored = [read_summary(path) for path in as_list(summary_files)]
                 _check_summaries(stored, settings, options)
             result = _compare(stored, subjects, mask_file, settings, progress)
-        earlier = [text for run in stored for text in run.notes]
+        earlier = [text for summary in stored for text in summary.notes]
         result = replace(result, notes=list(dict.fromkeys([*notes, *earlier])))
         write_result(stage, result)
         write_report(stage / FILE_NAMES["report"], result)
@@ -140,61 +144,13 @@ def group_memory_gb(n_voxels: int, n_runs: int, n_conditions: int) -> float:
     return 0.5 + 1e-9 * n_voxels * (16 * n_conditions * SplineBasis().size + 70 * n_runs)
 
 
-def _summarize(
-    bold_file: StrPath,
-    events_file: StrPath,
-    mask_file: StrPath | None,
-    confounds_file: StrPath | None,
-    settings: SummaryOptions,
-    target: Path,
-) -> None:
-    subject = entities(bold_file).get("sub")
-    with collect_notes() as notes, threadpool_limits(1):
-        run = load_run(bold_file, events_file, mask_file, confounds_file, settings)
-        summary = summarize(
-            run.data,
-            run.events,
-            run.frame_times,
-            run.mask.array,
-            settings,
-            confounds=run.confounds.values,
-            keep=run.confounds.keep,
-            percent=run.percent,
-            name=Path(bold_file).name if subject else str(bold_file),
-        )
-    options = settings.to_dict(SummaryOptions)
-    confounds = list(run.confounds.names)
-    stored = StoredSummary(summary, run.mask.affine, subject, options, confounds, notes)
-    write_summary(target, stored)
-
-
-def _checked_runs(
-    bold_files: Any,
-    events_files: Any,
-    confounds_files: Any,
-    subjects: Sequence[str] | None,
-    settings: LRMGLMOptions,
-) -> list[tuple[Any, Any, Any]]:
-    """Return each run's three files, having checked all that needs no voxel."""
-    bold = as_list(bold_files)
-    subject_labels(subjects, len(bold))
-    events = as_list(events_files)
-    events = events * len(bold) if len(events) == 1 else events
-    confounds = [None] * len(bold) if confounds_files is None else as_list(confounds_files)
-    for name, files in (("events_files", events), ("confounds_files", confounds)):
-        if len(files) != len(bold):
-            raise InputError(
-                f"There are {len(bold)} bold_files but {len(files)} {name}; give one a run."
-            )
-    runs = list(zip(bold, events, confounds, strict=True))
-    infos = [inspect_run(*run, settings) for run in runs]
-    check_one_grid([(info.bold_file, info.image.shape[:3], info.image.affine) for info in infos])
-    check_compared(settings.compare, [info.events.conditions for info in infos])
-    for image, table, _ in runs:
-        own, other = entities(image), entities(table)
-        if any(own.get(key, value) != value for key, value in other.items() if key in _PAIRED):
-            note(f"{image} is paired with {table}, whose name is that of another run.")
-    return runs
+def _summarize(info: RunInfo, settings: SummaryOptions, target: Path, notes: list[str]) -> None:
+    subject = entities(info.recording.name).get("sub")
+    with threadpool_limits(1):
+        run = load_run(info)
+        summary = summarize(replace(run, name=Path(run.name).name) if subject else run, settings)
+    options, confounds = settings.to_dict(SummaryOptions), list(run.confounds.names)
+    write_summary(target, StoredSummary(summary, subject, options, confounds, notes))
 
 
 def _check_summaries(
@@ -202,7 +158,7 @@ def _check_summaries(
 ) -> None:
     """An option of the summaries can't be changed afterwards, and must not seem to be."""
     subject_labels(None, len(stored))
-    check_one_grid([(run.summary.name, run.summary.inside.shape, run.affine) for run in stored])
+    check_one_frame((run.summary.name, run.summary.space) for run in stored)
     made = [SummaryOptions.create(**run.options).to_dict() for run in stored]
     for name, value in settings.to_dict(SummaryOptions).items():
         for run, own in zip(stored, made, strict=True):
@@ -226,14 +182,15 @@ def _compare(
     from ..lrmglm.comparison import compare_summaries
 
     first = stored[0]
+    space: Any = first.summary.space
     named = [run.subject for run in stored if run.subject]
     if subjects is None and len(named) == len(stored):
         subjects = named
     elif subjects is None and len(stored) > 1:
         note(f"No subjects were given, so each of the {len(stored)} runs counts as a subject.")
-    within = read_mask(mask_file, first.mask.image()).array if mask_file else None
+    within = None if mask_file is None else read_mask(mask_file, space).inside
     runs = [run.summary for run in stored]
     fit = compare_summaries(runs, subjects, settings, within=within, progress=progress)
     options = {**first.options, **settings.to_dict(ComparisonOptions)}
     options["modelled_confounds"] = sorted({name for run in stored for name in run.confounds})
-    return ComparisonResult(fit, Mask(fit.inside, first.affine), options, [])
+    return ComparisonResult(fit, space.within(fit.inside), options, [])

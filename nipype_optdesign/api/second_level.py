@@ -13,9 +13,12 @@ from scipy import stats
 
 from ..errors import InputError
 from ..io.atomic import check_output, staged
-from ..io.images import Mask, check_one_grid, open_image, read_volume, write_map
+from ..io.images import read_volume
+from ..io.spaces.volume import Mask, write_map
 from ..io.tables import write_table
-from ..io.text import StrPath, write_json
+from ..io.text import StrPath, name_of, write_json
+from ..model.clusters import cluster_table, signed_clusters
+from ..model.space import check_one_frame
 from ..options.study import SecondLevelOptions
 
 MIN_SUBJECTS = 3
@@ -59,8 +62,9 @@ def second_level(
             maps["z_score"], mask.image(), alpha=alpha, height_control=settings.correction
         )
         z = maps["z_score"].get_fdata()[mask.array]
-        thresholded = mask.image(np.where(np.abs(z) >= threshold, z, 0))
-        clusters = _clusters(thresholded)
+    passed = np.where(np.abs(z) >= threshold, z, 0)
+    table = cluster_table(mask, signed_clusters(mask, passed), np.abs(z), peak_z=z)
+    clusters = pd.DataFrame(table)[["cluster", "x", "y", "z", "peak_z", "mm3"]]
     n_significant = int((np.abs(z) >= threshold).sum())
     # With no discovery, FDR has no threshold; the first one would need Bonferroni's.
     threshold = min(float(threshold), stats.norm.isf(alpha / 2 / mask.n_voxels))
@@ -73,7 +77,7 @@ def second_level(
         "effect": ("stat-effect", maps["effect_size"]),
         "t": ("stat-t", maps["stat"]),
         "z": ("stat-z", maps["z_score"]),
-        "thresholded": ("desc-thresholded_stat-z", thresholded),
+        "thresholded": ("desc-thresholded_stat-z", mask.image(passed)),
     }
     names = {key: f"{name}_statmap.nii.gz" for key, (name, _) in images.items()}
     names.update(clusters="clusters.tsv", summary="summary.json")
@@ -91,26 +95,14 @@ def second_level(
 def _read_effects(paths: Sequence[StrPath]) -> tuple[Mask, list[nib.Nifti1Image]]:
     if len(paths) < MIN_SUBJECTS:
         raise InputError(f"A second level needs {MIN_SUBJECTS} subjects or more, not {len(paths)}.")
-    headers = [open_image(path) for path in paths]
-    check_one_grid((image.get_filename(), image.shape, image.affine) for image in headers)
-    mask, images = Mask(np.ones(headers[0].shape[:3], dtype=bool), headers[0].affine), []
-    for path in paths:
-        values = np.nan_to_num(read_volume(path)[0], posinf=0, neginf=0)
-        mask = Mask(mask.array & (values != 0), mask.affine)
-        images.append(nib.Nifti1Image(values.astype(np.float32), mask.affine))
-    if not mask.n_voxels:
+    masks, images = [], []
+    for number, path in enumerate(paths, 1):
+        values, affine = read_volume(path, name := name_of(path, f"Effect map {number}"))
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        masks.append((name, Mask(values != 0, affine)))
+        images.append(nib.Nifti1Image(values.astype(np.float32), affine))
+    check_one_frame(masks)
+    mask = masks[0][1].within(np.all([own.inside for _, own in masks], axis=0))
+    if not mask.size:
         raise InputError("The subjects' effect maps have no voxel in common.")
     return mask, images
-
-
-def _clusters(thresholded: nib.Nifti1Image) -> pd.DataFrame:
-    from nilearn.reporting import get_clusters_table
-
-    table = get_clusters_table(thresholded, 1e-6, two_sided=True)
-    # Sub-peaks have no size of their own.
-    table = table[table["Cluster Size (mm3)"] != ""]
-    columns = {"X": "x", "Y": "y", "Z": "z", "Peak Stat": "peak_z", "Cluster Size (mm3)": "mm3"}
-    table = table[list(columns)].rename(columns=columns).astype(float)
-    table = table.sort_values("mm3", ascending=False, kind="stable").reset_index(drop=True)
-    table.insert(0, "cluster", np.arange(1, len(table) + 1))
-    return table

@@ -8,8 +8,9 @@ import nibabel as nib
 import numpy as np
 
 from ..io.bids.simulated import TRUTH, SimulatedFolder
-from ..io.images import Mask, write_image, write_map
+from ..io.images import write_image
 from ..io.names import check_label
+from ..io.spaces.volume import Mask, write_map
 from ..io.text import StrPath, write_json
 from ..io.timing.events import read_events, write_events
 from ..options.simulate import SimulateOptions

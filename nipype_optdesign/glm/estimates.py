@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..errors import InputError, note, quoted
-from ..io.images import Mask, check_one_grid
 from ..model.arrays import FloatArray
-from ..reports.matrix.text import DesignSummary
+from ..model.space import Space, check_one_frame
 
 #: Values of the data that are fitted at a time.
 BATCH_VALUES = 1_000_000
@@ -24,14 +24,37 @@ COMBINATION = (
 
 
 @dataclass(frozen=True, eq=False)
+class DesignSummary:
+    """As much of a design as a report needs, and a first-level result keeps."""
+
+    finding: str
+    names: list[str]
+    matrix: FloatArray
+    n_optimised: int
+    #: Rows under PERFORMANCE_HEADER.
+    performance: list[list[Any]]
+
+
+PERFORMANCE_HEADER = (
+    "Contrast",
+    "Model",
+    "Range of estimate (%)",
+    "Largest bias (%)",
+    "Variance ratio",
+    "Least t kept (%)",
+    "Leak (%)",
+)
+
+
+@dataclass(frozen=True, eq=False)
 class Estimate:
-    """One contrast in every voxel."""
+    """One contrast in every location."""
 
     name: str
     kind: str
     #: For each row of the contrast, its weights by effect.
     weights: list[dict[str, float]]
-    #: Rows by voxels. An F contrast's rows are decorrelated, and share the one variance.
+    #: Rows by locations. An F contrast's rows are decorrelated, and share the one variance.
     effect: FloatArray
     variance: FloatArray
     dof: float
@@ -64,7 +87,7 @@ class Fitted:
     """The estimates of one run, or of several combined."""
 
     source: str
-    mask: Mask
+    space: Space
     percent: bool
     estimates: list[Estimate]
     #: Why each contrast that was asked for, but is not among the estimates, is not.
@@ -87,8 +110,8 @@ def _pool(first: Estimate, second: Estimate) -> Estimate:
     )
 
 
-def _within(run: Fitted, mask: Mask) -> dict[str, Estimate]:
-    keep = mask.array[run.mask.array]
+def _within(run: Fitted, space: Space) -> dict[str, Estimate]:
+    keep = space.inside[run.space.inside]
     return {
         e.name: replace(e, effect=e.effect[:, keep], variance=e.variance[keep])
         for e in run.estimates
@@ -96,18 +119,20 @@ def _within(run: Fitted, mask: Mask) -> dict[str, Estimate]:
 
 
 def combine(first: Fitted, second: Fitted) -> Fitted:
-    """Fixed effects, in the voxels that both have. The order of several makes no difference."""
-    check_one_grid((run.source, run.mask.array.shape, run.mask.affine) for run in (first, second))
+    """Fixed effects, in the locations that both have. The order of several makes no difference."""
+    check_one_frame((run.source, run.space) for run in (first, second))
     if first.percent != second.percent:
         raise InputError(
             f"Only one of {first.source} and {second.source} could be scaled to percent, so their "
             "effects are in different units. Give --scaling none."
         )
-    mask = Mask(first.mask.array & second.mask.array, first.mask.affine)
-    if not mask.n_voxels:
-        raise InputError(f"{second.source} has no voxel in common with the runs before it.")
-    estimates = _within(first, mask)
-    for name, estimate in _within(second, mask).items():
+    space = first.space.within(first.space.inside & second.space.inside)
+    if not space.size:
+        raise InputError(
+            f"{second.source} has no {space.noun[:-1]} in common with the runs before it."
+        )
+    estimates = _within(first, space)
+    for name, estimate in _within(second, space).items():
         if name in estimates:
             if (estimate.kind, estimate.weights) != (estimates[name].kind, estimates[name].weights):
                 raise InputError(
@@ -119,14 +144,14 @@ def combine(first: Fitted, second: Fitted) -> Fitted:
     missing = {key: reason for key, reason in first.missing.items() if key in second.missing}
     methods = first.methods.removesuffix(f" {COMBINATION}") + f" {COMBINATION}"
     ordered = sorted(estimates.values(), key=lambda estimate: estimate.kind == "F")
-    return replace(first, mask=mask, estimates=ordered, missing=missing, methods=methods)
+    return replace(first, space=space, estimates=ordered, missing=missing, methods=methods)
 
 
-def note_coverage(total: Fitted, n_runs: int, masks: Sequence[Mask]) -> None:
+def note_coverage(total: Fitted, n_runs: int, spaces: Sequence[Space]) -> None:
     """Say what the combination left out."""
-    anywhere = int(np.any([mask.array for mask in masks], axis=0).sum())
-    if lost := anywhere - total.mask.n_voxels:
-        note(f"{lost:,} voxel(s) are not usable in every run, and were left out.")
+    anywhere = int(np.any([space.inside for space in spaces], axis=0).sum())
+    if lost := anywhere - total.space.size:
+        note(f"{lost:,} {total.space.noun[:-1]}(s) are not usable in every run, and were left out.")
     for estimate in total.estimates:
         if estimate.n_runs < n_runs:
             note(f"{quoted(estimate.name)} is in only {estimate.n_runs} of {n_runs} runs.")

@@ -1,4 +1,4 @@
-"""One run's voxels through nilearn's GLM, a batch at a time."""
+"""One run's locations through nilearn's GLM, a batch at a time."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,35 +15,35 @@ from .autocorrelation import noise_groups, residual_autocorrelation
 from .estimates import BATCH_VALUES, Estimate
 
 
-def _batches(voxels: IntArray, n_scans: int) -> list[IntArray]:
+def _batches(locations: IntArray, n_scans: int) -> list[IntArray]:
     step = max(BATCH_VALUES // n_scans, 1)
-    return [voxels[first : first + step] for first in range(0, len(voxels), step)]
+    return [locations[first : first + step] for first in range(0, len(locations), step)]
 
 
 def _models(
     matrix: FloatArray, data: NDArray[np.float32], options: FirstLevelOptions
 ) -> Iterator[tuple[Any, IntArray]]:
-    """Each noise model, with the voxels that share it."""
-    voxels = np.arange(data.shape[1])
+    """Each noise model, with the locations that share it."""
+    locations = np.arange(data.shape[1])
     if options.noise_model == "ols":
-        yield OLSModel(matrix), voxels
+        yield OLSModel(matrix), locations
         return
     axes, order = np.linalg.qr(matrix)[0], min(int(options.noise_model[2:]), len(data) - 2)
     observed = np.vstack(
         [
             residual_autocorrelation(axes, data[:, batch].astype(float), order)
-            for batch in _batches(voxels, len(data))
+            for batch in _batches(locations, len(data))
         ]
     )
     groups, coefficients = noise_groups(observed, axes, options.ar_correction)
     for group in np.unique(groups):
-        yield ARModel(matrix, coefficients[group]), voxels[groups == group]
+        yield ARModel(matrix, coefficients[group]), locations[groups == group]
 
 
 def fit_run(
     design: RunDesign, data: NDArray[np.float32], options: FirstLevelOptions
 ) -> list[Estimate]:
-    """Estimate each of the design's contrasts from ``data``, scans by voxels."""
+    """Estimate each of the design's contrasts from ``data``, scans by locations."""
     if not design.hypotheses:
         return []
     # Columns of one size keep the fit accurate whatever the confounds' units.
@@ -52,8 +52,8 @@ def fit_run(
     weights = [design.weights(item) / scale for item in design.hypotheses]
     effects = [np.empty((len(rows), data.shape[1])) for rows in weights]
     variances = np.empty((len(weights), data.shape[1]))
-    for model, voxels in _models(matrix, data, options):
-        for batch in _batches(voxels, len(data)):
+    for model, locations in _models(matrix, data, options):
+        for batch in _batches(locations, len(data)):
             fitted, labels = {0: model.fit(data[:, batch].astype(float))}, np.zeros(len(batch))
             for index, (item, rows) in enumerate(zip(design.hypotheses, weights, strict=True)):
                 found = compute_contrast(

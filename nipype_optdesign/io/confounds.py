@@ -1,18 +1,20 @@
 """Confounds tables: which columns to model, and which volumes to censor."""
 
+import contextlib
 import fnmatch
 import tempfile
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, listing, note, quoted, suggestion
 from ..model.arrays import BoolArray, FloatArray
+from ..model.nuisance import Confounds
 from ..options.common import RunOptions
-from .tables import Table, column_key, read_table, write_table
-from .text import StrPath, read_json, write_json
+from .tables import Table, as_numbers, as_table, column_key, write_table
+from .text import read_json, write_json
 
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 
@@ -20,30 +22,29 @@ MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _DIFFERENCES = ("derivative", "framewise_displacement", "dvars", "rmsd")
 
 
-@dataclass(frozen=True, eq=False)
-class Confounds:
-    """Nuisance columns (scans by names), and for each scan whether it is used."""
-
-    names: tuple[str, ...]
-    values: FloatArray
-    keep: BoolArray
-
-
 def read_confounds(
-    path: StrPath | None, n_scans: int, options: RunOptions | None = None
+    source: Any,
+    n_scans: int,
+    options: RunOptions | None = None,
+    name: str = "The confounds",
+    sample_mask: Any = None,
 ) -> Confounds:
-    """The chosen confounds, centred. Volumes marked as non-steady-state are always censored."""
+    """The confounds chosen from a file, a DataFrame or an array, centred.
+
+    Volumes marked as non-steady-state, or left out of ``sample_mask``, are always censored.
+    """
     options = options or RunOptions()
-    keep = np.ones(n_scans, dtype=bool)
+    keep = _kept(sample_mask, n_scans, name)
     strategy = options.confound_strategy
-    if path is None:
+    if source is None or isinstance(source, np.ndarray):
         if options.confounds or options.fd_threshold or strategy not in ("auto", "none"):
             raise InputError(
                 "--confounds, --confound-strategy and --fd-threshold need a confounds table, "
                 "and this run has none."
             )
-        return Confounds((), np.zeros((n_scans, 0)), keep)
-    table = _read(path, n_scans)
+        return _from_array(np.zeros((n_scans, 0)) if source is None else source, keep, name)
+    table = _read(as_table(source, name), n_scans)
+    path = table.path
     names = _named(table, options.confounds)
     unsteady = [n for n in table.columns if column_key(n).startswith("non_steady_state")]
     if strategy == "auto" and not names:
@@ -54,8 +55,8 @@ def read_confounds(
         names = [*MOTION, *names]
     columns = {name: _column(table, name) for name in names}
     if strategy in ("simple", "scrubbing", "compcor"):
-        chosen, keep = _nilearn_strategy(table, strategy)
-        columns = {**chosen, **columns}
+        chosen, unscrubbed = _nilearn_strategy(table, strategy)
+        columns, keep = {**chosen, **columns}, keep & unscrubbed
     for name in unsteady:
         keep &= table.numbers(name) == 0
     if options.fd_threshold:
@@ -71,19 +72,42 @@ def read_confounds(
     return Confounds(tuple(columns), values - values[keep].mean(axis=0), keep)
 
 
+def _kept(sample_mask: Any, n_scans: int, name: str) -> BoolArray:
+    keep = np.zeros(n_scans, dtype=bool)
+    with contextlib.suppress(IndexError):
+        keep[slice(None) if sample_mask is None else np.asarray(sample_mask)] = True
+    if not keep.any():
+        raise InputError(
+            f"{name}: the sample mask must keep some of the {n_scans} scans, "
+            "given as a boolean for each or as their indices."
+        )
+    return keep
+
+
+def _from_array(array: Any, keep: BoolArray, name: str) -> Confounds:
+    values = as_numbers(array, name).astype(float)
+    if values.shape[:1] != keep.shape or not np.isfinite(values[keep]).all():
+        raise InputError(
+            f"{name} need a row for each of {len(keep)} scans, with no NaN in those kept; "
+            f"they have shape {values.shape}."
+        )
+    values = values.reshape(len(keep), -1)
+    values = np.where(keep[:, None], values - values[keep].mean(axis=0), 0)
+    return Confounds(tuple(f"confound_{k + 1}" for k in range(values.shape[1])), values, keep)
+
+
 def _is_number(cell: str) -> bool:
     return any(map(str.isdigit, cell)) and set(cell) <= set("0123456789+-.,eE")
 
 
-def _read(path: StrPath, n_scans: int) -> Table:
-    table = read_table(path)
+def _read(table: Table, n_scans: int) -> Table:
     if len(table) == n_scans - 1 and all(map(_is_number, table.columns)):
         # FSL's .par and SPM's rp_ files have no header.
         names = tuple(f"confound_{index + 1}" for index in range(len(table.columns)))
         rows = [list(table.columns), *table.rows]
         table = Table(table.path, names, rows, [1, *table.lines], table.delimiter)
     if len(table) != n_scans:
-        raise InputError(f"{path} has {len(table)} rows, but its run has {n_scans} volumes.")
+        raise InputError(f"{table.path} has {len(table)} rows, but its run has {n_scans} volumes.")
     return table
 
 

@@ -1,27 +1,22 @@
-"""NIfTI images: checking them, masks, reading time series and writing maps."""
+"""NIfTI files and images: checking them, reading them in parts, and writing them."""
 
 import os
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import nibabel as nib
 import numpy as np
 from isal import igzip, isal_zlib
-from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage
+from numpy.typing import NDArray
 
-from ..errors import InputError, note
-from ..model.arrays import BoolArray, FloatArray
-from .text import StrPath, check_file
+from ..errors import InputError
+from ..model.arrays import FloatArray
+from .text import StrPath, check_file, name_of
 
 MAX_VOLUME_VOXELS = 200_000_000
-
-#: The most values of one masked run (8 GB).
-MAX_RUN_VALUES = 2_000_000_000
 
 _BATCH_BYTES = 8_000_000
 _SECONDS = {"msec": 1e-3, "usec": 1e-6}
@@ -37,50 +32,8 @@ _READ_ERRORS: tuple[Any, ...] = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Mask:
-    """The voxels in use, on a grid. Series and maps list them as ``image[array]`` does."""
-
-    array: BoolArray
-    affine: FloatArray
-
-    @property
-    def n_voxels(self) -> int:
-        return int(self.array.sum())
-
-    def same_grid(self, shape: tuple[int, ...], affine: ArrayLike) -> bool:
-        return self.array.shape == tuple(shape[:3]) and np.allclose(self.affine, affine, atol=1e-3)
-
-    def narrowed(self, keep: BoolArray) -> "Mask":
-        """The mask of those of its voxels for which ``keep`` is true."""
-        array = self.array.copy()
-        array[self.array] = keep
-        return Mask(array, self.affine)
-
-    def image(self, values: ArrayLike | None = None, fill: float = 0) -> nib.Nifti1Image:
-        """An image of ``values`` (voxels, or voxels by volumes), or of the mask itself."""
-        values = self.array[self.array] if values is None else np.asarray(values)
-        dtype = {"b": np.uint8, "i": np.int32}.get(values.dtype.kind, np.float32)
-        data = np.full(self.array.shape + values.shape[1:], fill, dtype=dtype)
-        data[self.array] = values
-        image = nib.Nifti1Image(data, self.affine)
-        image.header.set_xyzt_units("mm", "sec")
-        return image
-
-
-def check_one_grid(images: Iterable[tuple[object, tuple[int, ...], FloatArray]]) -> None:
-    """Refuse images, each a name, shape and affine, whose voxels are not the same places."""
-    (first, shape, affine), *others = images
-    grid = Mask(np.broadcast_to(True, shape[:3]), affine)
-    for name, shape, affine in others:
-        if not grid.same_grid(shape, affine):
-            raise InputError(
-                f"{name} is on another grid than {first}. Resample them to one template."
-            )
-
-
 @contextmanager
-def _reading(path: StrPath) -> Iterator[None]:
+def _reading(path: object) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -106,31 +59,45 @@ def _stored_bytes(path: Path, expected: int) -> int:
         return sum(map(len, iter(lambda: file.read(_BATCH_BYTES), b"")))
 
 
-def open_image(path: StrPath) -> nib.Nifti1Image:
-    """An image whose header is sound and whose data are all there. The data are not read."""
-    path = check_file(path)
-    with _reading(path):
-        image = nib.load(path)
-        if not isinstance(image, nib.Nifti1Image) or path.suffix.lower() not in (".nii", ".gz"):
-            raise InputError(f"{path} is not a NIfTI volume (.nii or .nii.gz).")
+def open_image(source: Any, name: object = "The image") -> nib.Nifti1Image:
+    """A file or an image whose header is sound and whose data are all there, but not read."""
+    in_memory = isinstance(source, nib.Nifti1Image)
+    name = name if in_memory else check_file(source)
+    with _reading(name):
+        image = source if in_memory else nib.load(source)
+        path = stored_in(image)
+        if not isinstance(image, nib.Nifti1Image) or not (in_memory or path):
+            raise InputError(f"{name} is not a NIfTI volume (.nii or .nii.gz).")
         if image.get_data_dtype().kind not in "iuf" or image.ndim < 3 or min(image.shape) < 1:
-            raise InputError(f"{path} does not hold volumes of real numbers.")
+            raise InputError(f"{name} does not hold volumes of real numbers.")
         if np.prod(image.shape[:3], dtype=float) > MAX_VOLUME_VOXELS:
-            raise InputError(f"{path} is past the limit of {MAX_VOLUME_VOXELS:,} voxels a volume.")
-        if not np.isfinite(image.affine).all() or np.linalg.matrix_rank(image.affine) < 4:
-            raise InputError(f"{path} has no usable orientation (affine) in its header.")
-        proxy: Any = image.dataobj
-        expected = proxy.offset + int(np.prod(image.shape, dtype=object)) * proxy.dtype.itemsize
-        if (stored := _stored_bytes(path, expected)) < expected:
-            raise InputError(f"{path} is truncated: {stored:,} of {expected:,} bytes are there.")
+            raise InputError(f"{name} is past the limit of {MAX_VOLUME_VOXELS:,} voxels a volume.")
+        affine = image.affine
+        if affine is None or not np.isfinite(affine).all() or np.linalg.matrix_rank(affine) < 4:
+            raise InputError(f"{name} has no usable orientation (affine) in its header.")
+        if path:
+            proxy: Any = image.dataobj
+            expected = proxy.offset + int(np.prod(image.shape, dtype=object)) * proxy.dtype.itemsize
+            if (stored := _stored_bytes(path, expected)) < expected:
+                raise InputError(
+                    f"{path} is truncated: {stored:,} of {expected:,} bytes are there."
+                )
     return image
 
 
-def open_series(path: StrPath) -> nib.Nifti1Image:
+def stored_in(image: Any) -> Path | None:
+    """The file that holds an image's values, unless they are in memory."""
+    file = getattr(getattr(image, "dataobj", None), "file_like", None)
+    return Path(file) if isinstance(file, str) and file.lower().endswith((".nii", ".gz")) else None
+
+
+def open_series(source: Any, name: object = "The image") -> nib.Nifti1Image:
     """As :func:`open_image`, for a 4D time series."""
-    image = open_image(path)
+    image = open_image(source, name)
     if image.ndim != 4 or image.shape[3] < 2:
-        raise InputError(f"{path} is not a 4D time series: its shape is {image.shape}.")
+        raise InputError(
+            f"{name_of(source, str(name))} is not a 4D time series: its shape is {image.shape}."
+        )
     return image
 
 
@@ -144,97 +111,40 @@ def header_tr(image: nib.Nifti1Image) -> float:
     return float(f"{float(image.header.get_zooms()[3]) * scale:.7g}")
 
 
-def read_volume(path: StrPath) -> tuple[FloatArray, FloatArray]:
+def read_volume(source: Any, name: str = "The image") -> tuple[FloatArray, FloatArray]:
     """The values and affine of a 3D image."""
-    image = open_image(path)
+    image, name = open_image(source, name), name_of(source, name)
     if np.prod(image.shape[3:]) != 1:
-        raise InputError(f"{path} must be a single volume; its shape is {image.shape}.")
-    with _reading(path):
+        raise InputError(f"{name} must be a single volume; its shape is {image.shape}.")
+    with _reading(name):
         return np.asarray(image.dataobj, float).reshape(image.shape[:3]), image.affine
 
 
-def read_mask(path: StrPath, like: nib.Nifti1Image | None = None) -> Mask:
-    """The non-zero voxels of an image, on the grid of ``like``."""
-    values, affine = read_volume(path)
-    mask = Mask(np.nan_to_num(values) != 0, affine)
-    if not mask.n_voxels:
-        raise InputError(f"The mask {path} has no non-zero voxel.")
-    if like is None or mask.same_grid(like.shape, like.affine):
-        return mask
-    to_mask = np.linalg.inv(affine) @ like.affine
-    array = ndimage.affine_transform(
-        mask.array.astype(np.uint8),
-        to_mask,
-        output_shape=like.shape[:3],
-        order=0,
-        mode="grid-constant",
-    )
-    if not array.any():
-        raise InputError(f"The mask {path} does not overlap {like.get_filename()}.")
-    note(f"The mask {path} is on another grid than the images, and was resampled.")
-    return Mask(array.astype(bool), like.affine)
-
-
-def _batches(path: StrPath, image: nib.Nifti1Image) -> Iterator[NDArray[Any]]:
+def volume_batches(image: nib.Nifti1Image) -> Generator[NDArray[Any], None, None]:
     """Unscaled volumes, a few at a time, as (volumes, z, y, x)."""
     proxy: Any = image.dataobj
     volume_bytes = int(np.prod(image.shape[:3])) * proxy.dtype.itemsize
     step = max(_BATCH_BYTES // volume_bytes, 1)
+    firsts = range(0, image.shape[3], step)
+    if (path := stored_in(image)) is None:
+        values = proxy.get_unscaled() if nib.is_proxy(proxy) else proxy
+        yield from (values[..., first : first + step].T for first in firsts)
+        return
     with _reading(path), _open(path) as file:
         file.read(proxy.offset)
-        for first in range(0, image.shape[3], step):
+        for first in firsts:
             count = min(step, image.shape[3] - first)
             raw = np.frombuffer(file.read(count * volume_bytes), dtype=proxy.dtype)
             yield raw.reshape(count, *image.shape[2::-1])
         file.read(1)  # reaching the end makes gzip verify its checksum
 
 
-def _scaled(raw: NDArray[Any], image: nib.Nifti1Image) -> NDArray[np.float32]:
-    proxy: Any = image.dataobj
-    if proxy.slope != 1 or proxy.inter != 0:
-        raw = raw * float(proxy.slope) + float(proxy.inter)
+def scaled(raw: NDArray[Any], image: nib.Nifti1Image) -> NDArray[np.float32]:
+    """Values of `volume_batches` in the image's units."""
+    slope, inter = getattr(image.dataobj, "slope", 1), getattr(image.dataobj, "inter", 0)
+    if slope != 1 or inter != 0:
+        raw = raw * float(slope) + float(inter)
     return raw.astype(np.float32, copy=False)
-
-
-def signal_mask(path: StrPath) -> Mask:
-    """Voxels brighter than a tenth of the first volume's bright end; all, for centred data."""
-    image = open_series(path)
-    with closing(_batches(path, image)) as batches:  # type: ignore[type-var]
-        volume = np.nan_to_num(_scaled(next(batches)[0], image).T, posinf=0, neginf=0)
-    values = volume[volume != 0]
-    if not len(values) or np.percentile(values, 2) < -0.2 * np.percentile(values, 98):
-        return Mask(np.ones(volume.shape, dtype=bool), image.affine)
-    return Mask(volume > 0.1 * np.percentile(values, 98), image.affine)
-
-
-def read_series(
-    path: StrPath, mask: Mask, smoothing_fwhm: float | None = None
-) -> NDArray[np.float32]:
-    """The masked series, scans by voxels. The whole image is never in memory."""
-    image = open_series(path)
-    if not mask.same_grid(image.shape, image.affine):
-        raise InputError(f"{path} is on another grid than its mask.")
-    if image.shape[3] * mask.n_voxels > MAX_RUN_VALUES:
-        raise InputError(f"{path} is past the limit of {MAX_RUN_VALUES:,} values. Give a mask.")
-    index = np.ravel_multi_index(np.nonzero(mask.array), mask.array.shape, order="F")
-    sigma = (smoothing_fwhm or 0) / np.sqrt(8 * np.log(2)) / nib.affines.voxel_sizes(image.affine)
-    series = np.empty((image.shape[3], len(index)), dtype=np.float32)
-    first = 0
-    for batch in _batches(path, image):
-        if smoothing_fwhm:
-            finite = np.isfinite(batch)
-            clean = np.where(finite, batch, 0).astype(np.float32)
-            batch = np.where(finite, ndimage.gaussian_filter(clean, (0, *sigma[::-1])), np.nan)
-        series[first : first + len(batch)] = _scaled(
-            batch.reshape(len(batch), -1).take(index, axis=1), image
-        )
-        first += len(batch)
-    return series
-
-
-def write_map(path: StrPath, mask: Mask, values: ArrayLike | None = None, fill: float = 0) -> Path:
-    """Write :meth:`Mask.image`."""
-    return write_image(path, mask.image(values, fill))
 
 
 def write_image(path: StrPath, image: nib.Nifti1Image) -> Path:

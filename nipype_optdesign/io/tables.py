@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -41,6 +42,7 @@ def column_key(name: str) -> str:
 class Table:
     """A table's cells as trimmed text. Nothing is converted until it is asked for."""
 
+    #: Its file, or the name of a table that came from memory and has no ``delimiter``.
     path: Path
     columns: tuple[str, ...]
     rows: list[list[str]]
@@ -73,7 +75,7 @@ class Table:
 
     def where(self, row: int) -> str:
         """The file and line of a row, for a message."""
-        return f"{self.path}, line {self.lines[row]}"
+        return f"{self.path}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
 
     @cached_property
     def _decimal_commas(self) -> bool:
@@ -154,10 +156,10 @@ def _read_rows(text: str, delimiter: str) -> list[_Row]:
     return rows
 
 
-def read_table(path: StrPath, *, expect: str | None = None) -> Table:
+def read_table(path: StrPath, *, expect: str | None = None, text: str | None = None) -> Table:
     """Read a table with a header; ``expect`` names a column by which to know the header."""
     path = Path(path)
-    text = read_text(path).replace("\xa0", " ")
+    text = (text or read_text(path)).replace("\xa0", " ")
     too_large = InputError(f"{path} is past the limit of {MAX_TABLE_CELLS:,} cells.")
     try:
         delimiter = _find_delimiter(text[:2_000_000], expect)
@@ -189,6 +191,32 @@ def read_table(path: StrPath, *, expect: str | None = None) -> Table:
     return Table(
         path, tuple(columns), [cells for _, cells in body], [line for line, _ in body], delimiter
     )
+
+
+def as_table(source: Any, name: str) -> Table:
+    """A file, a DataFrame or a dict of columns, so that all meet the same rules."""
+    if isinstance(source, str | os.PathLike):
+        return read_table(source)
+    import pandas as pd
+
+    if not hasattr(source, "keys"):
+        raise InputError(f"{name} must be a file or a DataFrame, not {type(source).__name__}.")
+    try:
+        frame = pd.DataFrame(source)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not a table: {error}.") from None
+    cells = frame.astype(str).where(frame.notna(), "n/a").to_numpy().tolist()
+    rows = [[cell.replace("\xa0", " ").strip(_BLANKS) for cell in row] for row in cells]
+    columns = tuple(str(column).strip(_BLANKS) for column in frame.columns)
+    return Table(Path(name), columns, rows, list(range(1, len(rows) + 1)), "")
+
+
+def as_numbers(source: Any, name: str) -> np.ndarray:
+    """An array, or the values of an image or a DataFrame."""
+    array = np.asarray(getattr(source, "dataobj", source))
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold numbers. For files, use compare_conditions.")
+    return array
 
 
 def format_cell(value: Any) -> str:

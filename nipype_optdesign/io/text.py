@@ -113,6 +113,11 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if several else [value]
 
 
+def name_of(source: Any, otherwise: str) -> str:
+    """What a message calls a file, or what is held in memory."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else otherwise
+
+
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else os.fspath(value)
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, note
-from ..model.graph import label_clusters
+from ..model.clusters import label_clusters
 from ..options.lrmglm import ComparisonOptions
 from ..progress import Progress
 from .fit.penalties import Choice, damping, default_penalties, fit_given, fit_selection, paper_rule
@@ -85,7 +85,7 @@ def _compare(study: Study, options: ComparisonOptions, progress: Progress | None
     return Comparison(
         conditions=study.conditions,
         basis=study.basis,
-        inside=study.inside,
+        inside=study.space.inside,
         temporal=factors.temporal,
         spatial=factors.spatial * moments.scale,
         clusters=clusters,

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model.clusters import cluster_table
 from ..model.events import check_conditions
+from ..model.space import Space
 from ..model.splines import SplineBasis
 
 #: A response below this share of the other has no peak worth timing.
@@ -109,28 +111,20 @@ class Comparison:
             )
         return features
 
-    def cluster_table(self) -> dict[str, np.ndarray]:
-        """Return columns with a row a cluster; ``peak`` is its location of strongest evidence."""
+    def cluster_table(self, space: Space | None = None) -> dict[str, np.ndarray]:
+        """Return columns with a row a cluster; its peak is its location of strongest evidence."""
         strength = self.difference if self.evidence is None else self.evidence
-        order = np.lexsort((-strength, self.clusters))[np.sum(~self.selected) :]
-        labels, first, sizes = np.unique(
-            self.clusters[order], return_index=True, return_counts=True
-        )
-        peaks = order[first]
+        p = np.full(len(strength), np.nan) if self.p_values is None else self.p_values
 
-        def mean(values: np.ndarray, counts: np.ndarray = sizes) -> np.ndarray:
+        def mean(values: np.ndarray, counted: np.ndarray = self.selected) -> np.ndarray:
+            counts = np.bincount(self.clusters, counted)[1:]
             return np.bincount(self.clusters, values)[1:] / np.where(counts, counts, np.nan)
 
-        timed = np.bincount(self.clusters, self.latency_difference != 0)[1:]
-        p_values = np.full(len(peaks), np.nan) if self.p_values is None else self.p_values[peaks]
         return {
-            "cluster": labels,
-            "size": sizes,
-            "peak": peaks,
-            "p_corrected": p_values,
+            **cluster_table(space or Space(self.inside), self.clusters, strength, p_corrected=p),
             "difference": mean(self.difference),
             "amplitude_difference": mean(self.amplitude_difference),
-            "latency_difference": mean(self.latency_difference, timed),
+            "latency_difference": mean(self.latency_difference, self.latency_difference != 0),
         }
 
     def finding(self, locations: str = "voxels") -> str:

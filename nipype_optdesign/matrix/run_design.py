@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError, listing, note, quoted
 from ..model import HRF, drift_basis, residual_maker
 from ..model.arrays import BoolArray, FloatArray
+from ..model.nuisance import distinct_names, nuisance_columns
 from ..model.subspaces import independent_columns
 from ..options.matrix import ResponseOptions
 from .effects import Hypothesis, hypotheses
@@ -51,16 +52,6 @@ class RunDesign:
         return None if hrfs is None or mixing is None else hrfs.combined(mixing)
 
 
-def _distinct(names: list[str]) -> list[str]:
-    """Conditions come first and keep their names; `contrast` heads the table of contrasts."""
-    taken: dict[str, None] = {}
-    for name in names:
-        while name in taken or name == "contrast":
-            name += "_"
-        taken[name] = None
-    return list(taken)
-
-
 def _visible(responses: Responses, keep: BoolArray) -> Responses:
     peaks = np.abs(responses.signals[keep]).max(axis=(0, 2))
     scale = np.abs(responses.signals).max(axis=(0, 2))
@@ -78,23 +69,6 @@ def _visible(responses: Responses, keep: BoolArray) -> Responses:
         signals=responses.signals[:, seen],
         canonical=responses.canonical[:, seen],
     )
-
-
-def _nuisance(
-    drift: FloatArray, confounds: Mapping[str, FloatArray], keep: BoolArray
-) -> dict[str, FloatArray]:
-    """Independent nuisance columns. A column for each censored scan removes it exactly."""
-    scans = np.arange(len(keep))
-    named = [("constant", drift[:, 0])]
-    named += [(f"drift_{index}", drift[:, index]) for index in range(1, drift.shape[1])]
-    named += [(f"censored_{scan}", 1.0 * (scans == scan)) for scan in scans[~keep]]
-    named += confounds.items()
-    kept = independent_columns(np.column_stack([values for _, values in named]), 1e-6)
-    if spare := [name for index, (name, _) in enumerate(named) if index not in kept]:
-        note(f"{listing(spare)} add(s) nothing to the other nuisance columns, and was left out.")
-    order = [*kept[1:], 0]  # the constant goes last, as in nilearn
-    names = _distinct([named[index][0] for index in order])
-    return {name: named[index][1] for name, index in zip(names, order, strict=True)}
 
 
 def _first_confounded(columns: FloatArray, nuisance: FloatArray) -> int | None:
@@ -179,7 +153,7 @@ def design_run(
     rows = np.array(list(named.values()))
 
     drift = drift_basis(options.drift_model, frame_times)
-    nuisance = _nuisance(drift, confounds or {}, keep)
+    nuisance = nuisance_columns(drift, confounds or {}, keep)
     fixed = np.column_stack(list(nuisance.values()))
     run = usual = _whitened(responses, fixed, options)
     comparable = _first_confounded(responses.canonical[:, :, 0], fixed) is None
@@ -187,7 +161,7 @@ def design_run(
         note(
             "Drift is not among the fixed columns, so t has no exact null distribution under drift."
         )
-        nuisance = _nuisance(drift[:, :1], confounds or {}, keep)
+        nuisance = nuisance_columns(drift[:, :1], confounds or {}, keep)
         fixed = np.column_stack(list(nuisance.values()))
         run = _whitened(responses, fixed, options)
     residuals = residual_maker(fixed, options.ar)
@@ -219,7 +193,7 @@ def design_run(
         _warn(performance)
     return RunDesign(
         np.hstack([columns.values, fixed]),
-        _distinct([*columns.names, *nuisance]),
+        distinct_names([*columns.names, *nuisance]),
         columns,
         responses,
         found,

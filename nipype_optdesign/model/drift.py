@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 
 from ..errors import InputError, quoted
 from .arrays import FloatArray
 from .noise import whiten
+from .subspaces import orthonormal, remove
 
 #: The most numbers in a drift basis (400 MB).
 MAX_DRIFT_VALUES = 50_000_000
@@ -49,23 +49,10 @@ def drift_basis(drift: str, frame_times: ArrayLike) -> FloatArray:
     return np.cos(np.pi * np.outer(phase, np.arange(order + 1)))
 
 
-def orthonormal(columns: ArrayLike) -> FloatArray:
-    """An orthonormal basis of the columns' span, whatever their units or rank."""
-    columns = np.asarray(columns, dtype=float)
-    norms = np.linalg.norm(columns, axis=0)
-    columns = columns[:, norms > 0] / norms[norms > 0]
-    return linalg.orth(columns, rcond=1e-10) if columns.size else columns
-
-
 def residual_maker(nuisance: ArrayLike, ar: ArrayLike = ()) -> Callable[[ArrayLike], FloatArray]:
     """A function that whitens series (scans first) and projects the nuisance columns out.
 
     Inner products of its results are the entries of an information matrix.
     """
     basis = orthonormal(whiten(nuisance, ar))
-
-    def residuals(series: ArrayLike) -> FloatArray:
-        white = whiten(series, ar)
-        return white - np.tensordot(basis, np.tensordot(basis.T, white, axes=1), axes=1)
-
-    return residuals
+    return lambda series: remove(basis, whiten(series, ar))

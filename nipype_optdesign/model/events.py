@@ -76,6 +76,17 @@ class Events:
         """The conditions that occur, sorted by name."""
         return tuple(sorted(set(self.trial_type)))
 
+    def to_frame(self) -> Any:
+        """A DataFrame with BIDS's columns, and modulation only where it says something."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        scaled = {"modulation": self.modulation} if (self.modulation != 1).any() else {}
+        timing = {name: getattr(self, name) for name in ("onset", "duration", "trial_type")}
+        return {**timing, **scaled, **self.extra}
+
     def replace(self, **columns: Any) -> "Events":
         """A copy with some columns changed."""
         return Events(**{**vars(self), **columns})

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError
 
@@ -45,13 +44,3 @@ def adjacency_matrix(pairs: np.ndarray, size: int) -> sparse.csr_array:
     """Return the symmetric matrix that is 1 for neighbours."""
     both = np.concatenate([pairs, pairs[:, ::-1]])
     return sparse.csr_array((np.ones(len(both)), (both[:, 0], both[:, 1])), shape=(size, size))
-
-
-def label_clusters(selected: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Number the connected selected sets from 1, largest first; the rest is 0."""
-    within = pairs[selected[pairs[:, 0]] & selected[pairs[:, 1]]]
-    _, component = connected_components(adjacency_matrix(within, len(selected)), directed=False)
-    _, member, sizes = np.unique(component[selected], return_inverse=True, return_counts=True)
-    labels = np.zeros(len(selected), dtype=np.int32)
-    labels[selected] = np.argsort(np.argsort(-sizes, kind="stable"))[member] + 1
-    return labels

@@ -1,5 +1,6 @@
 """What the columns of a run's series are: where they lie, and who neighbours whom."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -7,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..errors import InputError
 from .arrays import BoolArray, FloatArray, IntArray
 from .graph import adjacency_matrix, neighbour_pairs
 from .smoothing import smooth_grid
@@ -93,3 +95,13 @@ class Grid(Space):
     def describe(self, sizes: IntArray, peaks: IntArray, members: IntArray) -> dict[str, Any]:
         x, y, z = self.affine[:3, :3] @ np.argwhere(self.inside)[peaks].T + self.affine[:3, 3:]
         return {"voxels": sizes, "mm3": sizes * self.voxel_sizes.prod(), "x": x, "y": y, "z": z}
+
+
+def check_one_frame(named: Iterable[tuple[object, Space]]) -> None:
+    """Refuse spaces, each with the name of its file, whose locations are not the same places."""
+    (first, space), *others = named
+    for name, other in others:
+        if not space.same_frame(other):
+            raise InputError(
+                f"{name} is on another {space.frame} than {first}. Resample them to one template."
+            )

@@ -1,4 +1,4 @@
-"""Small subspace helpers that the rest of the engine shares."""
+"""Spans, projections and ranks of a matrix's columns."""
 
 import math
 
@@ -42,6 +42,12 @@ def span(matrix: FloatArray, tolerance: float = 1e-10) -> FloatArray:
         return np.zeros((len(matrix), 0))
     left, values, _ = np.linalg.svd(matrix, full_matrices=False)
     return left[:, values > tolerance * values[0]]
+
+
+def orthonormal(columns: ArrayLike) -> FloatArray:
+    """Return an orthonormal basis of the columns, whatever their units or rank."""
+    columns = np.asarray(columns, dtype=float)
+    return span(unit_columns(columns[:, columns.any(axis=0)]))
 
 
 def complement(matrix: FloatArray, tolerance: float = 1e-10) -> FloatArray:

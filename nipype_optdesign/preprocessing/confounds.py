@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ..model import drift_basis
 from ..model.arrays import BoolArray
+from ..model.subspaces import remove
 from .template import Floats, Grid, Volume, tissue
 
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
@@ -96,7 +97,7 @@ def _dvars(series: Floats) -> tuple[Floats, Floats]:
 
 def _compcor(series: Floats, slow: Floats) -> list[tuple[Floats, float]]:
     """Leading components of filtered, standardised series (Behzadi et al. 2007), with shares."""
-    rest = series - slow @ (slow.T @ series)
+    rest = remove(slow, series)
     size = np.linalg.norm(rest, axis=0)
     varying = size > 1e-9 * np.linalg.norm(series, axis=0)
     rest = rest[:, varying] / size[varying]

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..model.smoothing import smooth_grid
+
 Floats = NDArray[np.floating]
 Grid = tuple[tuple[int, ...], NDArray[Any]]
 
-FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 # The template's brain and a margin, in mm.
 _LOW, _HIGH = np.array([-76.0, -110.0, -72.0]), np.array([76.0, 76.0, 84.0])
 
@@ -41,8 +42,7 @@ class Volume:
 
     def blurred(self, fwhm: float) -> "Volume":
         """Smooth with a Gaussian of this full width at half maximum, in mm."""
-        sigma = fwhm / FWHM_PER_SIGMA / self.voxel_size
-        return Volume(ndimage.gaussian_filter(self.data, sigma, mode="nearest"), self.affine)
+        return Volume(smooth_grid(self.data, fwhm, self.voxel_size, "nearest"), self.affine)
 
 
 def common_grid(resolution: float, margin: float = 0.0) -> Grid:

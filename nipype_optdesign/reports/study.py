@@ -9,7 +9,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..io.images import Mask, read_volume
+from ..io.images import read_volume
+from ..io.spaces.volume import Mask
 from ..io.tables import read_table
 from ..io.text import StrPath, read_json
 from ..model.arrays import BoolArray

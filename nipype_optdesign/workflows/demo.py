@@ -9,7 +9,8 @@ import numpy as np
 from ..api.sequences import generate
 from ..api.simulate import simulate_study
 from ..io.atomic import check_output, staged
-from ..io.images import read_mask, read_volume
+from ..io.images import read_volume
+from ..io.spaces.volume import read_mask
 from ..io.text import StrPath
 from ..options.study import DemoOptions
 from ..progress import Progress

@@ -165,7 +165,7 @@ def test_bad_input_is_refused_and_leaves_nothing(study, result, summary_files, t
     cases = {
         "other.nii is on another grid": {**runs, "bold_files": [*study.bold_files[1:], other]},
         "cut.nii.gz is truncated": {**runs, "bold_files": [*study.bold_files[1:], cut]},
-        "8 bold_files but 2 events_files": {**runs, "events_files": study.events_files[:2]},
+        "8 runs but 2 entries in events_files": {**runs, "events_files": study.events_files[:2]},
         "Conditions found: 'A', 'B'": {**runs, "compare": ("A", "Z")},
         "either bold_files": {},
         "no runs": {"summary_files": []},

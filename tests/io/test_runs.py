@@ -2,17 +2,23 @@ import json
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
 import pytest
 from nilearn.image import smooth_img
 from nilearn.interfaces.fmriprep import load_confounds_strategy
 
 from nipype_optdesign import InputError, InputNote
+from nipype_optdesign.io import runs
 from nipype_optdesign.io.confounds import MOTION, read_confounds
-from nipype_optdesign.io.runs import inspect_run, load_run
+from nipype_optdesign.io.runs import inspect_run
 from nipype_optdesign.options.common import RunOptions
 
 AFFINE = np.diag([2.0, 3.0, 4.0, 1.0])
 RAW = RunOptions(scaling="none")
+
+
+def load_run(*sources, **given):
+    return runs.load_run(inspect_run(*sources, **given))
 
 
 @pytest.fixture
@@ -46,11 +52,36 @@ def test_series_match_nibabel(save, data, suffix, dtype, slices):
     np.testing.assert_allclose(run.data, nib.load(files[0]).get_fdata().reshape(-1, 30).T, 1e-6)
 
 
+@pytest.mark.parametrize("held", ["file", "proxy", "memory"])
+def test_files_images_and_frames_give_one_run(save, data, tmp_path, held):
+    """With a censored volume of NaN, and a row that names no condition."""
+    data[..., 3] = np.nan
+    bold, _ = save(data)
+    tables = [
+        pd.DataFrame({"onset": [0.1, 9, 20], "duration": 1, "trial_type": ["01", "N/A", "None"]}),
+        pd.DataFrame({"csf": np.sin(np.arange(30)), "non_steady_state_outlier00": np.eye(30)[3]}),
+    ]
+    image = nib.load(bold)
+    if held == "file":
+        for index, table in enumerate(tables):
+            table.to_csv(path := tmp_path / f"{index}.tsv", sep="\t", index=False)
+            tables[index] = path
+    series = {"file": bold, "proxy": image, "memory": nib.Nifti1Image(data, AFFINE, image.header)}
+    mask = nib.Nifti1Image(np.ones(data.shape[:3]), AFFINE)
+    before = data.copy()
+    run = load_run(series[held], tables[0], mask, tables[1])
+    expected = 100 * (before / np.nanmean(before, axis=3, keepdims=True) - 1)
+    np.testing.assert_allclose(run.data.T, np.nan_to_num(expected).reshape(60, 30), atol=1e-4)
+    np.testing.assert_array_equal(data, before)
+    assert run.events.conditions == ("01", "None") and run.frame_times[1] == 2
+    assert run.confounds.names == ("csf",) and not run.confounds.keep[3]
+
+
 def test_smoothing_matches_nilearn(save, data):
     files = save(data)
     run = load_run(*files, options=RunOptions(scaling="none", smoothing_fwhm=5))
     np.testing.assert_allclose(
-        run.data.T, smooth_img(files[0], 5).get_fdata()[run.mask.array], 1e-5
+        run.data.T, smooth_img(files[0], 5).get_fdata()[run.space.inside], 1e-5
     )
 
 
@@ -60,14 +91,14 @@ def test_percent_change_and_centred_data(save, data):
     np.testing.assert_allclose(run.data, 100 * (series / series.mean(axis=0) - 1), atol=1e-4)
     with pytest.warns(InputNote, match="not scaled"):
         run = load_run(*save(data - data.mean(axis=3, keepdims=True)))
-    assert not run.percent and run.mask.n_voxels == 60
+    assert not run.percent and run.space.size == 60
 
 
 def test_nan_and_constant_voxels_are_left_out_and_counted(save, data):
     data[0, 0, 0, 5], data[1, 1, 1] = np.nan, 1000
     with pytest.warns(InputNote, match="2 constant or NaN"):
         run = load_run(*save(data))
-    assert run.data.shape == (30, 58) and not run.mask.array[1, 1, 1]
+    assert run.data.shape == (30, 58) and not run.space.inside[1, 1, 1]
 
 
 def test_label_mask_on_another_grid(save, data, tmp_path):
@@ -75,7 +106,7 @@ def test_label_mask_on_another_grid(save, data, tmp_path):
     labels[:4], labels[:2] = 7, -3
     nib.save(nib.Nifti1Image(labels, AFFINE @ np.diag([0.5, 0.5, 0.5, 1])), tmp_path / "m.nii")
     with pytest.warns(InputNote, match="resampled"):
-        mask = load_run(*save(data), tmp_path / "m.nii").mask.array
+        mask = load_run(*save(data), tmp_path / "m.nii").space.inside
     assert mask[:2].all() and not mask[2:].any()
 
 

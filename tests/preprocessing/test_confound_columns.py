@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from nipype.algorithms.confounds import compute_noise_components
 from support.heads import rigid
 
-from nipype_optdesign.io.images import Mask
+from nipype_optdesign.io.spaces.volume import Mask
 from nipype_optdesign.model import colour
 from nipype_optdesign.preprocessing import confounds as module
 from nipype_optdesign.preprocessing.confounds import MOTION, confounds, motion_parameters

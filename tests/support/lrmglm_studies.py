@@ -4,6 +4,9 @@ import numpy as np
 
 from nipype_optdesign.lrmglm.fit.summary import summarize
 from nipype_optdesign.model import Events, colour, regressors, spm_hrf
+from nipype_optdesign.model.nuisance import Confounds
+from nipype_optdesign.model.run import Run
+from nipype_optdesign.model.space import Space
 from nipype_optdesign.options.lrmglm import ResponseOptions
 
 TINY = ResponseOptions(hrf_window=(0, 24), knot_spacing=3, drift="poly:1", ar_order=1)
@@ -40,9 +43,14 @@ def channel_study(seed=0, subjects=8, **settings):
     return list(runs), list(events)
 
 
+def as_run(data, events, shape=(4, 6), confounds=None, name="The run"):
+    none = Confounds((), np.zeros((len(data), 0)), np.ones(len(data), dtype=bool))
+    space = Space(np.ones(shape, dtype=bool))
+    return Run(name, data, space, 2.0 * np.arange(len(data)), events, confounds or none)
+
+
 def summaries(runs, events, shape=(4, 6), options=TINY):
-    inside = np.ones(shape, dtype=bool)
     return [
-        summarize(data, table, 2.0 * np.arange(len(data)), inside, options, name=f"Run {index}")
+        summarize(as_run(data, table, shape, name=f"Run {index}"), options)
         for index, (data, table) in enumerate(zip(runs, events, strict=True))
     ]

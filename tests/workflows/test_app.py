@@ -10,7 +10,7 @@ from support.app import assert_same_images, copy, images, one, validator_errors,
 
 from nipype_optdesign import InputError, InputNote, first_level, run_study
 from nipype_optdesign.cli.bids import main
-from nipype_optdesign.io import runs as run_reader
+from nipype_optdesign.io.spaces.volume import VolumeRecording
 
 AB = ("A", "B")
 EFFECT = "sub-01/func/*contrast-aMinusB_stat-effect_statmap.nii.gz"
@@ -24,13 +24,13 @@ def participant(bids, out, subjects=("01",), **options):
 @pytest.fixture
 def images_read(monkeypatch):
     """The subjects whose voxels were read."""
-    read, original = [], run_reader.read_series
+    read, original = [], VolumeRecording.read
 
-    def spy(path, *rest):
-        read.append(os.path.basename(path)[4:6])
-        return original(path, *rest)
+    def spy(recording, *rest):
+        read.append(os.path.basename(recording.path)[4:6])
+        return original(recording, *rest)
 
-    monkeypatch.setattr(run_reader, "read_series", spy)
+    monkeypatch.setattr(VolumeRecording, "read", spy)
     return read
 
 

@@ -1,6 +1,5 @@
 """nilearn's first-level GLM, fed with the optimal design matrix."""
 
-import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,24 +13,24 @@ from threadpoolctl import threadpool_limits
 from ...errors import InputError, InputNote, collect_notes, quoted
 from ...glm.estimates import Fitted, combine, note_coverage
 from ...io.atomic import check_output, staged
-from ...io.images import check_one_grid, read_mask
-from ...io.runs import inspect_run, load_run
+from ...io.results.first_level import MASK, OUTPUTS, REPORT, SUMMARY, read_fitted, write_fitted
+from ...io.runs import load_run
 from ...io.text import StrPath, as_list
 from ...matrix.effects import with_modulators
 from ...matrix.run_design import RunDesign
 from ...model import Events
+from ...model.run import Run
 from ...options.matrix import FirstLevelOptions
 from ...progress import Progress
 from ...reports.matrix.text import design_methods, fit_methods, summarise
+from ..inputs import check_distinct, check_inputs_survive, open_runs
 from ..matrix.files import NAMES, write_tables
 from ..matrix.run import (
-    check_inputs_survive,
     check_missing,
     design_for,
     note_error_rate,
     run_folder,
 )
-from .files import MASK, OUTPUTS, REPORT, SUMMARY, read_fitted, write_fitted
 
 __all__ = [
     "FirstLevelResult",
@@ -97,61 +96,36 @@ def first_level(
         **options: The fields of `FirstLevelOptions`.
     """
     settings = FirstLevelOptions.create(**options)
-    bold, events = as_list(bold_files), as_list(events_files)
-    if not bold or not events:
-        raise InputError("Give at least one image and its events.")
-    events = events * len(bold) if len(events) == 1 else events
-    if len(events) != len(bold):
-        raise InputError(
-            f"Give one events file, or one for each of {len(bold)} run(s), not {len(events)}."
-        )
-    confounds = as_list(confounds_files) or [None] * len(bold)
-    if len(confounds) != len(bold):
-        raise InputError(
-            f"Give a confounds table for each of {len(bold)} run(s), not {len(confounds)}."
-        )
-    _check_distinct(bold)
+    check_distinct(as_list(bold_files))
     check_output(output_dir, overwrite, OUTPUTS)
-    check_inputs_survive(
-        output_dir, OUTPUTS, [*bold, *events, *confounds, mask_file, settings.hrf_table]
-    )
+    given = [*as_list(bold_files), *as_list(events_files), *as_list(confounds_files)]
+    check_inputs_survive(output_dir, OUTPUTS, [*given, mask_file, settings.hrf_table])
     tell = progress or (lambda stage, share: None)
     with collect_notes() as notes, threadpool_limits(1):
-        infos = [
-            inspect_run(*files, settings) for files in zip(bold, events, confounds, strict=True)
-        ]
-        check_one_grid((info.bold_file, info.image.shape, info.image.affine) for info in infos)
-        if mask_file:
-            read_mask(mask_file, infos[0].image)
-        designs = []
-        for index, info in enumerate(infos):
+        infos = open_runs(bold_files, events_files, mask_file, confounds_files, settings)
+        names, designs = [info.events_name for info in infos], []
+        for index, (info, name) in enumerate(zip(infos, names, strict=True)):
             tell("Optimising design matrices", index / len(infos))
             designs.append(
-                design_for(
-                    info.events, info.frame_times, info.confounds, settings, str(events[index])
-                )
+                design_for(info.events, info.frame_times, info.confounds, settings, name)
             )
-        check_missing(
-            [d.missing for d in designs], list(map(str, events)), partial=settings.partial
-        )
+        check_missing([d.missing for d in designs], names, partial=settings.partial)
 
         if settings.noise_model != "ols" and not settings.ar_correction:
             note_error_rate(designs, settings, "give --ar-correction")
-        masks = []
+        spaces = []
 
         def fit(index: int) -> Fitted:
             tell("Fitting runs", index / len(designs))
-            run = _fit(
-                designs[index], (bold[index], events[index], mask_file, confounds[index]), settings
-            )
-            masks.append(run.mask)
+            run = _fit(designs[index], load_run(infos[index]), settings)
+            spaces.append(run.space)
             return run
 
         total = reduce(combine, map(fit, range(len(designs))))
-        note_coverage(total, len(bold), masks)
+        note_coverage(total, len(infos), spaces)
         result = _publish(
             total,
-            len(bold),
+            len(infos),
             designs,
             notes,
             output_dir,
@@ -163,27 +137,13 @@ def first_level(
     return result
 
 
-def _check_distinct(paths: list[Any]) -> None:
-    real = [os.path.abspath(path) for path in paths]
-    for path, resolved in zip(paths, real, strict=True):
-        if real.count(resolved) > 1:
-            raise InputError(f"{path} is given twice, which would count its evidence twice.")
-
-
-def _fit(design: RunDesign, files: tuple[Any, Any, Any, Any], options: FirstLevelOptions) -> Fitted:
+def _fit(design: RunDesign, run: Run, options: FirstLevelOptions) -> Fitted:
     from ...glm.fit import fit_run  # nilearn takes a while to load
 
-    run = load_run(*files, options)
     methods = f"{design_methods(design, options)} {fit_methods(options, run.percent)}"
     estimates = fit_run(design, run.data, options)
     return Fitted(
-        str(run.bold_file),
-        run.mask,
-        run.percent,
-        estimates,
-        design.missing,
-        methods,
-        summarise(design),
+        run.name, run.space, run.percent, estimates, design.missing, methods, summarise(design)
     )
 
 
@@ -198,18 +158,18 @@ def combine_runs(
     paths = as_list(summary_files)
     if not paths:
         raise InputError("Give at least one first-level summary.json.")
-    _check_distinct(paths)
+    check_distinct(paths)
     check_output(output_dir, overwrite, OUTPUTS)
     check_inputs_survive(output_dir, OUTPUTS, paths)
     total, n_runs, earlier = read_fitted(paths[0])
-    masks = [total.mask]
+    spaces = [total.space]
     for path in paths[1:]:
         run, count, own = read_fitted(path)
         total, n_runs, earlier = combine(total, run), n_runs + count, earlier + own
-        masks.append(run.mask)
+        spaces.append(run.space)
     check_missing([total.missing], [total.source])
     with collect_notes() as notes:
-        note_coverage(total, n_runs, masks)
+        note_coverage(total, n_runs, spaces)
     return _publish(
         total, n_runs, [], list(dict.fromkeys(earlier + notes)), output_dir, overwrite, report, None
     )
@@ -221,9 +181,9 @@ def _finding(fitted: Fitted, n_runs: int) -> str:
     first = fitted.estimates[0]
     size, sign = (np.abs(first.z), "|z|") if first.kind == "t" else (first.z, "z")
     return (
-        f"{quoted(first.name)}: {(size > _Z_LEVEL).sum():,} of {len(size):,} voxels pass {sign} = "
-        f"{_Z_LEVEL} (uncorrected) in {first.n_runs} of {n_runs} run(s); z is from "
-        f"{first.z.min():.1f} to {first.z.max():.1f}."
+        f"{quoted(first.name)}: {(size > _Z_LEVEL).sum():,} of {len(size):,} "
+        f"{fitted.space.noun} pass {sign} = {_Z_LEVEL} (uncorrected) in {first.n_runs} of "
+        f"{n_runs} run(s); z is from {first.z.min():.1f} to {first.z.max():.1f}."
     )
 
 
@@ -250,7 +210,7 @@ def _publish(
 
             maps = [MapSummary(e.name, e.kind, e.dof, e.n_runs, e.z) for e in fitted.estimates]
             page = maps_page(
-                finding, notes, fitted.mask, maps, _Z_LEVEL, fitted.design, fitted.methods
+                finding, notes, fitted.space, maps, _Z_LEVEL, fitted.design, fitted.methods
             )
             page.write(stage / REPORT)
     return FirstLevelResult(

@@ -26,9 +26,9 @@ from ...options.common import RunOptions
 from ...options.matrix import MatrixOptions
 from ...progress import Progress
 from ...reports.matrix.text import design_finding
+from ..inputs import check_inputs_survive
 from .files import OUTPUTS, basis_table, diagnostics_table, roc_table, write_design
 from .run import (
-    check_inputs_survive,
     check_missing,
     design_for,
     naming,

@@ -1,22 +1,18 @@
 """One run's events to its design: the step that the matrix and the first level share."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, note, quoted
 from ...glm.autocorrelation import uncorrected_error_rate
-from ...io.confounds import Confounds
 from ...io.matrix_inputs import read_hrf_table
-from ...io.text import StrPath
 from ...matrix.responses import Responses, event_responses
 from ...matrix.run_design import RunDesign, design_run
 from ...model import Events
 from ...model.arrays import FloatArray
+from ...model.nuisance import Confounds
 from ...options.matrix import ResponseOptions
 
 _NOTABLE_ERROR_RATE = 0.075
@@ -40,11 +36,10 @@ def design_for(
 ) -> RunDesign:
     """Optimise a run's matrix; ``name`` says in an error which run it is."""
     table = read_hrf_table(options.hrf_table) if options.hrf_table else None
-    columns = dict(zip(confounds.names, confounds.values.T, strict=True))
     with naming(name):
         if isinstance(source, Events):
             source = event_responses(source, frame_times, options, table)
-        return design_run(source, frame_times, options, columns, confounds.keep)
+        return design_run(source, frame_times, options, confounds.columns, confounds.keep)
 
 
 def check_missing(
@@ -62,14 +57,6 @@ def check_missing(
 def run_folder(index: int, count: int) -> str:
     """Where a run's files go within the output folder."""
     return f"run-{index + 1:02}" if count > 1 else ""
-
-
-def check_inputs_survive(folder: StrPath, outputs: Sequence[str], inputs: list[Any]) -> None:
-    """Refuse to overwrite an input that has the name of an output."""
-    earlier = {path.resolve() for pattern in outputs for path in Path(folder).glob(pattern)}
-    for path in inputs:
-        if isinstance(path, str | os.PathLike) and Path(path).resolve() in earlier:
-            raise InputError(f"{path} is an input, and would be replaced. Choose another folder.")
 
 
 def note_error_rate(designs: Sequence[RunDesign], options: ResponseOptions, way_out: str) -> None:

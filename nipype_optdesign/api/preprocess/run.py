@@ -12,12 +12,13 @@ from threadpoolctl import threadpool_limits
 
 from ...errors import InputError, collect_notes, note
 from ...io.atomic import staged
-from ...io.images import Mask, read_series, write_map
 from ...io.names import run_stem
 from ...io.results.quality import Quality, cut_slices, write_quality
+from ...io.spaces.volume import Mask, VolumeRecording, write_map
 from ...io.tables import write_table
 from ...io.text import StrPath, write_json
 from ...model.arrays import BoolArray
+from ...options.common import RunOptions
 from ...options.preprocess import PREPROCESS_SPACE, PreprocessOptions
 from ...preprocessing.confounds import confounds, motion_parameters
 from ...preprocessing.registration import register
@@ -195,7 +196,8 @@ def _preprocess(
 def _steady_volumes(path: StrPath, plan: RawRunPlan, asked: int | None) -> tuple[Floats, int]:
     """The finite series, time first, without its dummy scans; and how many those were."""
     shape = plan.image.shape
-    series = read_series(path, Mask(np.ones(shape[:3], dtype=bool), plan.image.affine))
+    recording = VolumeRecording(plan.image)
+    series, _ = recording.read(recording.frame, RunOptions())
     broken = np.zeros(series.shape[1], dtype=bool)
     for index in range(asked or 0, len(series)):
         finite = np.isfinite(series[index])

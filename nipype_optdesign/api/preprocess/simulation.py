@@ -7,7 +7,8 @@ from typing import Any
 import nibabel as nib
 
 from ...io.bids.simulated import TRUTH, SimulatedFolder
-from ...io.images import Mask, write_image, write_map
+from ...io.images import write_image
+from ...io.spaces.volume import Mask, write_map
 from ...io.text import StrPath, write_json
 from ...io.timing.events import write_events
 from ...options.preprocess import PREPROCESS_SPACE, RawStudyOptions

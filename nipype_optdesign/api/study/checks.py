@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from ...errors import InputError, collect_notes, note
 from ...io.bids.discovery import StudyRun
 from ...io.bids.sidecars import read_metadata, run_timing
-from ...io.images import check_one_grid, open_series, read_mask
 from ...io.matrix_inputs import read_hrf_table
 from ...io.runs import inspect_run
+from ...io.spaces.volume import VolumeRecording, read_mask
 from ...matrix.effects import hypotheses
-from ...model.arrays import FloatArray
 from ...model.contrasts import difference_expression
 from ...model.drift import parse_drift
 from ...model.events import check_conditions
+from ...model.space import Space, check_one_frame
 from ...model.splines import SplineBasis
 from ...options.app import AnalysisOptions
 from ...options.common import EventsOptions, RunOptions
@@ -34,7 +34,7 @@ class CheckedRun(StudyRun):
     #: The names that contrasts may use.
     effects: tuple[str, ...]
     shape: tuple[int, ...]
-    affine: FloatArray
+    frame: Space
     n_voxels: int
     preprocess_gb: float
     notes: tuple[str, ...]
@@ -59,7 +59,8 @@ def check_run(run: StudyRun, options: AnalysisOptions) -> CheckedRun:
         raise InputError(f"{run.bold_file} has no events.tsv, beside it or in a folder above.")
     given, own_workflow = options.first_level, options.image.preprocess_workflow
     with collect_notes() as notes:
-        image = open_series(run.bold_file)
+        recording = VolumeRecording(run.bold_file)
+        image = recording.image
         metadata = run.metadata or read_metadata(run.bold_file)
         start = run.start_time if given.start_time is None else given.start_time
         tr, start = run_timing(run.bold_file, image, metadata, given.tr or run.tr, start)
@@ -70,16 +71,13 @@ def check_run(run: StudyRun, options: AnalysisOptions) -> CheckedRun:
             note(f"Some images are analysed as they are, without preprocessing: {reason}")
         # Preprocessing will bring the confounds.
         reading = {**given.to_dict(EventsOptions if raw else RunOptions), "tr": tr}
-        info = inspect_run(
-            run.bold_file,
-            run.events_file,
-            None if raw else run.confounds_file,
-            RunOptions(**{**reading, "start_time": start}),
-        )
+        timed = RunOptions(**{**reading, "start_time": start})
+        confounds = None if raw else run.confounds_file
+        info = inspect_run(recording, run.events_file, None, confounds, timed)
         mask_file = options.image.mask or run.mask_file
         n_voxels, memory = math.prod(image.shape[:3]), 0.0
         if mask_file:
-            n_voxels = read_mask(mask_file, None if raw else image).n_voxels
+            n_voxels = read_mask(mask_file, None if raw else recording.frame).n_voxels
         if raw and not own_workflow:
             memory = check_preprocessing(run.bold_file, metadata, **options.preprocess.to_dict())
             n_voxels = int(_BRAIN_VOLUME / options.preprocess.output_voxel_size**3)
@@ -93,7 +91,7 @@ def check_run(run: StudyRun, options: AnalysisOptions) -> CheckedRun:
         conditions=info.events.conditions,
         effects=effects,
         shape=image.shape,
-        affine=image.affine,
+        frame=recording.frame,
         n_voxels=n_voxels,
         preprocess_gb=memory,
         notes=tuple(notes),
@@ -109,7 +107,7 @@ def check_grids(runs: Sequence[CheckedRun]) -> None:
             "onto another grid. Leave it out, or give --preprocess none."
         )
     if as_given:
-        check_one_grid((run.bold_file, run.shape, run.affine) for run in runs)
+        check_one_frame((run.bold_file, run.frame) for run in runs)
 
 
 def t_contrasts(runs: Sequence[CheckedRun], options: AnalysisOptions) -> dict[str, str]:

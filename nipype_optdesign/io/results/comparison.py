@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import nibabel as nib
 import numpy as np
 
 from ... import __version__
 from ...lrmglm.result import Comparison
 from ...model.splines import SplineBasis
-from ..images import Mask, write_image
+from ..images import write_image
 from ..names import safe_names
+from ..spaces import restore_space
 from ..tables import write_table
 from ..text import StrPath, read_json, write_json
 from .archives import StoredArray, check_format, reading
@@ -54,7 +54,8 @@ class ComparisonResult:
     """A comparison of images. ``mask.image(values)`` puts any of its arrays on their grid."""
 
     comparison: Comparison
-    mask: Mask
+    #: The `Space` of the analysed locations.
+    mask: Any
     options: dict[str, Any]
     notes: list[str]
     #: Keyed as ``FILE_NAMES``, and ``hrf:NAME`` for each condition.
@@ -72,12 +73,7 @@ class ComparisonResult:
 
     def cluster_table(self) -> dict[str, np.ndarray]:
         """Return columns with a row a cluster; x, y and z are its peak, in mm."""
-        table = self.comparison.cluster_table()
-        voxels = np.argwhere(self.mask.array)[table.pop("peak")]
-        x, y, z = nib.affines.apply_affine(self.mask.affine, voxels).T
-        cluster, size = table.pop("cluster"), table.pop("size")
-        mm3 = size * np.prod(nib.affines.voxel_sizes(self.mask.affine))
-        return {"cluster": cluster, "voxels": size, "mm3": mm3, "x": x, "y": y, "z": z, **table}
+        return self.comparison.cluster_table(self.mask)
 
 
 def file_names(fit: Comparison) -> dict[str, str]:
@@ -125,7 +121,6 @@ def _array_shapes(header: Mapping[str, Any], splines: int) -> dict[str, tuple[in
     count, rank, size = len(header["conditions"]), header["rank"], header["n_voxels"]
     tested = {"p_values": (size,), "evidence": (size,), "null_maxima": (-1,)}
     return {
-        "inside": (-1, -1, -1),
         "temporal": (count, splines, rank),
         "spatial": (count, rank, size),
         "clusters": (size,),
@@ -156,7 +151,7 @@ def _write_model(path: Path, result: ComparisonResult) -> None:
     }
     write_json(path, header)
     arrays = {name: getattr(fit, name) for name in _array_shapes(header, fit.basis.size)}
-    np.savez(path.with_suffix(".npz"), affine=result.mask.affine, **arrays)
+    np.savez(path.with_suffix(".npz"), **result.mask.arrays(), **arrays)
 
 
 def read_model(path: StrPath) -> ComparisonResult:
@@ -165,15 +160,20 @@ def read_model(path: StrPath) -> ComparisonResult:
     path = path / FILE_NAMES["model_file"] if path.is_dir() else path.with_suffix(".json")
     header = read_json(path)
     check_format(header, path, _KIND, FORMAT_VERSION)
+
+    def read(name: str, *shape: int) -> np.ndarray:
+        return np.asarray(StoredArray(path.with_suffix(".npz"), _KIND, name, shape))
+
     with reading(path, _KIND):
         basis = SplineBasis(tuple(header["hrf_window"]), header["knot_spacing"])
+        mask = restore_space(read)
         fields: dict[str, Any] = dict.fromkeys(("p_values", "evidence", "null_maxima"))
-        for name, shape in {**_array_shapes(header, basis.size), "affine": (4, 4)}.items():
-            fields[name] = np.asarray(StoredArray(path.with_suffix(".npz"), _KIND, name, shape))
-        mask = Mask(fields["inside"], fields.pop("affine"))
+        for name, shape in _array_shapes(header, basis.size).items():
+            fields[name] = read(name, *shape)
         fit = Comparison(
             conditions=tuple(header["conditions"]),
             basis=basis,
+            inside=mask.inside,
             units=tuple(header["units"]),
             sparsity_weight=header["sparsity_weight"],
             **{name: kind(header[name]) for name, kind in _SCALARS.items()},

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...lrmglm.fit.summary import RunSummary
 from ...model.splines import SplineBasis
-from ..images import Mask
+from ..spaces import restore_space
 from ..text import StrPath, check_file
 from .archives import StoredArray, check_format, reading
 
@@ -23,10 +23,9 @@ _basis = lru_cache(maxsize=8)(SplineBasis)
 
 @dataclass(frozen=True, eq=False)
 class StoredSummary:
-    """A summary, where its voxels lie, and how it was made."""
+    """A summary, and how it was made."""
 
     summary: RunSummary
-    affine: np.ndarray
     #: From a BIDS file name, if the run had one.
     subject: str | None
     options: dict[str, Any]
@@ -34,14 +33,11 @@ class StoredSummary:
     confounds: list[str]
     notes: list[str]
 
-    @property
-    def mask(self) -> Mask:
-        return Mask(self.summary.inside, self.affine)
-
 
 def write_summary(path: StrPath, stored: StoredSummary) -> Path:
     """Write a summary, uncompressed: its values are mostly noise."""
     run = stored.summary
+    space: Any = run.space
     header = {
         "format": _KIND,
         "format_version": FORMAT_VERSION,
@@ -62,8 +58,7 @@ def write_summary(path: StrPath, stored: StoredSummary) -> Path:
         np.savez(
             file,
             header=np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
-            affine=stored.affine,
-            inside=run.inside,
+            **space.arrays(),
             design=run.design,
             projections=run.projections,
             noise_variance=run.noise_variance,
@@ -84,24 +79,23 @@ def read_summary(path: StrPath) -> StoredSummary:
         check_format(header, path, _KIND, FORMAT_VERSION)
         basis = _basis(tuple(header["hrf_window"]), header["knot_spacing"])
         conditions = tuple(map(str, header["conditions"]))
-        inside = np.asarray(stored("inside", -1, -1, -1), dtype=bool)
+        space = restore_space(lambda *member: np.asarray(stored(*member)))
         design = np.asarray(stored("design", -1, len(conditions) * basis.size))
-        size = int(inside.sum())
         summary = RunSummary(
             name=str(header["name"]),
             conditions=conditions,
             basis=basis,
-            inside=inside,
+            inside=space.inside,
+            space=space,
             design=design,
-            projections=stored("projections", len(design), size),
-            noise_variance=stored("noise_variance", size),
+            projections=stored("projections", len(design), space.size),
+            noise_variance=stored("noise_variance", space.size),
             neighbour_correlation=stored("neighbour_correlation", -1),
             n_scans=int(header["n_scans"]),
             ar=tuple(header["ar"]),
             percent=bool(header["percent"]),
             fingerprint=str(header["fingerprint"]),
         )
-        affine = np.asarray(stored("affine", 4, 4))
         confounds, notes = list(header["confounds"]), list(header["notes"])
         options = dict(header["options"])
-        return StoredSummary(summary, affine, header["subject"], options, confounds, notes)
+        return StoredSummary(summary, header["subject"], options, confounds, notes)

@@ -1,7 +1,6 @@
 """BIDS events files."""
 
 import os
-import tempfile
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -14,7 +13,7 @@ from ...errors import InputError, listing, note
 from ...model import Events
 from ...model.events import DEFAULT_CONDITION
 from ...options.common import EventsOptions
-from ..tables import Table, read_table, write_table
+from ..tables import Table, as_table, read_table, write_table
 from ..text import StrPath, as_list, read_text
 from .fsl import looks_like_three_columns, read_three_columns
 
@@ -30,14 +29,20 @@ def read_events(
     paths = [Path(path) for path in as_list(source)]
     if not paths:
         raise InputError("No events file was given.")
-    parts = [
-        read_three_columns(path)
-        if looks_like_three_columns(read_text(path, _MAX_BYTES))
-        else _from_table(read_table(path, expect="onset"), options or EventsOptions())
-        for path in paths
-    ]
-    events = parts[0] if len(parts) == 1 else Events.joined(parts)
-    name = ", ".join(map(str, paths))
+    parts = [_from_file(path, options or EventsOptions()) for path in paths]
+    return _checked(
+        parts[0] if len(parts) == 1 else Events.joined(parts), ", ".join(map(str, paths))
+    )
+
+
+def _from_file(path: Path, options: EventsOptions) -> Events:
+    text = read_text(path, _MAX_BYTES)
+    if looks_like_three_columns(text):
+        return read_three_columns(path)
+    return _from_table(read_table(path, expect="onset", text=text), options)
+
+
+def _checked(events: Events, name: str) -> Events:
     if not len(events):
         raise InputError(f"{name} holds no events to model. Conditions found: none.")
     if len(events) > MAX_EVENTS or len(events.conditions) > MAX_CONDITIONS:
@@ -65,16 +70,9 @@ def as_events(source: Any, name: str, options: EventsOptions) -> Events:
     """A run's events from its files or a DataFrame, which messages call ``name``."""
     if isinstance(source, Events):
         return source
-    if not hasattr(source, "to_csv"):
+    if isinstance(source, str | os.PathLike | Sequence):
         return read_events(source, options)
-    # Through the file reader, so that a DataFrame meets the same rules.
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "DataFrame")
-        source.to_csv(path, sep="\t", index=False, na_rep="n/a")
-        try:
-            return read_events(path, options)
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), name)) from None
+    return _checked(_from_table(as_table(source, name), options), name)
 
 
 def _loosely(condition: str) -> str:
@@ -153,12 +151,5 @@ def _numbers_or_text(table: Table, name: str) -> np.ndarray:
 
 
 def write_events(path: StrPath, events: Events) -> Path:
-    """Write a BIDS events table, with a modulation column only where it says something."""
-    columns: dict[str, Any] = {
-        "onset": events.onset,
-        "duration": events.duration,
-        "trial_type": events.trial_type,
-    }
-    if (events.modulation != 1).any():
-        columns["modulation"] = events.modulation
-    return write_table(path, {**columns, **events.extra})
+    """Write a BIDS events table."""
+    return write_table(path, events.columns())

@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import note
 from ...model import spm_hrf
 from ...model.splines import SplineBasis
+from ...model.subspaces import remove
 
 #: Height, latency, width, and two more for whatever those three miss.
 N_TEST_SHAPES = 5
@@ -64,8 +65,7 @@ def learn_shapes(basis: SplineBasis, gram: np.ndarray, scatter: np.ndarray) -> n
     later, wider = (near[:, 1::2] - near[:, ::2]).T
     root = np.linalg.cholesky(basis.gram).T
     first, _ = np.linalg.qr(root @ np.column_stack([main, later, wider]))
-    rest = root @ plausible
-    others = np.linalg.svd(rest - first @ (first.T @ rest))[0]
+    others = np.linalg.svd(remove(first, root @ plausible))[0]
     return np.linalg.solve(root, np.hstack([first, others[:, : N_TEST_SHAPES - 3]]))
 
 

@@ -1,7 +1,7 @@
 """Run summaries brought onto common conditions and locations, and averaged."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ from scipy.linalg import blas
 
 from ...errors import InputError, note
 from ...model.events import check_conditions
-from ...model.graph import neighbour_pairs
+from ...model.space import Space, check_one_frame
 from ...model.splines import SplineBasis
 from .summary import MAX_COLUMNS, RunSummary
 
@@ -33,18 +33,16 @@ class Study:
     weights: np.ndarray
     conditions: tuple[str, ...]
     basis: SplineBasis
-    inside: np.ndarray
-    adjacency: Any
+    #: The locations that every run has.
+    space: Space
 
-    @cached_property
+    @property
     def size(self) -> int:
-        """The number of locations."""
-        return int(self.inside.sum())
+        return self.space.size
 
-    @cached_property
+    @property
     def pairs(self) -> np.ndarray:
-        """The pairs of neighbours."""
-        return neighbour_pairs(self.inside, self.adjacency)
+        return self.space.pairs
 
     def design(self, run: RunSummary) -> np.ndarray:
         """Return a run's design, (rows, conditions, splines), zero for conditions it lacks."""
@@ -55,16 +53,16 @@ class Study:
 
     def common(self, run: RunSummary, values: Any) -> np.ndarray:
         """Cut a run's values, with locations last, down to the locations of the study."""
-        keep = self.inside[run.inside]
+        keep = self.space.inside[run.inside]
         return np.asarray(values) if keep.all() else np.compress(keep, values, axis=-1)
 
     def neighbour_correlation(self) -> np.ndarray:
         """Return the mean correlation of the time series of each pair of neighbours."""
         total = np.zeros(len(self.pairs))
         for run, weight in zip(self.runs, self.weights, strict=True):
-            keep, values = self.inside[run.inside], np.asarray(run.neighbour_correlation)
+            keep, values = self.space.inside[run.inside], np.asarray(run.neighbour_correlation)
             if not keep.all():
-                values = values[keep[neighbour_pairs(run.inside, self.adjacency)].all(axis=1)]
+                values = values[keep[self.space.within(run.inside).pairs].all(axis=1)]
             if len(values) != len(total):
                 raise InputError(f"{run.name} was summarized with another adjacency; redo it.")
             total += weight * values
@@ -113,7 +111,9 @@ def assemble_study(
     used.sort(key=lambda index: labels[index])
     runs, labels = [runs[index] for index in used], [labels[index] for index in used]
     _check_alike(runs)
-    inside = _intersect(runs, within)
+    space = runs[0].space.within(_intersect(runs, within))
+    if adjacency is not None:
+        space = replace(space, adjacency=adjacency)
     by_run = units == "runs" or (units == "auto" and len(set(labels)) == 1)
     names = [run.name for run in runs] if by_run else sorted(set(labels))
     unit = np.arange(len(runs)) if by_run else np.array([names.index(x) for x in labels])
@@ -128,8 +128,7 @@ def assemble_study(
         weights=weights / weights.sum(),
         conditions=(*compare, *others),
         basis=runs[0].basis,
-        inside=inside,
-        adjacency=adjacency,
+        space=space,
     )
     _check_size(study)
     return study
@@ -160,12 +159,8 @@ def check_compared(compare: tuple[str, str], conditions: Sequence[Sequence[str]]
 
 def _check_alike(runs: Sequence[RunSummary]) -> None:
     first = runs[0]
+    check_one_frame((run.name, run.space) for run in runs)
     for run in runs:
-        if run.inside.shape != first.inside.shape:
-            raise InputError(
-                f"{run.name} has locations of shape {run.inside.shape}, but {first.name} has "
-                f"{first.inside.shape}; bring all runs onto one grid."
-            )
         if not np.array_equal(run.basis.knots, first.basis.knots):
             raise InputError(
                 f"{run.name} and {first.name} were summarized with different --hrf-window or "

@@ -2,18 +2,20 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, listing, note
 from ...model import Events, drift_basis, regressors, whiten, whitening_matrix
-from ...model.drift import orthonormal
-from ...model.graph import neighbour_pairs
+from ...model.autocorrelation import unbiased_ar
+from ...model.noise import estimate_ar, residual_mixing
+from ...model.nuisance import nuisance_columns
+from ...model.run import Run
+from ...model.space import Space
 from ...model.splines import SplineBasis
+from ...model.subspaces import orthonormal, remove, span
 from ...options.lrmglm import ResponseOptions
-from .autocorrelation import unbiased_ar
 from .shapes import plausible_shapes
 
 #: Conditions x splines.
@@ -47,31 +49,21 @@ class RunSummary:
     percent: bool
     #: Tells a run that was given twice.
     fingerprint: str
+    #: What the locations of ``inside`` are. Default: a plain grid or list.
+    space: Space = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "space", self.space or Space(self.inside))
 
 
-def summarize(
-    data: np.ndarray,
-    events: Events,
-    frame_times: np.ndarray,
-    inside: np.ndarray,
-    options: ResponseOptions,
-    *,
-    confounds: np.ndarray | None = None,
-    keep: np.ndarray | None = None,
-    adjacency: Any = None,
-    percent: bool = False,
-    name: str = "The run",
-) -> RunSummary:
-    """Summarize ``data``, (scans, locations inside), censoring the scans not in ``keep``."""
+def summarize(run: Run, options: ResponseOptions) -> RunSummary:
+    """Reduce a run to its regression on each condition's splines."""
     basis = SplineBasis(options.hrf_window, options.knot_spacing)
-    n_scans, size = data.shape
-    keep = np.ones(n_scans, dtype=bool) if keep is None else keep
-    # A column for each censored scan removes it exactly, under whitening too.
-    spikes = np.arange(n_scans)[:, None] == np.flatnonzero(~keep)
-    given = [] if confounds is None else [confounds]
-    nuisance = np.hstack([drift_basis(options.drift, frame_times), *given, spikes])
+    data, keep, name = run.data, run.confounds.keep, run.name
+    (n_scans, size), drift = data.shape, drift_basis(options.drift, run.frame_times)
+    nuisance = np.column_stack([*nuisance_columns(drift, run.confounds.columns, keep).values()])
     slow = orthonormal(nuisance)
-    conditions, design = _design(events, frame_times, basis, slow, name)
+    conditions, design = _design(run.events, run.frame_times, basis, slow, name)
     free = n_scans - slow.shape[1]
     if free < len(conditions) + _MIN_RESIDUAL_SCANS + options.ar_order:
         raise InputError(
@@ -82,13 +74,12 @@ def summarize(
     shapes = plausible_shapes(basis)[:, : int(np.clip(free // (3 * len(conditions)), 1, 8))]
     smooth = (design @ shapes).reshape(n_scans, -1)
     sample = _centred(data[:, :: max(1, size // 1000)], keep).astype(float)
-    ar = unbiased_ar(sample, orthonormal(np.hstack([slow, smooth])), options.ar_order)
+    fitted, order = orthonormal(np.hstack([slow, smooth])), options.ar_order
+    ar = unbiased_ar(estimate_ar(remove(fitted, sample), order), residual_mixing(fitted, order))
 
     slow = orthonormal(whiten(nuisance, ar))
-    white = whiten(design.reshape(n_scans, -1), ar)
-    white -= slow @ (slow.T @ white)
-    frame, sizes, _ = np.linalg.svd(white, full_matrices=False)
-    frame = frame[:, sizes > 1e-7 * sizes[0]]
+    white = remove(slow, whiten(design.reshape(n_scans, -1), ar))
+    frame = span(white, 1e-7)
     reduced = frame.T @ white
     by_condition = reduced.reshape(len(reduced), len(conditions), -1)
     signal = orthonormal((by_condition @ shapes).reshape(len(reduced), -1))
@@ -105,21 +96,22 @@ def summarize(
     total = np.einsum("jt,jt->j", clean, clean).astype(float)
     explained = np.square(signal.T.astype(np.float32) @ projections).sum(axis=0)
     floor = 1e-6 * total + 1e-12 * total.mean()
-    pairs = neighbour_pairs(inside, adjacency)
+    pairs = run.space.pairs
     products = _pair_products(clean, pairs)
     norms = np.sqrt(total + floor)
     return RunSummary(
         name=name,
         conditions=conditions,
         basis=basis,
-        inside=inside,
+        inside=run.space.inside,
+        space=run.space,
         design=reduced,
         projections=projections,
         noise_variance=np.maximum(total - explained, floor) / (free - signal.shape[1]),
         neighbour_correlation=(products / norms[pairs[:, 0]] / norms[pairs[:, 1]]).astype("f"),
         n_scans=int(keep.sum()),
         ar=tuple(ar.tolist()),
-        percent=percent,
+        percent=run.percent,
         fingerprint=hashlib.sha256(sample.tobytes()).hexdigest()[:16],
     )
 
@@ -134,7 +126,7 @@ def _design(
             f"limit of {MAX_COLUMNS:,} columns. Merge conditions, or raise --knot-spacing."
         )
     design = regressors(events, frame_times, basis.hrf)
-    left = design - np.tensordot(slow, np.tensordot(slow.T, design, 1), 1)
+    left = remove(slow, design)
     seen = np.square(left).sum(axis=(0, 2)) > 1e-12 * np.square(design).sum(axis=(0, 2))
     names = np.array(events.conditions, dtype=object)
     if not seen.any():

@@ -10,9 +10,9 @@ between units adds no noise.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import orth
 
 from ...errors import InputError, note
+from ...model.subspaces import remove, span
 from ..fit.shapes import learn_shapes
 from ..fit.study import Moments, Study
 
@@ -86,10 +86,10 @@ def score_weights(study: Study, shapes: np.ndarray) -> list[np.ndarray]:
         design = study.design(run)
         difference = (design[:, 0] - design[:, 1]) @ shapes
         common = np.concatenate([design[:, :1] + design[:, 1:2], design[:, 2:]], axis=1)
-        own = orth((common @ shapes[:, :_OWN_SHAPES]).reshape(len(design), -1), rcond=1e-8)
+        own = span((common @ shapes[:, :_OWN_SHAPES]).reshape(len(design), -1), 1e-8)
         flat = common.reshape(len(design), -1)
-        tested.append(np.sqrt(weight) * (difference - own @ (own.T @ difference)))
-        nuisance.append(np.sqrt(weight) * (flat - own @ (own.T @ flat)))
+        tested.append(np.sqrt(weight) * remove(own, difference))
+        nuisance.append(np.sqrt(weight) * remove(own, flat))
         raw += weight * np.sum((design[:, :2] @ shapes[:, 0]) ** 2)
     every = np.vstack(nuisance)
     overlap = _ridged_solve(study, every.T @ every, every.T @ np.vstack(tested))

@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from ...glm.estimates import PERFORMANCE_HEADER, DesignSummary
 from ...matrix.performance import ROC_T, Performance
 from ...matrix.run_design import RunDesign
 from ...model.arrays import FloatArray
 from ..page import Page
 from ..style import DIVERGING, GREY, colour
-from .text import PERFORMANCE_HEADER, DesignSummary, summarise
+from .text import summarise
 
 _MAX_DRAWN = 2
 _MAX_LABELS = 45

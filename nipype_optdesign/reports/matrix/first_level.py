@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ...io.images import Mask
+from ...glm.estimates import DesignSummary
 from ...model.arrays import FloatArray
 from ..maps import draw_slices
 from ..page import Page
 from .design import add_matrix, add_performance
-from .text import DesignSummary
 
 _MAX_DRAWN = 8
 
@@ -28,7 +28,7 @@ class MapSummary:
 def maps_page(
     finding: str,
     notes: Sequence[str],
-    mask: Mask,
+    mask: Any,
     maps: Sequence[MapSummary],
     level: float,
     design: DesignSummary,
@@ -58,8 +58,7 @@ def maps_page(
         ],
     )
     for item in maps[:_MAX_DRAWN]:
-        volume = np.full(mask.array.shape, np.nan)
-        volume[mask.array] = item.z
+        volume = mask.spread(item.z, np.nan)
         draw = partial(draw_slices, values=volume, affine=mask.affine, label="z")
         page.figure(draw, f"{item.name}: z, with no threshold. Grey is outside the mask.", (8, 2.2))
     page.section("The first run's design")

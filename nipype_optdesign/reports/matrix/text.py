@@ -1,40 +1,14 @@
 """A design's finding and methods, in words. Nothing here draws."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
 from ... import __version__
 from ...errors import quoted
+from ...glm.estimates import DesignSummary
 from ...matrix.performance import CANONICAL, DERIVATIVE, OPTIMISED
 from ...matrix.run_design import RunDesign
-from ...model.arrays import FloatArray
 from ...model.drift import parse_drift
 from ...options.matrix import FirstLevelOptions, ResponseOptions
-
-
-@dataclass(frozen=True, eq=False)
-class DesignSummary:
-    """As much of a design as a report needs, and a first-level result keeps."""
-
-    finding: str
-    names: list[str]
-    matrix: FloatArray
-    n_optimised: int
-    #: Rows under PERFORMANCE_HEADER.
-    performance: list[list[Any]]
-
-
-PERFORMANCE_HEADER = (
-    "Contrast",
-    "Model",
-    "Range of estimate (%)",
-    "Largest bias (%)",
-    "Variance ratio",
-    "Least t kept (%)",
-    "Leak (%)",
-)
 
 
 def summarise(design: RunDesign) -> DesignSummary:

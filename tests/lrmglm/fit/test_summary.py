@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
 from scipy import integrate, linalg
-from support.lrmglm_studies import TINY, channel_run
+from support.lrmglm_studies import TINY, as_run, channel_run
 
 from nipype_optdesign import InputError
-from nipype_optdesign.lrmglm.fit.autocorrelation import unbiased_ar
 from nipype_optdesign.lrmglm.fit.summary import summarize
 from nipype_optdesign.model import Events, colour, drift_basis, estimate_ar, regressors
-from nipype_optdesign.model.graph import label_clusters, neighbour_pairs
+from nipype_optdesign.model.autocorrelation import unbiased_ar
+from nipype_optdesign.model.clusters import label_clusters
+from nipype_optdesign.model.graph import neighbour_pairs
 from nipype_optdesign.model.noise import residual_mixing
+from nipype_optdesign.model.nuisance import Confounds
 from nipype_optdesign.model.splines import SplineBasis
 
 TIMES = 2.0 * np.arange(150)
@@ -31,7 +33,7 @@ def test_a_summary_is_generalised_least_squares_on_the_kept_scans():
     data, events = channel_run(rng)
     confounds, keep = rng.standard_normal((150, 2)), rng.random(150) > 0.1
     data[~keep] = 1e6
-    run = summarize(data, events, TIMES, INSIDE, TINY, confounds=confounds, keep=keep)
+    run = summarize(as_run(data, events, confounds=Confounds(("a", "b"), confounds, keep)), TINY)
 
     (ar,) = run.ar
     precision = np.linalg.inv(linalg.toeplitz(ar ** np.arange(150))[keep][:, keep] / (1 - ar**2))
@@ -48,7 +50,7 @@ def test_a_summary_is_generalised_least_squares_on_the_kept_scans():
 def test_neighbour_correlations_are_those_of_the_cleaned_series():
     data, events = channel_run(np.random.default_rng(1))
     options = type(TINY)(drift="none", ar_order=0)
-    run = summarize(data, events, TIMES, INSIDE, options)
+    run = summarize(as_run(data, events), options)
     first, second = neighbour_pairs(INSIDE).T
     expected = np.corrcoef(data.T)[first, second]
     np.testing.assert_allclose(run.neighbour_correlation, expected, atol=1e-4)
@@ -67,8 +69,9 @@ def test_residual_mixing_agrees_with_dense_traces():
 def test_many_slow_regressors_do_not_bias_the_noise_model(ar):
     noise = colour(np.random.default_rng(3).standard_normal((120, 1000)), ar)
     slow = linalg.orth(drift_basis("cosine:24", TIMES[:120]))
-    assert estimate_ar(noise - slow @ (slow.T @ noise), len(ar))[0] < ar[0] - 0.15
-    np.testing.assert_allclose(unbiased_ar(noise, slow, len(ar)), ar, atol=0.04)
+    seen = estimate_ar(noise - slow @ (slow.T @ noise), len(ar))
+    assert seen[0] < ar[0] - 0.15
+    np.testing.assert_allclose(unbiased_ar(seen, residual_mixing(slow, len(ar))), ar, atol=0.04)
 
 
 def test_neighbours_and_clusters_follow_the_mask():
@@ -89,4 +92,4 @@ def test_neighbours_and_clusters_follow_the_mask():
 def test_impossible_runs_are_refused(events, n_scans, message):
     data = np.random.default_rng(0).standard_normal((n_scans, 24))
     with pytest.raises(InputError, match=message):
-        summarize(data, events, TIMES[:n_scans], INSIDE, TINY)
+        summarize(as_run(data, events), TINY)

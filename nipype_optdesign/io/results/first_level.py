@@ -8,12 +8,11 @@ import numpy as np
 
 from ... import __version__
 from ...errors import InputError, quoted
-from ...glm.estimates import Estimate, Fitted
-from ...io.images import Mask, open_image, read_mask, write_map
-from ...io.text import StrPath, check_version, read_json, write_json
+from ...glm.estimates import PERFORMANCE_HEADER, DesignSummary, Estimate, Fitted
 from ...model import contrast_labels
-from ...model.arrays import FloatArray
-from ...reports.matrix.text import PERFORMANCE_HEADER, DesignSummary
+from ..spaces import FileSpace
+from ..spaces.volume import read_mask
+from ..text import StrPath, check_version, read_json, write_json
 
 FORMAT_VERSION = 1
 MASK, SUMMARY, REPORT = "mask.nii.gz", "summary.json", "report.html"
@@ -32,7 +31,9 @@ OUTPUTS = (
 )
 
 
-def _write_contrast(folder: Path, mask: Mask, estimate: Estimate, label: str) -> dict[str, Any]:
+def _write_contrast(
+    folder: Path, space: FileSpace, estimate: Estimate, label: str
+) -> dict[str, Any]:
     maps = {estimate.kind: estimate.statistic, "z": estimate.z}
     entry: dict[str, Any] = {"name": estimate.name, "label": label}
     entry |= {
@@ -47,22 +48,24 @@ def _write_contrast(folder: Path, mask: Mask, estimate: Estimate, label: str) ->
         maps = {"effect": estimate.effect[0], "variance": estimate.variance, **maps}
     else:
         # Not a map to look at, but what is needed to combine runs.
-        entry["parts"] = f"contrast-{label}_parts.nii.gz"
-        write_map(folder / entry["parts"], mask, np.vstack([estimate.effect, estimate.variance]).T)
-    entry["maps"] = {stat: f"contrast-{label}_stat-{stat}_statmap.nii.gz" for stat in maps}
-    for stat, values in maps.items():
-        write_map(folder / entry["maps"][stat], mask, values)
+        parts = np.vstack([estimate.effect, estimate.variance]).T
+        entry["parts"] = space.write_map(folder / f"contrast-{label}_parts", parts)[0].name
+    entry["maps"] = {
+        stat: space.write_map(folder / f"contrast-{label}_stat-{stat}_statmap", values)[0].name
+        for stat, values in maps.items()
+    }
     return entry
 
 
 def write_fitted(folder: Path, fitted: Fitted, **details: Any) -> list[dict[str, Any]]:
     """Write the maps and their summary, and return the summary's entry for each contrast."""
+    space: Any = fitted.space
     labels = contrast_labels([estimate.name for estimate in fitted.estimates])
     contrasts = [
-        _write_contrast(folder, fitted.mask, estimate, label)
+        _write_contrast(folder, space, estimate, label)
         for estimate, label in zip(fitted.estimates, labels, strict=True)
     ]
-    write_map(folder / MASK, fitted.mask)
+    space.write_map(folder / "mask")
     design = fitted.design
     summary = {
         "format_version": FORMAT_VERSION,
@@ -80,20 +83,13 @@ def write_fitted(folder: Path, fitted: Fitted, **details: Any) -> list[dict[str,
     return contrasts
 
 
-def _read_map(path: Path, mask: Mask) -> FloatArray:
-    image = open_image(path)
-    if not mask.same_grid(image.shape, image.affine):
-        raise InputError(f"{path} is on another grid than its mask.")
-    return np.asarray(image.dataobj)[mask.array].astype(float).reshape(mask.n_voxels, -1).T
-
-
-def _read_estimate(folder: Path, entry: dict[str, Any], mask: Mask) -> Estimate:
+def _read_estimate(folder: Path, entry: dict[str, Any], space: FileSpace) -> Estimate:
     names = (
         [entry["parts"]]
         if entry["kind"] == "F"
         else [entry["maps"][s] for s in ("effect", "variance")]
     )
-    values = np.vstack([_read_map(folder / name, mask) for name in names])
+    values = np.vstack([space.read_map(folder / name) for name in names])
     dof, design_variance = float(entry["dof"]), float(entry["design_variance"])
     if not (dof > 0 and design_variance > 0 and len(values) == len(entry["weights"]) + 1):
         raise ValueError("contrasts")
@@ -130,7 +126,7 @@ def read_fitted(path: StrPath) -> tuple[Fitted, int, list[str]]:
         entries, mask = summary["contrasts"], read_mask(folder / MASK)
         fitted = Fitted(
             source=str(summary["source"]),
-            mask=mask,
+            space=mask,
             percent=summary["units"] == "percent",
             estimates=[_read_estimate(folder, entry, mask) for entry in entries],
             missing=dict(summary["missing"]),

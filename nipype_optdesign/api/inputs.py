@@ -1,0 +1,71 @@
+"""A call's arguments, paired into runs. Both levels start here."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, note
+from ..io.bids.sidecars import entities
+from ..io.runs import RunInfo, inspect_run
+from ..io.text import StrPath, as_list
+from ..model.space import check_one_frame
+from ..options.common import RunOptions
+
+_PAIRED = ("sub", "ses", "task", "run")
+
+
+def per_run(values: Any, count: int, name: str, *, shared: bool = False) -> list[Any]:
+    """A value for each run. None stands for all, and so does a single value if ``shared``."""
+    values = as_list(values)
+    if not values or (shared and len(values) == 1):
+        return (values or [None]) * count
+    if len(values) != count:
+        raise InputError(
+            f"There are {count} runs but {len(values)} entries in {name}; "
+            f"give one for each{', or one for all' * shared}."
+        )
+    return values
+
+
+def open_runs(
+    bold: Any, events: Any, mask: Any, confounds: Any, options: RunOptions
+) -> list[RunInfo]:
+    """Check all that needs no series. A mask, or events that serve all runs, are read once."""
+    bold, events = as_list(bold), as_list(events)
+    if not bold or not events:
+        raise InputError("There are no runs: give at least one image and its events.")
+    tables = per_run(events, len(bold), "events_files", shared=True)
+    confounds = per_run(confounds, len(bold), "confounds_files")
+    runs: list[RunInfo] = []
+    for number, (series, table, own) in enumerate(zip(bold, tables, confounds, strict=True), 1):
+        if isinstance(series, str | os.PathLike) and isinstance(table, str | os.PathLike):
+            ours, theirs = entities(series), entities(table)
+            if any(ours[key] != theirs[key] for key in _PAIRED if key in ours and key in theirs):
+                note(f"{series} is paired with {table}, whose name is that of another run.")
+        name = None
+        if runs and len(events) == 1:
+            table, name = runs[0].events, runs[0].events_name
+        runs.append(
+            inspect_run(series, table, mask, own, options, name=f"Run {number}", events_name=name)
+        )
+        mask = runs[0].mask
+    check_one_frame((run.recording.name, run.recording.frame) for run in runs)
+    return runs
+
+
+def check_distinct(sources: Sequence[Any]) -> None:
+    """Refuse a file or an image that is given twice."""
+    keys = [os.path.abspath(s) if isinstance(s, str | os.PathLike) else id(s) for s in sources]
+    for source, key in zip(sources, keys, strict=True):
+        if keys.count(key) > 1:
+            name = source if isinstance(key, str) else "An image"
+            raise InputError(f"{name} is given twice, which would count its evidence twice.")
+
+
+def check_inputs_survive(folder: StrPath, outputs: Sequence[str], inputs: list[Any]) -> None:
+    """Refuse to overwrite an input that has the name of an output."""
+    earlier = {path.resolve() for pattern in outputs for path in Path(folder).glob(pattern)}
+    for path in inputs:
+        if isinstance(path, str | os.PathLike) and Path(path).resolve() in earlier:
+            raise InputError(f"{path} is an input, and would be replaced. Choose another folder.")

@@ -1,0 +1,134 @@
+"""Voxels: NIfTI runs, their masks and their maps."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+
+from ...errors import InputError, note
+from ...model.arrays import BoolArray, FloatArray
+from ...model.smoothing import smooth_grid
+from ...model.space import Grid, Space
+from ...options.common import RunOptions
+from ..bids.sidecars import read_metadata, run_timing
+from ..images import (
+    open_image,
+    open_series,
+    read_volume,
+    scaled,
+    stored_in,
+    volume_batches,
+    write_image,
+)
+from ..text import StrPath, name_of
+from .base import FileSpace, Recording
+
+#: The most values of one masked run (8 GB).
+MAX_RUN_VALUES = 2_000_000_000
+
+
+class Mask(Grid, FileSpace):
+    """The voxels in use. Series and maps list them as ``image[array]`` does."""
+
+    @property
+    def array(self) -> BoolArray:
+        return self.inside
+
+    @property
+    def n_voxels(self) -> int:
+        return self.size
+
+    def image(self, values: ArrayLike | None = None, fill: float = 0) -> nib.Nifti1Image:
+        values = np.ones(self.size, dtype=bool) if values is None else np.asarray(values)
+        dtype = {"b": np.uint8, "i": np.int32}.get(values.dtype.kind, np.float32)
+        image = nib.Nifti1Image(self.spread(values.astype(dtype), fill), self.affine)
+        image.header.set_xyzt_units("mm", "sec")
+        return image
+
+    def write_map(self, stem: Path, values: ArrayLike | None = None, fill: float = 0) -> list[Path]:
+        return [write_image(f"{stem}.nii.gz", self.image(values, fill))]
+
+    def read_map(self, path: Path) -> FloatArray:
+        image = open_image(path)
+        if not self.same_grid(image.shape, image.affine):
+            raise InputError(f"{path} is on another grid than its mask.")
+        return np.asarray(image.dataobj)[self.inside].astype(float).reshape(self.size, -1).T
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {"affine": self.affine, "inside": self.inside}
+
+
+def write_map(path: StrPath, mask: Mask, values: ArrayLike | None = None, fill: float = 0) -> Path:
+    """Write :meth:`Mask.image` under a given name."""
+    return write_image(path, mask.image(values, fill))
+
+
+def read_mask(source: Any, like: Grid | None = None) -> Mask:
+    """The non-zero voxels of a file or an image, on the grid of ``like``."""
+    name = f"The mask {name_of(source, 'image')}"
+    values, affine = read_volume(source, name)
+    mask = Mask(np.nan_to_num(values) != 0, affine)
+    if not mask.size:
+        raise InputError(f"{name} has no non-zero voxel.")
+    if like is None or mask.same_frame(like):
+        return mask
+    to_mask = np.linalg.inv(affine) @ like.affine
+    inside = ndimage.affine_transform(
+        mask.inside.astype(np.uint8), to_mask, 0, like.inside.shape, order=0, mode="grid-constant"
+    )
+    if not inside.any():
+        raise InputError(f"{name} does not overlap the images.")
+    note(f"{name} is on another grid than the images, and was resampled.")
+    return Mask(inside.astype(bool), like.affine)
+
+
+class VolumeRecording(Recording):
+    """A 4D file or image. The whole of a file is never in memory."""
+
+    frame: Mask
+
+    def __init__(self, source: Any, name: str = "The image") -> None:
+        self.image = open_series(source, name)
+        self.path, self.n_scans = stored_in(self.image), self.image.shape[3]
+        self.name = str(self.path or name)
+        self.frame = Mask(np.broadcast_to(True, self.image.shape[:3]), self.image.affine)
+
+    def timing(self, options: RunOptions) -> tuple[float, float]:
+        metadata = read_metadata(self.path) if self.path else {}
+        return run_timing(self.name, self.image, metadata, options.tr, options.start_time)
+
+    def masked(self, mask: Any) -> Mask:
+        return read_mask(mask, self.frame)
+
+    def bright(self) -> Mask:
+        """Voxels brighter than a tenth of the first volume's bright end; all, for centred data."""
+        with closing(volume_batches(self.image)) as batches:
+            volume = np.nan_to_num(scaled(next(batches)[0], self.image).T, posinf=0, neginf=0)
+        values = volume[volume != 0]
+        if not len(values) or np.percentile(values, 2) < -0.2 * np.percentile(values, 98):
+            return self.frame.within(np.ones(volume.shape, dtype=bool))
+        return self.frame.within(volume > 0.1 * np.percentile(values, 98))
+
+    def read(self, space: Space | None, options: RunOptions) -> tuple[NDArray[Any], Space]:
+        space = space or self.bright()
+        if self.n_scans * space.size > MAX_RUN_VALUES:
+            raise InputError(
+                f"{self.name} is past the limit of {MAX_RUN_VALUES:,} values. Give a mask."
+            )
+        index = np.ravel_multi_index(np.nonzero(space.inside), space.inside.shape, order="F")
+        series, first = np.empty((self.n_scans, len(index)), dtype=np.float32), 0
+        for batch in volume_batches(self.image):
+            if fwhm := options.smoothing_fwhm:
+                finite = np.isfinite(batch)
+                clean = np.where(finite, batch, 0).astype(np.float32)
+                batch = np.where(
+                    finite, smooth_grid(clean, fwhm, self.frame.voxel_sizes[::-1]), np.nan
+                )
+            values = batch.reshape(len(batch), -1).take(index, axis=1)
+            series[first : first + len(batch)] = scaled(values, self.image)
+            first += len(batch)
+        return series, space

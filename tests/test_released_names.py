@@ -30,8 +30,8 @@ def public_names():
     return found
 
 
-def released_names():
-    lines = (line.partition(":") for line in RELEASED.read_text().splitlines())
+def released_names(listed=RELEASED):
+    lines = (line.partition(":") for line in listed.read_text().splitlines())
     return {owner: set(names.split()) for owner, _, names in lines}
 
 
@@ -39,6 +39,21 @@ def test_no_released_name_is_gone():
     now, released = public_names(), released_names()
     gone = {owner: names - now.get(owner, set()) for owner, names in released.items()}
     assert released and not {owner: names for owner, names in gone.items() if names}
+
+
+def test_each_name_still_imports_from_the_module_that_first_defined_it():
+    found = {}
+    for module, names in released_names(RELEASED.with_name("released_modules.txt")).items():
+        for name in names:
+            item = getattr(import_module(module), name)
+            assert found.setdefault(name, item) is item, (module, name)
+    assert len(found) > 90
+
+
+def test_no_folder_is_too_full_to_read():
+    for marker in Path(interfaces.__file__).parents[1].rglob("__init__.py"):
+        files = [path for path in marker.parent.iterdir() if path.is_file()]
+        assert len(files) <= 15, marker.parent
 
 
 if __name__ == "__main__":

@@ -43,6 +43,14 @@ class LowRankGLM(BaseEstimator):
         The whole fit, with its cluster table and its finding.
     notes_ : list of str
         What was changed, assumed or left out.
+
+    Examples
+    --------
+    >>> study = simulate_study("study", subjects=8, shape=(5, 6, 4), noise_sd=30)
+    >>> import nibabel as nib
+    >>> runs = [nib.load(path) for path in study.bold_files]
+    >>> LowRankGLM(("A", "B")).fit(runs, study.events_files, tr=2).selected_.shape
+    (5, 6, 4)
     """
 
     compare: tuple[str, str] | None = None

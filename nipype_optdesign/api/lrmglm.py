@@ -58,6 +58,16 @@ def summarize_run(
     """Reduce a run to one file, ``<run>_summary.npz``, and return its path.
 
     The file is all that :func:`compare_conditions` needs of the run, for any two conditions.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> study = simulate_study("study", subjects=1, shape=(5, 6, 4), noise_sd=30)
+    >>> summarize_run(study.bold_files[0], study.events_files[0], output_dir="out").suffix
+    '.npz'
     """
     settings = SummaryOptions.create(**options)
     name = f"{run_stem(bold_file)}_summary.npz"
@@ -94,6 +104,17 @@ def compare_conditions(
         A label a run. By default the ``sub-`` of each file's name, or else one subject a run.
     **options
         Those of ``optdesign-bids ... group``, with underscores; ``compare`` is required.
+
+    Returns
+    -------
+    ComparisonResult
+
+    Examples
+    --------
+    >>> study = simulate_study("study", subjects=8, shape=(5, 6, 4), noise_sd=30)
+    >>> runs = study.bold_files, study.events_files
+    >>> compare_conditions(*runs, compare=("A", "B"), output_dir="out").n_selected > 0
+    True
     """
     from ..reports.group.comparison import write_report
 
@@ -129,7 +150,20 @@ def compare_conditions(
 
 
 def load_comparison(path: StrPath) -> ComparisonResult:
-    """Open a saved model: the folder that :func:`compare_conditions` wrote, or its model.json."""
+    """Open a saved model: the folder that :func:`compare_conditions` wrote, or its model.json.
+
+    Returns
+    -------
+    ComparisonResult
+
+    Examples
+    --------
+    >>> study = simulate_study("study", subjects=6, shape=(5, 6, 4), noise_sd=30)
+    >>> runs = study.bold_files, study.events_files
+    >>> saved = compare_conditions(*runs, compare=("A", "B"), output_dir="out")
+    >>> load_comparison("out").finding == saved.finding
+    True
+    """
     return read_model(path)
 
 

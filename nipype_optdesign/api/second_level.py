@@ -43,7 +43,19 @@ def second_level(
     overwrite: bool = False,
     **options: Any,
 ) -> SecondLevelResult:
-    """Test whether the mean of one effect map a subject is zero, where all have data."""
+    """Test whether the mean of one effect map a subject is zero, where all have data.
+
+    Returns
+    -------
+    SecondLevelResult
+
+    Examples
+    --------
+    >>> import nibabel as nib, numpy as np
+    >>> effects = np.random.default_rng(0).normal(5, 1, (12, 2, 2, 2))
+    >>> second_level([nib.Nifti1Image(e, np.eye(4)) for e in effects], output_dir="o").n_significant
+    8
+    """
     from nilearn.glm import threshold_stats_img
     from nilearn.glm.second_level import SecondLevelModel
 

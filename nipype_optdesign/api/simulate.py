@@ -49,6 +49,15 @@ def simulate_study(
 
     The options are those of ``optdesign simulate``; the defaults give the simulation of
     Zhang et al. (2018).
+
+    Returns
+    -------
+    SimulatedStudy
+
+    Examples
+    --------
+    >>> len(simulate_study("study", subjects=2, shape=(5, 6, 4)).bold_files)
+    2
     """
     settings = SimulateOptions.create(**options)
     task = check_label(settings.task, "--task")

@@ -40,7 +40,18 @@ def _row(line: str, place: str) -> list[float]:
 
 
 def read_vest(path: StrPath) -> Vest:
-    """Read a `.mat`, `.con` or `.fts` file, checking its size against its header."""
+    """Read a `.mat`, `.con` or `.fts` file, checking its size against its header.
+
+    Returns
+    -------
+    Vest
+
+    Examples
+    --------
+    >>> _ = Path("design.con").write_text("/NumWaves 2\\n/NumContrasts 1\\n/Matrix\\n1 -1\\n")
+    >>> read_vest("design.con").matrix.tolist()
+    [[1.0, -1.0]]
+    """
     path = Path(path)
     header: dict[str, str] = {}
     rows: list[list[float]] = []

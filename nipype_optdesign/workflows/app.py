@@ -54,6 +54,16 @@ def run_study(
 
     A broken subject raises :class:`InputError`: at ``participant`` level once the others are
     done, at ``group`` level before any work.
+
+    Returns
+    -------
+    StudyResult
+
+    Examples
+    --------
+    >>> study = simulate_study("study", subjects=1, shape=(5, 6, 4), noise_sd=30)
+    >>> len(run_study("study", "out", "participant", contrast="A - B", nprocs=1).reports)
+    1
     """
     if analysis_level not in ("participant", "group"):
         raise InputError(f"The level is 'participant' or 'group', not {quoted(analysis_level)}.")

@@ -39,7 +39,17 @@ def demo(
     progress: Progress | None = None,
     **options: Any,
 ) -> DemoResult:
-    """Design an experiment, simulate a study of it, and analyse that at both levels."""
+    """Design an experiment, simulate a study of it, and analyse that at both levels.
+
+    Returns
+    -------
+    DemoResult
+
+    Examples
+    --------
+    >>> demo("out", subjects=6, nprocs=1).n_true > 0
+    True
+    """
     settings = DemoOptions.create(**options)
     folder = Path(output_dir).absolute()
     check_output(folder, overwrite, ["design", "bids", "results", "report.html"])

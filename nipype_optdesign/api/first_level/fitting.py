@@ -85,15 +85,29 @@ def first_level(
 ) -> FirstLevelResult:
     """Fit each of a subject's runs with its optimal matrix, and combine them as fixed effects.
 
-    Args:
-        bold_files: A 4D image for each run, all on one grid.
-        events_files: BIDS events for each run, or one file for all.
-        mask_file: The voxels to fit. Default: all that are not dark.
-        confounds_files: A confounds table for each run.
-        output_dir: Where the maps, designs, summary and report go.
-        overwrite: Replace an earlier result there.
-        progress: Called with a stage's name and the share of it that is done.
-        **options: The fields of `FirstLevelOptions`.
+    Parameters
+    ----------
+    bold_files, events_files, confounds_files
+        A 4D image and its tables for each run, all on one grid. One events table may serve all.
+    mask_file
+        The voxels to fit. Default: all that are not dark.
+    output_dir, overwrite
+        Where the maps, designs, summary and report go; whether to replace an earlier result.
+    progress
+        Called with a stage's name and the share of it that is done.
+    **options
+        The fields of `FirstLevelOptions`.
+
+    Returns
+    -------
+    FirstLevelResult
+
+    Examples
+    --------
+    >>> study = simulate_study("study", subjects=1, shape=(5, 6, 4), noise_sd=30)
+    >>> first = first_level(study.bold_files, study.events_files, contrast="A - B", output_dir="o")
+    >>> list(first.maps)
+    ['A - B']
     """
     settings = FirstLevelOptions.create(**options)
     check_distinct(as_list(bold_files))
@@ -154,7 +168,19 @@ def combine_runs(
     overwrite: bool = False,
     report: bool = True,
 ) -> FirstLevelResult:
-    """Combine results of `first_level`, by their summary.json, as if fitted in one call."""
+    """Combine results of `first_level`, by their summary.json, as if fitted in one call.
+
+    Returns
+    -------
+    FirstLevelResult
+
+    Examples
+    --------
+    >>> study = simulate_study("study", subjects=1, shape=(5, 6, 4), noise_sd=30)
+    >>> first = first_level(study.bold_files, study.events_files, output_dir="run")
+    >>> list(combine_runs([first.summary_file], output_dir="all").maps)
+    ['A', 'B']
+    """
     paths = as_list(summary_files)
     if not paths:
         raise InputError("Give at least one first-level summary.json.")

@@ -120,15 +120,32 @@ def optimal_matrix(
 ) -> DesignMatrix | DesignMatrices:
     """Find the design matrix whose estimates hold up over a range of responses.
 
-    Args:
-        events: A run's BIDS events (a file or DataFrame) or its FSL three-column files. Several
-            BIDS tables are several runs, and give `DesignMatrices`.
-        confounds_file: A confounds table for each run.
-        output_dir: Where to write the files for nilearn and FSL, and the report. Several runs
-            get a folder each, ``run-01`` and on.
-        overwrite: Replace an earlier result there.
-        progress: Called with a stage's name and the share of it that is done.
-        **options: Those of ``optdesign matrix``, with underscores.
+    Parameters
+    ----------
+    events
+        A run's BIDS events (a file or DataFrame) or its FSL three-column files. Several
+        BIDS tables are several runs, and give `DesignMatrices`.
+    confounds_file
+        A confounds table for each run.
+    output_dir
+        Where to write the files for nilearn and FSL, and the report. Several runs
+        get a folder each, ``run-01`` and on.
+    overwrite
+        Replace an earlier result there.
+    progress
+        Called with a stage's name and the share of it that is done.
+    **options
+        Those of ``optdesign matrix``, with underscores.
+
+    Returns
+    -------
+    DesignMatrix or DesignMatrices
+
+    Examples
+    --------
+    >>> from nipype_optdesign.model import Events
+    >>> len(optimal_matrix(Events([10, 40, 75], 1, "tone"), tr=2, n_scans=60).design)
+    60
     """
     settings = MatrixOptions.create(**options)
     sources, confounds = as_list(events), as_list(confounds_file)

@@ -78,6 +78,17 @@ def preprocess_run(
 
     ``metadata`` stands in for the run's sidecars. The options are ``dummy_scans``,
     ``ignore_slice_timing``, ``output_voxel_size`` and ``preprocess_fwhm``.
+
+    Returns
+    -------
+    PreprocessedRun
+
+    Examples
+    --------
+    >>> study = simulate_raw_study("raw", subjects=1, n_scans=20, voxel_size=8)
+    >>> run = preprocess_run(study.bold_files[0], output_dir="out", output_voxel_size=8)
+    >>> run.bold_file.exists()
+    True
     """
     settings = PreprocessOptions.create(**options)
     stem = run_stem(bold_file)

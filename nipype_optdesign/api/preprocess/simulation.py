@@ -45,6 +45,15 @@ def simulate_raw_study(
 
     The options are ``subjects``, ``runs``, ``n_scans``, ``tr``, ``voxel_size``, ``dummy_scans``,
     ``effect``, ``noise``, ``motion``, ``warp``, ``output_voxel_size`` and ``seed``.
+
+    Returns
+    -------
+    SimulatedRawStudy
+
+    Examples
+    --------
+    >>> simulate_raw_study("raw", subjects=1, n_scans=20, voxel_size=8).bids_dir.name
+    'raw'
     """
     settings = RawStudyOptions.create(**options)
     folder = SimulatedFolder(Path(output_dir).absolute(), _TASK, settings.subjects, settings.runs)

@@ -11,11 +11,11 @@ from ..model.arrays import BoolArray, FloatArray
 from ..model.nuisance import distinct_names, nuisance_columns
 from ..model.subspaces import independent_columns
 from ..options.matrix import ResponseOptions
+from .balance import balanced
 from .effects import Hypothesis, hypotheses
 from .layouts.free import free_columns
 from .layouts.shared import shared_columns
 from .layouts.whitened import OptimisedColumns, WhitenedRun
-from .optimiser.balance import balanced
 from .performance import CANONICAL, DERIVATIVE, OPTIMISED, Performance, assess
 from .responses import Responses
 

@@ -10,7 +10,7 @@ from .graph import adjacency_matrix
 from .space import Space
 
 
-def label_clusters(selected: BoolArray, pairs: IntArray) -> IntArray:
+def label_clusters(selected: BoolArray, pairs: IntArray) -> np.ndarray:
     """Number the connected selected sets from 1, largest first; the rest is 0."""
     within = pairs[selected[pairs[:, 0]] & selected[pairs[:, 1]]]
     _, component = connected_components(adjacency_matrix(within, len(selected)), directed=False)

@@ -58,7 +58,7 @@ def complement(matrix: FloatArray, tolerance: float = 1e-10) -> FloatArray:
     return left[:, int(np.sum(values > tolerance * values[0])) :]
 
 
-def remove(basis: FloatArray, values: FloatArray) -> FloatArray:
+def remove(basis: np.ndarray, values: np.ndarray) -> FloatArray:
     """Project the orthonormal `basis` out of the first axis of `values`."""
     flat = values.reshape(len(values), math.prod(values.shape[1:]))
     return (flat - basis @ (basis.T @ flat)).reshape(values.shape)

@@ -179,7 +179,7 @@ def combine_runs(
     >>> study = simulate_study("study", subjects=1, shape=(5, 6, 4), noise_sd=30)
     >>> first = first_level(study.bold_files, study.events_files, output_dir="run")
     >>> list(combine_runs([first.summary_file], output_dir="all").maps)
-    ['A', 'B']
+    ['A', 'B', 'C', 'D']
     """
     paths = as_list(summary_files)
     if not paths:

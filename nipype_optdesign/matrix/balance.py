@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model import residual_maker
-from ...model.arrays import FloatArray
-from ..layouts.whitened import DEFAULT_BIAS_WEIGHT, OptimisedColumns
-from ..responses import Responses
+from ..model import residual_maker
+from ..model.arrays import FloatArray
+from .layouts.whitened import DEFAULT_BIAS_WEIGHT, OptimisedColumns
+from .responses import Responses
 
 _DOUBLINGS = 6
 #: The aim, as a share of the canonical model's range of estimates, and a range not worth cutting.

@@ -19,5 +19,7 @@ def shared_data():
     default = Path(__file__).parents[2] / "shared" / "data"
     folder = Path(os.environ.get("OPTDESIGN_TEST_DATA", default))
     if not folder.is_dir():
+        if os.environ.get("OPTDESIGN_TEST_ALL"):
+            pytest.fail(f"OPTDESIGN_TEST_ALL is set, but the public test data are not in {folder}")
         pytest.skip("public test data are absent (set OPTDESIGN_TEST_DATA)")
     return folder

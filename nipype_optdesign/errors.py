@@ -1,8 +1,9 @@
 """The one exception for bad input, and notes on what was changed or left out."""
 
 import difflib
+import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -18,10 +19,21 @@ class InputNote(UserWarning):
 
 
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_spelling: ContextVar[Callable[[str], str] | None] = ContextVar("spelling", default=None)
+
+#: Users' text in a message, as `quoted` writes it.
+QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
+_SOURCE = re.compile(
+    rf"{QUOTED}|(\S*\w\.(?:nii|gii|tsv|csv|txt|json|npz|snirf|mat|par|1D)(?:\.gz)?\b"
+    r"|\b[Rr]un [0-9]+\b|\bsub-\w[\w-]*)"
+)
+_NUMBER = re.compile(rf"{QUOTED}|([0-9][0-9,.]*)")
+_MAX_NAMED = 3
 
 
 def note(text: str) -> None:
     """Warn the user, and hand the text to every enclosing :func:`collect_notes`."""
+    text = (_spelling.get() or str)(text)
     for notes in _collectors.get():
         if text not in notes:
             notes.append(text)
@@ -37,6 +49,41 @@ def collect_notes() -> Iterator[list[str]]:
         yield notes
     finally:
         _collectors.reset(token)
+
+
+@contextmanager
+def spelling(respell: Callable[[str], str]) -> Iterator[None]:
+    """Pass the block's errors and notes through ``respell``, unless an outer block has chosen."""
+    respell = _spelling.get() or respell
+    token = _spelling.set(respell)
+    try:
+        yield
+    except InputError as error:
+        error.args = tuple(respell(text) if isinstance(text, str) else text for text in error.args)
+        raise
+    finally:
+        _spelling.reset(token)
+
+
+def merged_notes(notes: Iterable[str]) -> list[str]:
+    """Each note once, also where it is made about one file, run or subject after another."""
+
+    def without(pattern: re.Pattern[str], text: str) -> str:
+        return pattern.sub(lambda found: "" if found[1] else found[0], text)
+
+    groups: dict[str, list[str]] = {}
+    for text in dict.fromkeys(notes):
+        general = without(_SOURCE, text)
+        groups.setdefault(text if general == text else without(_NUMBER, general), []).append(text)
+    merged = []
+    for first, *others in groups.values():
+        if others:
+            names = [next(filter(None, _SOURCE.findall(t))).rpartition("/")[2] for t in others]
+            which = ", ".join(names) if len(names) <= _MAX_NAMED else f"{len(names)} more"
+            same = all(without(_SOURCE, text) == without(_SOURCE, first) for text in others)
+            first += f" The same holds{'' if same else ', with other numbers,'} for {which}."
+        merged.append(first)
+    return merged
 
 
 def quoted(text: object, limit: int = 60) -> str:

@@ -19,7 +19,10 @@ def public_names():
         found[package.__name__] = set(package.__all__)
         for name in package.__all__:
             if inspect.isfunction(item := getattr(package, name)):
-                found[f"{package.__name__}.{name}()"] = set(inspect.signature(item).parameters)
+                signatures = map(inspect.signature, (item, inspect.unwrap(item)))
+                found[f"{package.__name__}.{name}()"] = {
+                    keyword for signature in signatures for keyword in signature.parameters
+                }
     for name in interfaces.__all__:
         node = getattr(interfaces, name)
         found[f"{name}.inputs"] = set(node.input_spec().get())

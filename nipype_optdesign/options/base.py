@@ -44,6 +44,12 @@ def option(
     return field(default=default, metadata=details)
 
 
+class HeldImage(str):
+    """An image that was given in place of a path. As text, in a sidecar, it is only a label."""
+
+    image: Any
+
+
 @dataclass(frozen=True, kw_only=True)
 class Option:
     """One declared option, with its annotation taken apart."""
@@ -56,6 +62,7 @@ class Option:
     #: None for a single value, 0 for any number of them, else exactly so many.
     length: int | None
     optional: bool
+    annotation: Any = Any
     help: str = ""
     metavar: str | tuple[str, ...] | None = None
     minimum: float | None = None
@@ -90,6 +97,12 @@ class Option:
         elif self.kind in (int, float):
             return self._coerce_number(value)
         elif self.kind is Path:
+            if isinstance(value, HeldImage):
+                return value
+            if hasattr(value, "to_filename"):
+                held = HeldImage(value.get_filename() or f"<{self.name} image>")
+                held.image = value
+                return held
             if not isinstance(value, str | os.PathLike):
                 raise self._refusal("a path", value)
             return Path(value)
@@ -148,6 +161,7 @@ def _declared(options: type) -> tuple[Option, ...]:
                 choices=choices,
                 length=length,
                 optional=optional,
+                annotation=hints[item.name],
                 **item.metadata,
             )
         )

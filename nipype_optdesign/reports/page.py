@@ -1,10 +1,14 @@
 """A self-contained HTML page, in which all text is escaped."""
 
 import base64
+import hashlib
+import json
 import numbers
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from html import unescape
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -14,13 +18,20 @@ from matplotlib.figure import Figure
 
 from .. import __version__
 from ..io.text import StrPath
-from .style import render
+from .references import cited, software
+from .style import as_png, render
+
+_EXPLORER = 'class="explorer"'
+
+
+@cache
+def _source(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
 @cache
 def _template() -> jinja2.Template:
-    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    return jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    return jinja2.Environment(autoescape=True, trim_blocks=True).from_string(_source("page.html"))
 
 
 def _cell(value: Any) -> tuple[str, bool]:
@@ -33,12 +44,13 @@ def _cell(value: Any) -> tuple[str, bool]:
 
 @dataclass
 class Page:
-    """A report: its title, the finding, notes on the input, then blocks in the order added."""
+    """A report: its title, the finding, notes on the input, blocks as added, then the methods."""
 
     title: str
     finding: str
     notes: Sequence[str] = ()
     blocks: list[dict[str, Any]] = field(default_factory=list)
+    paragraphs: list[str] = field(default_factory=list)
 
     def section(self, heading: str) -> None:
         self.blocks.append({"kind": "section", "text": heading})
@@ -48,6 +60,14 @@ class Page:
 
     def warning(self, text: str) -> None:
         self.blocks.append({"kind": "warning", "text": text})
+
+    def points(self, points: Mapping[str, str]) -> None:
+        """Short paragraphs, each led by its key in bold."""
+        self.blocks.append({"kind": "points", "points": list(points.items())})
+
+    def methods(self, *paragraphs: str) -> None:
+        """Text for a paper. Versions, and the works that it cites, are added at the page's end."""
+        self.paragraphs += [text for text in paragraphs if text and text not in self.paragraphs]
 
     def code(self, text: str) -> None:
         self.blocks.append({"kind": "code", "text": text})
@@ -68,18 +88,39 @@ class Page:
         """``draw`` fills a new matplotlib figure of ``size`` inches."""
         self.image(render(draw, size), caption)
 
-    def image(self, png: bytes, caption: str) -> None:
-        data = base64.b64encode(png).decode()
-        self.blocks.append({"kind": "figure", "data": data, "text": caption})
+    def image(self, picture: bytes | Figure, caption: str) -> None:
+        """A PNG, or a finished figure."""
+        png = picture if isinstance(picture, bytes) else as_png(picture)
+        self.blocks.append(
+            {"kind": "figure", "data": base64.b64encode(png).decode(), "text": caption}
+        )
+
+    def explorer(self, content: Mapping[str, Any], caption: str) -> None:
+        """A viewer of volumes; ``content`` comes from :mod:`.maps.explorer`."""
+        self.blocks.append({"kind": "explorer", "content": json.dumps(content), "text": caption})
 
     def include(self, report: StrPath) -> None:
-        """Add the blocks of a report that another Page wrote, and so has escaped."""
-        html = Path(report).read_text(encoding="utf-8")
-        blocks = html.partition("<main>")[2].rpartition("</main>")[0]
-        self.blocks.append({"kind": "included", "html": blocks})
+        """Add the blocks and methods of a report that another Page wrote, and so has escaped."""
+        start, _, end = Path(report).read_text(encoding="utf-8").rpartition("</main>")
+        self.blocks.append({"kind": "included", "html": start.partition("<main>")[2]})
+        self.methods(*map(unescape, re.findall('<p class="method">(.*?)</p>', end, re.DOTALL)))
 
     def html(self) -> str:
-        return _template().render(page=self, version=__version__)
+        explored = any(
+            block["kind"] == "explorer" or _EXPLORER in block.get("html", "")
+            for block in self.blocks
+        )
+        script = _source("explorer.js") if explored else ""
+        versions = software(" ".join(self.paragraphs)) if self.paragraphs else ""
+        return _template().render(
+            page=self,
+            version=__version__,
+            script=script,
+            # The page's policy lets this one script run, and no other.
+            digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            software=versions,
+            references=cited(" ".join([*self.paragraphs, versions])),
+        )
 
     def write(self, path: StrPath) -> Path:
         Path(path).write_text(self.html(), encoding="utf-8")

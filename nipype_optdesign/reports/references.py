@@ -36,9 +36,14 @@ WORKS = {
     ("Kao", 2013): "Kao, M.-H., Majumdar, D., Mandal, A., and Stufken, J. (2013). Maximin and "
     "maximin-efficient event-related fMRI designs under a nonlinear model. The Annals of Applied "
     "Statistics, 7, 1940-1959.",
+    ("Langsrud", 2005): "Langsrud, Ø. (2005). Rotation tests. Statistics and Computing, 15, 53-60.",
+    ("Patterson", 1971): "Patterson, H. D., and Thompson, R. (1971). Recovery of inter-block "
+    "information when block sizes are unequal. Biometrika, 58, 545-554.",
     ("Pendse", 2010): "Pendse, G., Baumgartner, R., Schwarz, A., Coimbra, A., Borsook, D., and "
     "Becerra, L. (2010). A statistical framework for optimal design matrix generation with "
     "application to fMRI. IEEE Transactions on Medical Imaging, 29, 1573-1611.",
+    ("Satterthwaite", 1946): "Satterthwaite, F. E. (1946). An approximate distribution of "
+    "estimates of variance components. Biometrics Bulletin, 2, 110-114.",
     ("Smith", 2009): "Smith, S. M., and Nichols, T. E. (2009). Threshold-free cluster "
     "enhancement: addressing problems of smoothing, threshold dependence and localisation in "
     "cluster inference. NeuroImage, 44, 83-98.",

@@ -1,0 +1,142 @@
+"""The report on a first-level fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..model.arrays import FloatArray, IntArray
+from ..model.space import Space
+from .maps import Overlay, map_caption, plot_map
+from .matrix.design import add_matrix, add_performance
+from .matrix.text import DesignSummary
+from .page import Page
+from .words import add_cluster_table, counted
+
+_MAX_DRAWN = 8
+#: The effect and the delay are drawn for this many contrasts.
+_MAX_DETAILED = 2
+
+
+@dataclass(frozen=True, eq=False)
+class MapSummary:
+    """One contrast. Arrays have a value for each location."""
+
+    name: str
+    #: "t" or "F"
+    kind: str
+    dof: float
+    n_runs: int
+    z: FloatArray
+    effect: FloatArray | None = None
+    detection: FloatArray | None = None
+    delay: FloatArray | None = None
+    #: The clusters past the threshold, from 1, and their table.
+    clusters: IntArray | None = None
+    table: Any = None
+    threshold: float | None = None
+    #: What the threshold controls, as in "a false discovery rate of 0.05".
+    control: str = ""
+    #: The map that was thresholded: "detection" or "z".
+    tested: str = "z"
+
+    @property
+    def evidence(self) -> FloatArray:
+        return self.z if self.detection is None or self.tested == "z" else self.detection
+
+    @property
+    def label(self) -> str:
+        return "z" if self.evidence is self.z else "Detection (z)"
+
+    @property
+    def passed(self) -> np.ndarray:
+        return np.zeros(len(self.z), dtype=bool) if self.clusters is None else self.clusters > 0
+
+
+def plot_contrast(space: Space, summary: MapSummary) -> Figure:
+    """The thresholded map in full colour, over the rest of it in faint."""
+    return plot_map(space, _evidence(summary), summary.name)
+
+
+def _evidence(item: MapSummary) -> Overlay:
+    # A low F is no evidence of anything.
+    values = item.evidence if item.kind == "t" else np.maximum(item.evidence, 0)
+    return Overlay(values, item.label, item.clusters, context=True, outlined=item.passed)
+
+
+def maps_page(
+    finding: str,
+    notes: Sequence[str],
+    space: Space,
+    maps: Sequence[MapSummary],
+    design: DesignSummary,
+    methods: str,
+    unit: str = "% signal",
+) -> Page:
+    page = Page("First-level model", finding, notes)
+    if any(item.detection is not None for item in maps):
+        page.points(
+            {
+                "Where is there an effect?": "Read the detection map. It takes the best evidence "
+                "over the candidate responses, and pays for the search.",
+                "How large is it?": f"Read the effect map ({unit}), and take it to a group test. "
+                "It changes little with the response's timing, at a cost in variance, so its own "
+                "z is lower.",
+            }
+        )
+    for index, item in enumerate(maps[:_MAX_DRAWN]):
+        _add_contrast(page, space, item, unit, detailed=index < _MAX_DETAILED)
+    if maps:
+        _add_overview(page, space, maps)
+    page.section("The first run's design")
+    page.text(design.finding)
+    add_performance(page, design)
+    add_matrix(page, design)
+    page.methods(methods)
+    return page
+
+
+def _add_contrast(page: Page, space: Space, item: MapSummary, unit: str, detailed: bool) -> None:
+    page.section(item.name)
+    count = int(item.passed.sum())
+    if count:
+        shown = (
+            f"Outlined and in full colour: {counted(count, space.noun)} at {item.control}. The "
+            "rest fades towards 0."
+        )
+    elif item.clusters is None:
+        shown = "There is no threshold; values fade towards 0."
+    else:
+        shown = f"Nothing passes at {item.control}, so all is drawn faint."
+    page.image(plot_map(space, _evidence(item)), f"{shown} {map_caption(space)}")
+    if not count:
+        return
+    add_cluster_table(page, item.table, {"effect": f"Effect ({unit})", "delay": "Best delay (s)"})
+    for values, label, caption in (
+        (item.effect, f"Effect ({unit})", "The effect, which is overstated where it was selected."),
+        (item.delay, "Best delay (s)", "The delay that fits best; positive is later than usual."),
+    ):
+        if detailed and values is not None and np.any(values[item.passed]):
+            page.image(plot_map(space, Overlay(values, label, item.clusters)), caption)
+
+
+def _add_overview(page: Page, space: Space, maps: Sequence[MapSummary]) -> None:
+    page.section("All contrasts")
+    header = ("Contrast", "Test", "Runs", "Degrees of freedom", "Threshold (z)")
+    rows = [
+        (
+            item.name,
+            item.kind,
+            item.n_runs,
+            round(item.dof),
+            round(item.threshold, 2) if item.threshold and item.passed.any() else float("nan"),
+            np.sum(item.passed & (item.evidence > 0)),
+            np.sum(item.passed & (item.evidence < 0)) if item.kind == "t" else float("nan"),
+        )
+        for item in maps
+    ]
+    page.table((*header, f"Positive {space.noun}", f"Negative {space.noun}"), rows)
+    if len(maps) > _MAX_DRAWN:
+        page.text(f"The first {_MAX_DRAWN} are drawn above; all have their maps on disk.")

@@ -1,0 +1,138 @@
+"""A row of slices through a volume's clusters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...model.arrays import FloatArray, IntArray
+from .anatomy import Anatomy
+from .labels import number_clusters, show_picture, write
+from .overlay import Overlay
+
+_MOST = 5
+_PIXELS = 220
+#: Room above and below the slices for their labels, in pixels.
+_MARGIN = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Slices:
+    """Axial slices, or those of a slab's own plane, and one across them that shows their places."""
+
+    anatomy: Anatomy
+
+    @cached_property
+    def _axis(self) -> int:
+        extent = self.anatomy.extent
+        return int(extent.argmin()) if extent.min() < 0.3 * np.median(extent) else 2
+
+    @cached_property
+    def _voxels(self) -> IntArray:
+        """Each location's voxel."""
+        used = np.argwhere(self.anatomy.locations >= 0)
+        return used[np.argsort(self.anatomy.locations[tuple(used.T)])]
+
+    @cached_property
+    def _pixel(self) -> float:
+        return float(self.anatomy.extent.max()) / _PIXELS
+
+    @cached_property
+    def _count(self) -> int:
+        return min(_MOST, len(np.unique(self._voxels[:, self._axis])))
+
+    @property
+    def _located(self) -> bool:
+        extent = self.anatomy.extent
+        return self._axis == 2 and self._count > 1 and bool(extent[2] > 0.3 * extent.max())
+
+    def _steps(self, axis: int, level: float) -> list[FloatArray]:
+        steps = [self.anatomy.steps(a, self._pixel) for a in range(3)]
+        steps[axis] = np.array([float(level)])
+        return steps
+
+    def _size(self, axis: int) -> list[int]:
+        """A cut's width and height, in pixels."""
+        return [len(step) for a, step in enumerate(self._steps(axis, 0)) if a != axis]
+
+    @property
+    def aspect(self) -> float:
+        """Height over width."""
+        sizes = np.array([self._size(self._axis)] * self._count + [self._size(0)] * self._located)
+        return float((sizes[:, 1].max() + 2 * _MARGIN) / (sizes[:, 0] + 6).sum())
+
+    @property
+    def caption(self) -> str:
+        text = f"The background is {self.anatomy.name}"
+        if self._axis != 0:
+            text += ", with the subject's left on the left"
+        if self.anatomy.oblique:
+            return (
+                f"{text}; slices follow the tilted grid, and coordinates (mm) are their centres'."
+            )
+        return f"{text}; coordinates are in mm."
+
+    def levels(self, overlay: Overlay) -> list[int]:
+        """Slices through the clusters, the first first; then where most is still unseen."""
+        level = self._voxels[:, self._axis]
+        size = np.nan_to_num(np.abs(overlay.values))
+        chosen: list[int] = []
+        for cluster in range(1, min(overlay.labels.max(), 50) + 1):
+            own = overlay.labels == cluster
+            if not own.any():
+                continue
+            area = np.bincount(level[own], minlength=level.max() + 1)
+            if not (area[chosen] >= 0.5 * area.max()).any():
+                chosen.append(int(np.bincount(level[own], size[own] + 1e-12).argmax()))
+        if not chosen and size.any():
+            chosen.append(int(level[size.argmax()]))
+        chosen, present = chosen[: self._count], np.unique(level)
+        found = np.bincount(level, overlay.labels > 0)[present]
+        # The ends of the mask hold little, so they count as seen.
+        margin = 0.1 * np.ptp(present)
+        while len(chosen) < self._count:
+            seen = [*chosen, present[0] + margin, present[-1] - margin]
+            distance = np.abs(present[:, None] - np.array(seen)).min(axis=1) + 1e-6
+            worth = distance * (1 + 2 * np.sqrt(found / max(found.max(), 1)))
+            chosen.append(int(present[np.where(np.isin(present, chosen), -1, worth).argmax()]))
+        return sorted(chosen)
+
+    def coordinate(self, axis: int, level: float) -> str:
+        centre = self.anatomy.box.mean(axis=0)
+        centre[axis] = level
+        place = round(float(self.anatomy.affine[axis] @ [*centre, 1]))
+        return f"{'xyz'[axis]} {'≈' if self.anatomy.oblique else '='} {place}".replace("-", "−")
+
+    def draw(self, axis: Axes, overlay: Overlay) -> None:
+        levels = self.levels(overlay)
+        cuts = [(self._axis, level) for level in levels]
+        if self._located:
+            first = (
+                overlay.labels == 1 if overlay.labels.any() else np.ones(len(self._voxels), bool)
+            )
+            size = np.nan_to_num(np.abs(overlay.values[first]))
+            cuts.append((0, int(self._voxels[first][size.argmax(), 0]) if size.size else 0))
+        height = max(self._size(along)[1] for along, _ in cuts) + 2 * _MARGIN
+        tiles, places, left = [], [], 0
+        for along, level in cuts:
+            steps = self._steps(along, level)
+            grey, at = (
+                sample(steps).squeeze(along).T
+                for sample in (self.anatomy.grey, self.anatomy.nearest)
+            )
+            rows, width = at.shape
+            below = (height - rows) // 2
+            pad = ((below, height - rows - below), (3, 3))
+            tiles.append(np.pad(overlay.paint(grey, at), (*pad, (0, 0))))
+            write(axis, left + 3 + width / 2, _MARGIN / 2, self.coordinate(along, level))
+            for share, side in zip((0.1, 0.9), "LR" if along else "PA", strict=True):
+                write(axis, left + 3 + share * width, height - _MARGIN * 0.7, side)
+            if along == self._axis:
+                places.append(np.pad(np.where(at >= 0, overlay.labels[at], 0), pad))
+            else:
+                heights = below + np.interp(levels, steps[2], np.arange(rows))
+                axis.hlines(heights, left + 3, left + 3 + width, "w", linewidth=0.4, alpha=0.6)
+            left += width + 6
+        show_picture(axis, np.hstack(tiles))
+        number_clusters(axis, places)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..glm.estimates import DesignSummary
 from ..model.arrays import FloatArray, IntArray
 from ..model.space import Space
 from .maps import Overlay, map_caption, plot_map
 from .matrix.design import add_matrix, add_performance
-from .matrix.text import DesignSummary
 from .page import Page
 from .words import add_cluster_table, counted
 

@@ -73,10 +73,17 @@ class Slices:
             )
         return f"{text}; coordinates are in mm."
 
+    def _best_level(self, overlay: Overlay, axis: int, cluster: int) -> int:
+        """The slice with most of a cluster; failing that the largest value's, or the middle one."""
+        level, own = self._voxels[:, axis], overlay.labels == cluster
+        size = np.nan_to_num(np.abs(overlay.values)) * (overlay.opacity > 0)
+        if own.any():
+            return int(np.bincount(level[own], size[own] + 1e-12).argmax())
+        return int(level[size.argmax()] if size.any() else np.sort(level)[len(level) // 2])
+
     def levels(self, overlay: Overlay) -> list[int]:
         """Slices through the clusters, the first first; then where most is still unseen."""
         level = self._voxels[:, self._axis]
-        size = np.nan_to_num(np.abs(overlay.values))
         chosen: list[int] = []
         for cluster in range(1, min(overlay.labels.max(), 50) + 1):
             own = overlay.labels == cluster
@@ -84,9 +91,8 @@ class Slices:
                 continue
             area = np.bincount(level[own], minlength=level.max() + 1)
             if not (area[chosen] >= 0.5 * area.max()).any():
-                chosen.append(int(np.bincount(level[own], size[own] + 1e-12).argmax()))
-        if not chosen and size.any():
-            chosen.append(int(level[size.argmax()]))
+                chosen.append(self._best_level(overlay, self._axis, cluster))
+        chosen = chosen or [self._best_level(overlay, self._axis, 1)]
         chosen, present = chosen[: self._count], np.unique(level)
         found = np.bincount(level, overlay.labels > 0)[present]
         # The ends of the mask hold little, so they count as seen.
@@ -108,11 +114,7 @@ class Slices:
         levels = self.levels(overlay)
         cuts = [(self._axis, level) for level in levels]
         if self._located:
-            first = (
-                overlay.labels == 1 if overlay.labels.any() else np.ones(len(self._voxels), bool)
-            )
-            size = np.nan_to_num(np.abs(overlay.values[first]))
-            cuts.append((0, int(self._voxels[first][size.argmax(), 0]) if size.size else 0))
+            cuts.append((0, self._best_level(overlay, 0, 1)))
         height = max(self._size(along)[1] for along, _ in cuts) + 2 * _MARGIN
         tiles, places, left = [], [], 0
         for along, level in cuts:

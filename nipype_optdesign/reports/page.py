@@ -17,6 +17,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from .. import __version__
+from ..errors import merged_notes
 from ..io.text import StrPath
 from .references import cited, software
 from .style import as_png, render
@@ -114,6 +115,7 @@ class Page:
         versions = software(" ".join(self.paragraphs)) if self.paragraphs else ""
         return _template().render(
             page=self,
+            notes=merged_notes(self.notes),
             version=__version__,
             script=script,
             # The page's policy lets this one script run, and no other.

@@ -25,7 +25,7 @@ _BOMS = (
 )
 
 
-def check_file(path: StrPath) -> Path:
+def check_file(path: StrPath, *, allow_empty: bool = False) -> Path:
     """``path``, if it is a file with something in it."""
     path = Path(path)
     if path.is_symlink() and not path.exists():
@@ -37,7 +37,7 @@ def check_file(path: StrPath) -> Path:
         raise InputError(f"{path} is not a file." if path.exists() else f"{path} does not exist.")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path} cannot be read: permission denied.")
-    if path.stat().st_size == 0:
+    if path.stat().st_size == 0 and not allow_empty:
         raise InputError(f"{path} is empty (0 bytes).")
     return path
 
@@ -51,9 +51,9 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: StrPath, max_bytes: int = MAX_TEXT_BYTES) -> str:
+def read_text(path: StrPath, max_bytes: int = MAX_TEXT_BYTES, *, allow_empty: bool = False) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with plain newlines and no byte-order mark."""
-    path = check_file(path)
+    path = check_file(path, allow_empty=allow_empty)
     if path.stat().st_size > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB.")
     raw = path.read_bytes()

@@ -1,23 +1,31 @@
-"""Finding a study's runs, raw or preprocessed by fMRIPrep."""
+"""Finding a study's runs: raw, preprocessed by fMRIPrep, or fNIRS."""
 
-import re
-import warnings
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, listing, note, quoted, suggestion
+from ...errors import InputError, listing, note
 from ...options.study import SelectionOptions
-from ..names import check_label, run_stem
+from ..names import check_label, modern_name
 from ..text import StrPath, read_json
-from .sidecars import entities, inherited, read_metadata
+from .choice import (
+    OWN_SPACES,
+    Filters,
+    by_acquisition,
+    check_chosen,
+    differing,
+    having,
+    one_grid,
+    question,
+    some_names,
+    values,
+)
+from .companions import find_confounds, find_events, find_mask, same_content, sidecar_metadata
+from .fmriprep import find_derivatives, unstated_start
+from .listing import ACQUISITION, DERIVED, VERSIONS, BidsFile, Dataset
 
-_PREFERRED_SPACE = "MNI152NLin2009cAsym"
-_NATIVE_SPACES = ("", "T1w", "anat", "func", "boldref", "fsnative")
-
-#: Entities that fMRIPrep adds to the name of a raw run.
-_ADDED = re.compile(r"_(?:space|cohort|res|den|desc)-[^_]+")
+_RAW = (*ACQUISITION, *VERSIONS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +33,7 @@ class StudyRun:
     """The files of one run. Timing that is not given comes from its sidecars or header."""
 
     subject: str
+    #: A NIfTI, CIFTI or SNIRF file, or the left hemisphere's GIFTI.
     bold_file: Path
     events_file: Path | None
     task: str = "task"
@@ -39,14 +48,41 @@ class StudyRun:
     metadata: dict[str, Any] = field(default_factory=dict)
     #: How provenance names the image, if not by its path.
     uri: str | None = None
+    #: The right hemisphere's GIFTI.
+    right_file: Path | None = None
+    #: The den- label of a surface.
+    density: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("bold_file", "events_file", "mask_file", "confounds_file"):
+        for name in ("bold_file", "events_file", "mask_file", "confounds_file", "right_file"):
             if (path := getattr(self, name)) is not None:
                 object.__setattr__(self, name, Path(path).absolute())
         for name in ("subject", "task", "session", "space"):
             if (label := getattr(self, name)) is not None:
                 check_label(label, f"{self.bold_file}: the {name}")
+
+    @property
+    def bold_files(self) -> tuple[Path, ...]:
+        """The files of the series: one, or the left and the right hemisphere."""
+        return (self.bold_file, self.right_file) if self.right_file else (self.bold_file,)
+
+    @property
+    def kind(self) -> str:
+        """``volume``, ``gifti``, ``cifti`` or ``nirs``."""
+        endings = {".dtseries.nii": "cifti", ".gii": "gifti", ".snirf": "nirs"}
+        name = self.bold_file.name
+        return next((kind for end, kind in endings.items() if name.endswith(end)), "volume")
+
+    @property
+    def datatype(self) -> str:
+        """The BIDS folder of such runs."""
+        return "nirs" if self.kind == "nirs" else "func"
+
+    @property
+    def own_space(self) -> bool:
+        """Whether the name places the series in its subject's space, and not in a template's."""
+        unlabelled = self.space is None and (self.uri or "").startswith("bids:preprocessed:")
+        return unlabelled or self.space in OWN_SPACES
 
 
 @dataclass
@@ -59,227 +95,238 @@ class Study:
 
 
 def find_runs(bids_dir: StrPath, options: SelectionOptions) -> Study:
-    """List the selected runs. No image is opened."""
+    """List the selected runs, one for each acquisition. No image is loaded."""
     root = Path(bids_dir).absolute()
     if not root.is_dir():
         raise InputError(f"The BIDS folder {root} does not exist.")
-    if not options.skip_bids_validation and not (root / "dataset_description.json").exists():
-        raise InputError(
-            f"{root} has no dataset_description.json, so it is not a BIDS data set. "
-            "Give the study's top folder, or --skip-bids-validation."
-        )
-    subjects = [label.removeprefix("sub-") for label in options.participant_label]
-    derivatives = _find_derivatives(root, options)
-    on_disk = sorted(
-        {path.name[4:] for top in (root, derivatives or root) for path in top.glob("sub-*/")}
-    )
-    _check_chosen("subject", subjects, on_disk)
-    filters = _filters(options)
-    raw = [f for f in _bold_files(root, subjects, filters) if "desc" not in entities(f)]
     if not options.skip_bids_validation:
-        _check_names(root, raw)
-    files = raw
-    if derivatives:
-        files = _bold_files(derivatives, subjects, filters)
-        files = [file for file in files if entities(file).get("desc") == "preproc"]
-    elif options.space or options.resolution:
-        raise InputError("--space and --resolution need fMRIPrep's images: give --derivatives.")
-    for key, name, chosen in (
-        ("task", "task", options.task),
-        ("ses", "session", options.session_label),
-    ):
-        wanted = [label.removeprefix(f"{key}-") for label in chosen]
-        _check_chosen(name, wanted, _values(files, key))
-        raw, files = (_having(found, key, wanted) for found in (raw, files))
-    if not files:
-        kind = "desc-preproc_bold" if derivatives else "bold"
-        raise InputError(f"{derivatives or root} has no func/*_{kind}.nii(.gz) that was asked for.")
-    if derivatives:
-        files = _one_grid(files, options)
-
-    study = Study([], {}, derivatives)
-    for file in files:
+        if not (root / "dataset_description.json").exists():
+            raise InputError(
+                f"{root} has no dataset_description.json, so it is not a BIDS data set. "
+                "Give the study's top folder, or --skip-bids-validation."
+            )
+        read_json(root / "dataset_description.json")
+    search = _Search(Dataset(root), options)
+    files, expected = search.candidates()
+    derived = search.derived
+    study = Study([], {}, derived.root if derived else None)
+    groups = search.settled(by_acquisition(files))
+    twins: dict[tuple[str, ...], list[BidsFile]] = {}
+    for file in expected:
+        twins.setdefault(file.acquisition, []).append(file)
+    for group in groups:
         try:
-            study.runs.append(_describe(file, root, derivatives))
+            study.runs.append(search.describe(group, twins.get(group[0].acquisition, [])))
         except InputError as error:
-            study.problems.setdefault(entities(file)["sub"], str(error))
-    _account_for_the_rest(study, raw, files, subjects or on_disk, bool(subjects))
+            study.problems.setdefault(group[0].get("sub"), str(error))
+    _check_distinct(study)
+    search.account_for_the_rest(study, files, expected)
     return study
 
 
-def _account_for_the_rest(
-    study: Study, raw: list[Path], files: list[Path], subjects: list[str], named: bool
-) -> None:
-    """No run and no subject may drop out in silence."""
-    processed = {_run_key(file) for file in files}
-    tasks = _values(files, "task")
-    if untouched := sorted(set(_values(raw, "task")) - set(tasks)):
-        note(
-            f"Left out, as {study.derivatives} has none of their runs: tasks {listing(untouched)}."
-        )
-    for file in _having(raw, "task", tasks):
-        if _run_key(file) not in processed:
-            study.problems.setdefault(
-                entities(file)["sub"],
-                f"{study.derivatives} has no preprocessed image in this space for {file.name}.",
-            )
-    if not study.derivatives and len(processed) < len(files):
-        raise InputError(
-            "Some runs have several images (echoes, or .nii beside .nii.gz). Combine echoes with "
-            'fMRIPrep, or pick one with a --bids-filter-file such as {"bold": {"echo": 2}}.'
-        )
-    absent = sorted(set(subjects) - set(_values(files, "sub")) - set(study.problems))
-    if named:
-        study.problems.update(dict.fromkeys(absent, "It has no image that was asked for."))
-    elif absent:
-        note(f"Left out, as they have no image that was asked for: subjects {listing(absent)}.")
+class _Search:
+    """One request, put to a raw data set and to its preprocessed images, if it has any."""
 
+    def __init__(self, raw: Dataset, options: SelectionOptions) -> None:
+        self.raw, self.options = raw, options
+        self.filters = Filters.read(options.bids_filter_file)
+        self.named = [label.removeprefix("sub-") for label in options.participant_label]
+        self.tasks = [label.removeprefix("task-") for label in options.task]
+        self.sessions = [label.removeprefix("ses-") for label in options.session_label]
+        self.nirs = [file for file in raw.files("nirs", self.named) if file.is_series]
+        in_nirs = self.filters.entry == "nirs" or self._tasks_are_nirs()
+        if in_nirs and (options.derivatives or options.space or options.resolution):
+            raise InputError("--derivatives, --space and --resolution do not apply to fNIRS runs.")
+        self.derived = None if in_nirs else find_derivatives(raw, options)
+        only_nirs = self.nirs and not self.derived and not self._raw_tasks()
+        self.datatype = "nirs" if in_nirs or only_nirs else "func"
+        self.on_disk = sorted({*raw.subjects, *(self.derived or raw).subjects})
 
-def _run_key(path: Path) -> frozenset[tuple[str, str]]:
-    pairs = entities(_ADDED.sub("", path.name)).items()
-    return frozenset(pair for pair in pairs if pair[0] not in ("echo", "part"))
+    def _raw_tasks(self) -> set[str]:
+        return {file.get("task") for file in self.raw.files("func", self.named) if file.is_series}
 
+    def _tasks_are_nirs(self) -> bool:
+        wanted = set(self.tasks)
+        in_nirs = bool(wanted) and wanted <= set(values(self.nirs, "task"))
+        return in_nirs and not wanted & self._raw_tasks()
 
-def _values(files: Iterable[Path], key: str) -> list[str]:
-    return sorted({entities(file).get(key, "") for file in files})
+    def _asked_for(self, files: list[BidsFile]) -> list[BidsFile]:
+        return having(having(files, "task", self.tasks), "ses", self.sessions)
 
-
-def _having(files: list[Path], key: str, wanted: list[str]) -> list[Path]:
-    return [file for file in files if not wanted or entities(file).get(key, "") in wanted]
-
-
-def _check_chosen(what: str, wanted: Iterable[str], found: list[str]) -> None:
-    for label in wanted:
-        if label not in found:
+    def candidates(self) -> tuple[list[BidsFile], list[BidsFile]]:
+        """The files to choose from, and every file that shows a run to have been acquired."""
+        options = self.options
+        check_chosen("subject", self.named, self.on_disk)
+        if not self.derived and (options.space or options.resolution):
+            way_out = "drop --ignore" if options.ignore_derivatives else "give -"
             raise InputError(
-                f"No {what} {quoted(label)}{suggestion(label, found)}. "
-                f"Found: {listing(filter(None, found))}."
+                f"--space and --resolution need fMRIPrep's images: {way_out}-derivatives."
             )
+        files = self.filters.apply(self._series(self.derived or self.raw))
+        check_chosen("task", self.tasks, values(files, "task"))
+        check_chosen("session", self.sessions, values(having(files, "task", self.tasks), "ses"))
+        if not (files := self._asked_for(files)):
+            raise InputError(self._nothing_found())
+        if self.datatype == "func" and (others := self._asked_for(self.nirs)):
+            note(
+                f"The fNIRS runs are left out: {some_names(others)}. To analyse them, give "
+                '--bids-filter-file and a file that holds {"nirs": {}}'
+            )
+        if not self.derived:
+            return files, files
+        acquired = [
+            file
+            for file in self.raw.files("func", self.named)
+            if file.is_series and self.raw.is_well_named(file, _RAW)
+        ]
+        expected = self._asked_for(self.filters.apply(acquired, _RAW))
+        return one_grid(files, options), expected + files
 
+    def _nothing_found(self) -> str:
+        wanted = "func/*_desc-preproc_bold" if self.derived else "func/*_bold"
+        wanted = "nirs/*_nirs.snirf" if self.datatype == "nirs" else f"{wanted}.nii(.gz)"
+        narrowed = " Check --bids-filter-file." if self.filters.allowed else ""
+        return f"{(self.derived or self.raw).root} has no {wanted} that was asked for.{narrowed}"
 
-def _check_names(root: Path, files: list[Path]) -> None:
-    from bids_validator import BIDSValidator
-
-    read_json(root / "dataset_description.json")
-    for file in files:
-        if not BIDSValidator().is_bids("/" + file.relative_to(root).as_posix()):
+    def _series(self, dataset: Dataset) -> list[BidsFile]:
+        """A data set's series, without what other tools have left among them."""
+        derived = self.derived is not None
+        found = list(dataset.files(self.datatype, self.named))
+        series = [
+            file
+            for file in found
+            if (file.is_preprocessed if derived else file.is_series and not file.get("desc"))
+        ]
+        keys = (*_RAW, *DERIVED) if derived else _RAW
+        odd = {file for file in series if not dataset.is_well_named(file, keys)}
+        sound = {file.acquisition for file in series if file not in odd}
+        # An odd name beside a proper one is a copy; alone, it may be a run.
+        alone = [file for file in series if file in odd and file.acquisition not in sound]
+        if self.options.skip_bids_validation:
+            odd -= set(alone)
+        elif not (derived and sound) and (asked := self._asked_for(self.filters.apply(alone))):
             raise InputError(
-                f"{file} is not named as BIDS requires. Rename it, or give --skip-bids-validation."
+                f"{asked[0].path} is not named as BIDS requires. Rename it, list it in "
+                ".bidsignore, or give --skip-bids-validation."
             )
+        strays = [
+            file
+            for file in found
+            if file in odd or (file.kind and not file.is_series and _may_be_series(file))
+        ]
+        if strays := self._asked_for(strays):
+            note(f"Left out, as not named as BIDS names a run: {some_names(strays)}.")
+        return [file for file in series if file not in odd]
 
+    def _events(self, file: BidsFile) -> Path | None:
+        datasets = [self.raw]
+        if self.derived and self.derived.root != self.raw.root:
+            datasets.append(self.derived)
+        return find_events(datasets, (self.derived or self.raw).inside(file), file)
 
-def _find_derivatives(root: Path, options: SelectionOptions) -> Path | None:
-    def preprocessed(folder: Path) -> bool:
-        patterns = (f"sub-*/{ses}func/*desc-preproc_bold.nii*" for ses in ("", "ses-*/"))
-        return any(any(folder.glob(pattern)) for pattern in patterns)
+    def settled(self, groups: list[list[BidsFile]]) -> list[list[BidsFile]]:
+        """``groups``, if none needs the user's choice. Nobody need choose for a resting run."""
+        if not groups:
+            raise InputError(self._nothing_found())
+        if not (unsettled := {group[0].get("task") for group in groups if differing(group)}):
+            return groups
+        modelled = {group[0].get("task") for group in groups if self._events(group[0])}
+        if self.tasks or not modelled or unsettled & modelled:
+            raise question(groups, self.filters)
+        note(f"Left out, as they have no events: tasks {listing(sorted(unsettled))}.")
+        return [group for group in groups if group[0].get("task") not in unsettled]
 
-    if options.derivatives:
-        given = options.derivatives.absolute()
-        for folder in (given, given / "fmriprep"):
-            if preprocessed(folder):
-                return folder
-        raise InputError(f"--derivatives {given} holds no sub-*/func/*desc-preproc_bold.nii.gz.")
-    if options.ignore_derivatives:
-        return None
-    candidates = [root, root / "derivatives", *sorted(root.glob("derivatives/*/"))]
-    found = [folder for folder in candidates if preprocessed(folder)]
-    if len(found) > 1:
-        raise InputError(
-            f"Several folders hold preprocessed images: {listing(f.name for f in found)}. "
-            "Choose one with --derivatives."
+    def describe(self, group: list[BidsFile], twins: list[BidsFile]) -> StudyRun:
+        """The run of one acquisition's chosen files; ``twins`` are all its files."""
+        file, *right = sorted(group, key=lambda file: file.get("hemi"))
+        if file.kind == "gifti" and values(group, "hemi") != ["L", "R"]:
+            raise InputError(f"{file.path} needs both hemispheres, as hemi-L and hemi-R.")
+        source = self.derived or self.raw
+        inside = source.inside(file)
+        metadata = sidecar_metadata(source, inside, file)
+        mask = confounds = None
+        if self.derived:
+            metadata = self._raw_metadata(file, inside, twins) | metadata
+            if "StartTime" not in metadata:
+                early = modern_name(inside.name) != inside.name
+                if (start := unstated_start(source.root, metadata, early)) is not None:
+                    metadata["StartTime"] = start
+            mask = find_mask(source, file) if file.kind == "volume" else None
+            confounds = find_confounds(source, file)
+        unprocessed = file.kind == "volume" and not self.derived
+        return StudyRun(
+            subject=file.get("sub"),
+            session=file.get("ses") or None,
+            task=file.get("task") or "task",
+            space=file.get("space") or None,
+            density=file.get("den") or None,
+            bold_file=file.path,
+            right_file=right[0].path if right else None,
+            events_file=self._events(file),
+            mask_file=mask,
+            confounds_file=confounds,
+            raw=unprocessed and metadata.get("Preprocessed") is not True,
+            metadata=metadata,
+            uri=f"bids:{'preprocessed' if self.derived else 'raw'}:{inside.as_posix()}",
         )
-    if found:
-        note(f"Using the preprocessed images in {found[0]}.")
-    return found[0] if found else None
 
-
-def _filters(options: SelectionOptions) -> dict[str, Any]:
-    if not options.bids_filter_file:
-        return {}
-    filters = read_json(options.bids_filter_file).get("bold")
-    if not isinstance(filters, dict):
-        raise InputError(f'{options.bids_filter_file} needs a "bold" object of BIDS entities.')
-    return filters
-
-
-def _bold_files(root: Path, subjects: list[str], filters: dict[str, Any]) -> list[Path]:
-    from bids.layout import BIDSLayout, BIDSLayoutIndexer, Query
-
-    chosen = "|".join(map(re.escape, subjects)) or "[^/]+"
-    # Sidecars are left to our own reader, which takes more encodings and names a broken one.
-    indexer = BIDSLayoutIndexer(
-        validate=False,
-        index_metadata=False,
-        ignore=[re.compile(rf"^/(?!sub-(?:{chosen})(?:/|$)).")],
-    )
-    query: dict[str, Any] = {"datatype": "func", "suffix": "bold", "extension": [".nii", ".nii.gz"]}
-    special: dict[Any, Any] = {None: Query.NONE, "*": Query.ANY}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        layout = BIDSLayout(root, validate=False, config=["bids", "derivatives"], indexer=indexer)
-        try:
-            for key, value in filters.items():
-                query[key] = value if isinstance(value, list) else special.get(value, value)
-            names = layout.get(return_type="filename", **query)
-        except (ValueError, TypeError) as error:
-            raise InputError(f"--bids-filter-file: {str(error).splitlines()[0]}") from None
-    files = sorted(Path(name) for name in names)
-    return [file for file in files if entities(file).get("part", "mag") == "mag"]
-
-
-def _choose(
-    files: list[Path], key: str, option: str, given: str | None, usual: Callable[[str], bool]
-) -> list[Path]:
-    found = _values(files, key)
-    _check_chosen(option, [given] if given else [], found)
-    picks = [given] if given else [value for value in found if usual(value)] or found
-    if len(picks) > 1:
-        raise InputError(f"The images come in {listing(picks)}. Choose one with --{option}.")
-    return _having(files, key, picks)
-
-
-def _one_grid(files: list[Path], options: SelectionOptions) -> list[Path]:
-    preferred = _PREFERRED_SPACE in _values(files, "space")
-    files = _choose(
-        files,
-        "space",
-        "space",
-        options.space,
-        lambda space: space == _PREFERRED_SPACE if preferred else space not in _NATIVE_SPACES,
-    )
-    return _choose(files, "res", "resolution", options.resolution, lambda _: True)
-
-
-def _describe(file: Path, root: Path, derivatives: Path | None) -> StudyRun:
-    own = entities(file)
-    raw_name = _ADDED.sub("", file.name)
-    inside = file.relative_to(derivatives or root)
-    raw_path = root / inside.with_name(raw_name)
-    metadata = read_metadata(raw_path, root)
-    mask = confounds = None
-    if derivatives:
+    def _raw_metadata(self, file: BidsFile, inside: Path, twins: list[BidsFile]) -> dict[str, Any]:
+        own = {key: value for key, value in file.entities.items() if key not in DERIVED}
+        # Combined echoes have lost the entity that their raw sidecars carry.
+        sources = (t for t in twins if own.items() <= t.entities.items() and not t.get("desc"))
+        entities = next(sources, file).entities
+        named = BidsFile(file.path, entities, "bold", file.extension, file.regular)
+        metadata = sidecar_metadata(self.raw, inside, named)
         # The raw sidecar's StartTime would not describe slice-time-corrected volumes.
         metadata.pop("StartTime", None)
-        metadata.update(read_metadata(file, derivatives))
-        masks = file.parent.glob(file.name.partition("desc-preproc")[0] + "desc-brain_mask.nii*")
-        mask = min(masks, default=None)
-        stem = run_stem(raw_name)
-        tables = (f"{stem}_desc-confounds_{kind}.tsv" for kind in ("timeseries", "regressors"))
-        confounds = next((path for name in tables for path in file.parent.glob(name)), None)
-        for found, what in ((mask, "brain mask"), (confounds, "confounds table")):
-            if found is None:
-                note(f"{file} has no {what} beside it.")
-    events = inherited(raw_path, "events.tsv", root)
-    return StudyRun(
-        subject=own["sub"],
-        session=own.get("ses"),
-        task=own.get("task", "task"),
-        space=own.get("space"),
-        bold_file=file,
-        events_file=events[-1] if events else None,
-        mask_file=mask,
-        confounds_file=confounds,
-        raw=not derivatives and metadata.get("Preprocessed") is not True,
-        metadata=metadata,
-        uri=f"bids:{'preprocessed' if derivatives else 'raw'}:{inside.as_posix()}",
-    )
+        return metadata
+
+    def account_for_the_rest(
+        self, study: Study, files: list[BidsFile], expected: list[BidsFile]
+    ) -> None:
+        """No run and no subject may drop out in silence."""
+        present, tasks = {file.acquisition for file in files}, values(files, "task")
+        if untouched := sorted(set(values(expected, "task")) - set(tasks)):
+            note(
+                f"Left out, as {study.derivatives} has none of their runs: "
+                f"tasks {listing(untouched)}."
+            )
+        for file in having(expected, "task", tasks):
+            if file.acquisition not in present and file.get("part") in ("", "mag"):
+                study.problems.setdefault(
+                    file.get("sub"),
+                    f"{study.derivatives} has no preprocessed image in this space for "
+                    f"{file.path.name}.",
+                )
+        seen = {run.subject for run in study.runs} | study.problems.keys()
+        absent = sorted(set(self.named or self.on_disk) - seen)
+        if self.named:
+            study.problems.update(dict.fromkeys(absent, "It has no image that was asked for."))
+        elif absent:
+            note(f"Left out, as they have no image that was asked for: subjects {listing(absent)}.")
+
+
+def _may_be_series(file: BidsFile) -> bool:
+    """Such as SPM's ``swsub-01_bold.nii``, or ``sub-01_bold_smooth.nii.gz``."""
+    return "_bold" in file.path.name.replace("_boldref", "") and file.suffix != "mask"
+
+
+def _check_distinct(study: Study) -> None:
+    """Two names for one file are one acquisition, whatever the names say."""
+    sized: dict[tuple[str, int], list[Path]] = {}
+    for run in study.runs:
+        if run.bold_file.is_file() and (size := run.bold_file.stat().st_size):
+            sized.setdefault((run.subject, size), []).append(run.bold_file)
+    for (subject, _), paths in sized.items():
+        for first, second in combinations(paths, 2):
+            if first.samefile(second):
+                study.problems.setdefault(
+                    subject,
+                    f"{first} and {second.name} are one file under two names. "
+                    "Remove one, or list it in .bidsignore.",
+                )
+            elif same_content(first, second):
+                note(
+                    f"{first} and {second.name} have the same content, but are named as two runs. "
+                    "If one is a copy, list it in .bidsignore: counted twice, it inflates t."
+                )

@@ -8,55 +8,37 @@ import nibabel as nib
 
 from ...errors import InputError, note, quoted, suggestion
 from ..images import header_tr
-from ..text import StrPath, read_json
+from ..text import StrPath
+from .companions import sidecar_metadata
+from .listing import BidsFile, Dataset
 
 #: No task is sampled this slowly: a larger repetition time is in milliseconds.
 MAX_TR = 100.0
 
-_NUMBERED = ("run", "echo")
-
 
 def entities(path: StrPath) -> dict[str, str]:
     """The key-value pairs of a BIDS name. ``run-01`` and ``run-1`` give the same."""
-    pairs = (part.partition("-") for part in Path(path).name.partition(".")[0].split("_"))
-    return {
-        key: value.lstrip("0") if key in _NUMBERED else value for key, dash, value in pairs if dash
-    }
+    return BidsFile.parse(Path(path)).entities
+
+
+def _located(path: StrPath, root: Path | None) -> tuple[Dataset, Path, BidsFile]:
+    """A file's data set, and its place in it. Outside BIDS that is its own folder."""
+    path = Path(path).absolute()
+    tops = (f for f in path.parents[:4] if f == root or (f / "dataset_description.json").exists())
+    top = next(tops, path.parent)
+    return Dataset(top), path.relative_to(top), BidsFile.parse(path)
 
 
 def inherited(path: StrPath, ending: str, root: Path | None = None) -> list[Path]:
     """The files ending in ``ending`` (``events.tsv``) that apply to ``path``, nearest last."""
-    path = Path(path).absolute()
-    folders = list(path.parents[:4])
-    roots = [
-        index
-        for index, folder in enumerate(folders)
-        if folder == root or (folder / "dataset_description.json").exists()
-    ]
-    own = entities(path).items()
-    found = []
-    for folder in reversed(folders[: roots[0] + 1 if roots else 1]):
-        candidates = [*folder.glob(ending), *folder.glob(f"*_{ending}")]
-        applying = [
-            file
-            for file in candidates
-            if len(entities(file)) == file.name.count("_") and entities(file).items() <= own
-        ]
-        found += sorted(applying, key=lambda file: (len(entities(file)), file))
-    return found
+    dataset, inside, file = _located(path, root)
+    suffix, dot, extension = ending.partition(".")
+    return dataset.inherited(inside, file, suffix, dot + extension)
 
 
 def read_metadata(image_path: StrPath, root: Path | None = None) -> dict[str, Any]:
-    """An image's sidecars merged, the nearest winning. Outside BIDS, its namesake .json."""
-    path = Path(image_path).absolute()
-    namesake = path.with_name(path.name.removesuffix(".gz").removesuffix(".nii") + ".json")
-    files = inherited(path, "bold.json", root)
-    if namesake not in files and namesake.exists():
-        files.append(namesake)
-    metadata: dict[str, Any] = {}
-    for file in files:
-        metadata.update(read_json(file))
-    return metadata
+    """A series' sidecars merged, the nearest winning. Outside BIDS, its namesake .json."""
+    return sidecar_metadata(*_located(image_path, root))
 
 
 def sidecar_field(path: StrPath, metadata: dict[str, Any], key: str) -> Any:

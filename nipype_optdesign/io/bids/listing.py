@@ -1,0 +1,178 @@
+"""The files of a BIDS folder, known by their names. Only the part below its top is looked at."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ...errors import InputError
+from ..names import modern_name
+from ..text import read_text
+
+#: Files that differ in one of these were acquired apart. Any other entity only multiplies files.
+ACQUISITION = ("sub", "ses", "task", "acq", "dir", "run")
+#: The versions that a scanner gives of one acquisition.
+VERSIONS = ("ce", "rec", "echo", "part", "chunk")
+#: Where a preprocessed image lies.
+GRID = ("space", "cohort", "res", "den")
+DERIVED = (*GRID, "hemi", "desc")
+
+#: Each kind of series by its extension, in the order of preference.
+KINDS = {
+    ".nii.gz": "volume",
+    ".nii": "volume",
+    ".dtseries.nii": "cifti",
+    ".func.gii": "gifti",
+    ".snirf": "nirs",
+}
+
+_LABEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9+]*")
+
+#: fMRIPrep's own .bidsignore hides these results from the validator, not from their users.
+_HIDDEN_RESULTS = ("*_bold.func.gii", "*.func.gii", "*.dtseries.nii", "*_bold.dtseries.nii")
+
+
+def plain_value(key: str, value: str) -> str:
+    """``run-01`` and ``run-1`` are the same."""
+    numbered = key in ("run", "echo", "chunk", "res") and value.isdecimal()
+    return (value.lstrip("0") or "0") if numbered else value
+
+
+@dataclass(frozen=True, eq=False)
+class BidsFile:
+    """A file's path, and the parts of its name."""
+
+    path: Path
+    entities: dict[str, str]
+    suffix: str
+    extension: str
+    #: Whether all before the suffix is ``key-value`` pairs, each key once.
+    regular: bool
+
+    @classmethod
+    def parse(cls, path: Path) -> "BidsFile":
+        stem, dot, extension = modern_name(path.name).partition(".")
+        *parts, suffix = stem.split("_")
+        pairs = [part.split("-", 1) for part in parts if "-" in part]
+        entities = {key: plain_value(key, value) for key, value in pairs}
+        regular = len(entities) == len(parts)
+        return cls(path, entities, suffix, dot + extension, regular)
+
+    def get(self, key: str) -> str:
+        """An entity's value; empty if the name has none."""
+        return self.entities.get(key, "")
+
+    @cached_property
+    def acquisition(self) -> tuple[str, ...]:
+        return tuple(map(self.get, ACQUISITION))
+
+    @property
+    def kind(self) -> str:
+        return KINDS.get(self.extension, "")
+
+    @property
+    def is_series(self) -> bool:
+        suffix = "nirs" if self.kind == "nirs" else "bold"
+        named = self.path.name.startswith("sub-") and bool(self.get("sub"))
+        return named and bool(self.kind) and self.suffix == suffix
+
+    @property
+    def is_preprocessed(self) -> bool:
+        """fMRIPrep gives its surfaces no ``desc``."""
+        described = ("preproc", "") if self.kind in ("gifti", "cifti") else ("preproc",)
+        return self.is_series and self.kind != "nirs" and self.get("desc") in described
+
+
+def entries(folder: Path) -> list[str]:
+    """The names in a folder, sorted, without hidden ones."""
+    try:
+        return sorted(name for name in os.listdir(folder) if not name.startswith("."))
+    except PermissionError:
+        raise InputError(f"{folder} cannot be read: permission denied.") from None
+    except OSError:
+        return []
+
+
+class Dataset:
+    """A raw or derived data set. Each folder is listed once, and only when it is needed."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._listed: dict[Path, list[BidsFile]] = {}
+
+    @cached_property
+    def subjects(self) -> list[str]:
+        """The labels of the subjects' folders."""
+        names = (name for name in entries(self.root) if name.startswith("sub-"))
+        return [name[4:] for name in names if self._is_listed_folder(self.root / name)]
+
+    def _is_listed_folder(self, path: Path) -> bool:
+        return path.is_dir() and not self._ignores(f"{path.name}/")
+
+    def files_in(self, folder: Path) -> list[BidsFile]:
+        if folder not in self._listed:
+            names = (name for name in entries(folder) if "." in name)
+            self._listed[folder] = [BidsFile.parse(folder / name) for name in names]
+        return self._listed[folder]
+
+    def files(self, datatype: str, subjects: Sequence[str] = ()) -> Iterator[BidsFile]:
+        """All in the subjects' ``func`` or ``nirs`` folders, but for series in .bidsignore."""
+        for subject in self.subjects:
+            if subjects and subject not in subjects:
+                continue
+            top = self.root / f"sub-{subject}"
+            sessions = (top / name for name in entries(top) if name.startswith("ses-"))
+            for folder in (top, *sessions):
+                found = self.files_in(folder / datatype)
+                yield from (file for file in found if not (file.kind and self.ignores(file)))
+
+    def inside(self, file: BidsFile) -> Path:
+        return Path(*file.path.parts[len(self.root.parts) :])
+
+    def ignores(self, file: BidsFile) -> bool:
+        return self._ignores(self.inside(file).as_posix())
+
+    @cached_property
+    def _ignores(self) -> Callable[[str], bool]:
+        path = self.root / ".bidsignore"
+        if not path.is_file():
+            return lambda name: False
+        from pathspec import GitIgnoreSpec
+
+        lines = [line.strip() for line in read_text(path, allow_empty=True).split("\n")]
+        try:
+            spec = GitIgnoreSpec.from_lines(line for line in lines if line not in _HIDDEN_RESULTS)
+        except (ValueError, re.error) as error:
+            raise InputError(f"{path}: {error}. Mend or remove that line.") from None
+        return spec.match_file
+
+    def is_well_named(self, file: BidsFile, keys: Sequence[str]) -> bool:
+        """Whether a series has a task, no entity but ``keys``, and lies in its own folder."""
+        folders = [f"{key}-{file.get(key)}" for key in ("sub", "ses") if file.get(key)]
+        return (
+            file.regular
+            and "task" in file.entities
+            and all(key in keys and _LABEL.fullmatch(label) for key, label in file.entities.items())
+            and all(file.entities.get(key, "1").isdecimal() for key in ("run", "echo"))
+            and list(self.inside(file).parts[:-2]) == folders
+        )
+
+    def above(self, inside: Path, suffix: str, extension: str) -> list[tuple[int, BidsFile]]:
+        """Files of a type in the folders that lead to ``inside``, each with its folder's depth."""
+        return [
+            (depth, file)
+            for depth, folder in enumerate(reversed(inside.parents))
+            for file in self.files_in(self.root / folder)
+            if file.suffix == suffix and file.extension == extension and file.regular
+        ]
+
+    def inherited(self, inside: Path, file: BidsFile, suffix: str, extension: str) -> list[Path]:
+        """Those of them that apply to ``file``, nearest last."""
+        found = [
+            (depth, len(other.entities), other.path)
+            for depth, other in self.above(inside, suffix, extension)
+            if other.entities.items() <= file.entities.items()
+        ]
+        return [path for *_, path in sorted(found)]

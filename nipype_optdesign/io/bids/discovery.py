@@ -158,10 +158,9 @@ class _Search:
         options = self.options
         check_chosen("subject", self.named, self.on_disk)
         if not self.derived and (options.space or options.resolution):
-            way_out = "drop --ignore" if options.ignore_derivatives else "give -"
-            raise InputError(
-                f"--space and --resolution need fMRIPrep's images: {way_out}-derivatives."
-            )
+            ignoring = options.ignore_derivatives
+            way_out = "drop --ignore-derivatives" if ignoring else "give --derivatives"
+            raise InputError(f"--space and --resolution need fMRIPrep's images: {way_out}.")
         files = self.filters.apply(self._series(self.derived or self.raw))
         check_chosen("task", self.tasks, values(files, "task"))
         check_chosen("session", self.sessions, values(having(files, "task", self.tasks), "ses"))

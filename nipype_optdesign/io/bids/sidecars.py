@@ -61,12 +61,15 @@ def _seconds(metadata: dict[str, Any], key: str, path: StrPath) -> float | None:
 
 def run_timing(
     path: StrPath,
-    image: nib.Nifti1Image,
+    image: nib.Nifti1Image | float,
     metadata: dict[str, Any],
     tr: float | None = None,
     start_time: float | None = None,
 ) -> tuple[float, float]:
-    """The repetition time and the first volume's time: as given, else sidecar, else header."""
+    """The repetition time and the first volume's time: as given, else sidecar, else header.
+
+    A file that is no NIfTI image gives its own TR as ``image``, or 0.0 for none.
+    """
     if "VolumeTiming" in metadata:
         raise InputError(
             f"{path} has VolumeTiming in its sidecar. Unevenly spaced volumes are not supported, "
@@ -75,7 +78,7 @@ def run_timing(
     stated = {
         "--tr": tr,
         "the sidecar": _seconds(metadata, "RepetitionTime", path),
-        "the header": header_tr(image) or None,
+        "the header": (image if isinstance(image, float) else header_tr(image)) or None,
     }
     known = [(source, value) for source, value in stated.items() if value is not None]
     if not known:

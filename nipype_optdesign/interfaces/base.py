@@ -1,5 +1,10 @@
-"""Nipype traits from declared options."""
+"""Nipype traits from declared options, and what Nipype's cache and scheduler must know."""
 
+import hashlib
+import os
+import re
+import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +16,8 @@ from nipype.interfaces.base import (
     traits,
 )
 
+from .. import __version__
+from ..errors import InputError
 from ..options.base import REQUIRED, Option, Options, declared
 
 _SCALARS = {bool: traits.Bool, int: traits.Int, float: traits.Float, str: traits.Str}
@@ -23,6 +30,20 @@ class _Several(InputMultiObject):
         if isinstance(value, list | tuple) and not value:
             return traits.List.validate(self, owner, name, [])
         return super().validate(owner, name, list(value) if isinstance(value, tuple) else value)
+
+
+def thread_traits() -> dict[str, Any]:
+    """The scheduler reads and sets ``num_threads``, so ``nprocs`` is kept equal to it."""
+
+    def follow(name: str) -> Any:
+        return lambda self, value: setattr(self, name, value)
+
+    return {
+        "nprocs": traits.Int(nohash=True, desc="Threads. Default in a workflow: 1."),
+        "num_threads": traits.Int(nohash=True, desc="The same, under Nipype's name."),
+        "_nprocs_changed": follow("num_threads"),
+        "_num_threads_changed": follow("nprocs"),
+    }
 
 
 def _trait(item: Option) -> Any:
@@ -42,21 +63,82 @@ def _trait(item: Option) -> Any:
     return _Several(one(), hash_files=item.kind is Path, **details)
 
 
+def files(desc: str, **details: Any) -> Any:
+    """An input of one or more files, which may be lists of files, as a join or MapNode gives."""
+    either = traits.Either(File(exists=True), traits.List(File(exists=True)))
+    return InputMultiObject(either, desc=desc, **details)
+
+
+def flat(value: Any) -> list[Any] | None:
+    """An input's values as one list, or None where it is not set."""
+    if not isinstance(value, list | tuple):
+        return None if optional(value) is None else [value]
+    return [item for part in value for item in flat(part) or ()]
+
+
+class InputSpec(BaseInterfaceInputSpec):
+    """Its hash also covers our version, and the files that are read but are no input."""
+
+    def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
+        from ..api.companions import companions, fingerprint
+
+        listed, value = super().get_hashval(hash_method)
+        given = {name: flat(value) for name, value in self.get_traitsfree().items()}
+        seen = [__version__]
+        with suppress(InputError, OSError):  # the node will say what is wrong when it runs
+            seen += map(fingerprint, companions(given))
+        digest = hashlib.sha256(repr([value, seen]).encode()).hexdigest()[:32]
+        return [*listed, ("also_read", seen)], digest
+
+
 def input_spec(options: type[Options]) -> Any:
     """A base for an input spec, with a trait for each option; unset ones keep their defaults.
 
     Assign it to a name annotated ``Any``, and derive the interface's spec from that name.
     """
     members = {item.name: _trait(item) for item in declared(options)}
-    return type(BaseInterfaceInputSpec)(
-        f"_{options.__name__}Spec", (BaseInterfaceInputSpec,), members
-    )
+    if "nprocs" in members:
+        members |= thread_traits()
+    return type(BaseInterfaceInputSpec)(f"_{options.__name__}Spec", (InputSpec,), members)
 
 
 def given(inputs: Any, options: type[Options]) -> dict[str, Any]:
     """The options that are set on an interface, as keywords for its Python call."""
     values = {item.name: getattr(inputs, item.name) for item in declared(options)}
-    return {name: value for name, value in values.items() if isdefined(value)}
+    if "nprocs" in values:
+        values["nprocs"] = threads(inputs)
+    return {name: value for name, value in values.items() if optional(value) is not None}
+
+
+def threads(inputs: Any) -> int | None:
+    """The threads that the scheduler has reserved; outside a workflow, any number."""
+    return optional(inputs.nprocs) or (1 if _in_workflow(".") else None)
+
+
+def _in_workflow(folder: str) -> bool:
+    return os.path.exists(os.path.join(folder, "_node.pklz"))
+
+
+def lasting_folder(runtime: Any) -> Path:
+    """A folder for files that belong together, of which Nipype deletes none as unconnected.
+
+    It spares only ``_nipype``, a name that a DataSink would copy into its paths, so the files
+    are named through a link.
+    """
+    if not _in_workflow(runtime.cwd):
+        return Path(runtime.cwd)
+    folder, link = Path(runtime.cwd, "_nipype"), Path(runtime.cwd, "out")
+    folder.mkdir(exist_ok=True)
+    with suppress(OSError):  # a file system without links
+        link.symlink_to(folder.name, target_is_directory=True)
+    return link if link.exists() else folder
+
+
+def sinkable(path: Path) -> str:
+    """``run-01/design.tsv`` as ``run-01_design.tsv``, since a DataSink keeps only the name."""
+    if not re.fullmatch(r"run-\d+", path.parent.name):
+        return str(path)
+    return str(shutil.copyfile(path, path.parent.with_name(f"{path.parent.name}_{path.name}")))
 
 
 def optional(value: Any) -> Any:

@@ -3,16 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 from nipype.interfaces.base import (
-    BaseInterfaceInputSpec,
     File,
-    InputMultiObject,
     SimpleInterface,
     TraitedSpec,
     traits,
 )
 
 from ..options.matrix import FirstLevelOptions
-from .base import given, input_spec, optional
+from .base import InputSpec, files, flat, given, input_spec, lasting_folder, optional, sinkable
 
 if TYPE_CHECKING:
     from ..api.first_level.fitting import FirstLevelResult
@@ -58,12 +56,10 @@ def _outputs(result: "FirstLevelResult") -> dict[str, Any]:
 
 
 class _FirstLevelGLMInputSpec(_Options):
-    bold_files = InputMultiObject(File(exists=True), mandatory=True, desc="One subject's runs.")
-    events_files = InputMultiObject(
-        File(exists=True), mandatory=True, desc="BIDS events for each run, or one file for all."
-    )
+    bold_files = files("One subject's runs.", mandatory=True)
+    events_files = files("BIDS events for each run, or one file for all.", mandatory=True)
     mask_file = File(exists=True, desc="The voxels to fit. Default: all that are not dark.")
-    confounds_files = InputMultiObject(File(exists=True), desc="A confounds table for each run.")
+    confounds_files = files("A confounds table for each run.")
 
 
 class _FirstLevelGLMOutputSpec(_MapsOutputSpec):
@@ -80,25 +76,23 @@ class FirstLevelGLM(SimpleInterface):
         from ..api.first_level.fitting import first_level
 
         result = first_level(
-            self.inputs.bold_files,
-            self.inputs.events_files,
+            flat(self.inputs.bold_files),
+            flat(self.inputs.events_files),
             optional(self.inputs.mask_file),
-            optional(self.inputs.confounds_files),
-            output_dir=runtime.cwd,
+            flat(self.inputs.confounds_files),
+            output_dir=lasting_folder(runtime),
             overwrite=True,
             **given(self.inputs, FirstLevelOptions),
         )
-        self._results = _outputs(result) | {"design_files": list(map(str, result.design_files))}
+        self._results = _outputs(result) | {
+            "design_files": list(map(sinkable, result.design_files))
+        }
         return runtime
 
 
-class _CombineRunsInputSpec(BaseInterfaceInputSpec):
-    summary_files = InputMultiObject(
-        File(exists=True), mandatory=True, desc="The summary_file of each FirstLevelGLM."
-    )
-    run_files = traits.Any(
-        desc="Connect each FirstLevelGLM's run_files, or Nipype deletes them as unneeded."
-    )
+class _CombineRunsInputSpec(InputSpec):
+    summary_files = files("The summary_file of each FirstLevelGLM.", mandatory=True)
+    run_files = traits.Any(desc="Not needed: these files stay beside each summary_file.")
     report = traits.Bool(True, usedefault=True, desc="Write report.html.")
 
 
@@ -112,8 +106,8 @@ class CombineRuns(SimpleInterface):
         from ..api.first_level.fitting import combine_runs
 
         result = combine_runs(
-            self.inputs.summary_files,
-            output_dir=runtime.cwd,
+            flat(self.inputs.summary_files),
+            output_dir=lasting_folder(runtime),
             overwrite=True,
             report=self.inputs.report,
         )

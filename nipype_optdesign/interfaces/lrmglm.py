@@ -2,14 +2,18 @@
 
 from typing import Any
 
-from nipype.interfaces.base import File, InputMultiObject, SimpleInterface, TraitedSpec, traits
+from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
+from nipype.utils.filemanip import related_filetype_sets
 
 from ..options.lrmglm import LRMGLMOptions, SummaryOptions
-from .base import given, input_spec, optional
+from .base import files, flat, given, input_spec, optional
 
 _SummaryOptions: Any = input_spec(SummaryOptions)
 _LRMGLMOptions: Any = input_spec(LRMGLMOptions)
 _MASK = "The voxels to analyse; by default those that carry a signal."
+
+# As with Analyze's .hdr and .img, Nipype then keeps and copies a model's two files together.
+related_filetype_sets.append((".json", ".npz"))
 
 
 class _SummarizeRunInputSpec(_SummaryOptions):
@@ -46,11 +50,11 @@ class SummarizeRun(SimpleInterface):
 
 
 class _LRMGLMInputSpec(_LRMGLMOptions):
-    bold_files = InputMultiObject(File(exists=True), desc="Preprocessed runs on one grid.")
-    events_files = InputMultiObject(File(exists=True), desc="One a run, or one for all.")
-    confounds_files = InputMultiObject(File(exists=True), desc="A confounds table a run.")
+    bold_files = files("Preprocessed runs on one grid.")
+    events_files = files("One a run, or one for all.")
+    confounds_files = files("A confounds table a run.")
     mask_file = traits.Either(None, File(exists=True), desc=_MASK)
-    summary_files = InputMultiObject(File(exists=True), desc="In place of the runs.")
+    summary_files = files("In place of the runs.")
     subjects = traits.List(
         traits.Either(traits.Str, traits.Int),
         hash_files=False,
@@ -67,6 +71,7 @@ class _LRMGLMOutputSpec(TraitedSpec):
     cluster_table = File(exists=True, desc="Each cluster's size, peak and differences.")
     hrf_files = traits.List(File(exists=True), desc="Each condition's HRF, the compared first.")
     model_file = File(exists=True, desc="The saved model, for load_comparison.")
+    model_arrays = File(exists=True, desc="Its arrays, which Nipype keeps and sinks with it.")
     report = File(exists=True, desc="A self-contained HTML report.")
     out_files = traits.List(File(exists=True), desc="Every file written.")
     finding = traits.Str(desc="The result in a sentence or two.")
@@ -89,21 +94,21 @@ class LRMGLM(SimpleInterface):
 
         inputs = self.inputs
         result = compare_conditions(
-            optional(inputs.bold_files),
-            optional(inputs.events_files),
+            flat(inputs.bold_files),
+            flat(inputs.events_files),
             optional(inputs.mask_file),
-            summary_files=optional(inputs.summary_files),
+            summary_files=flat(inputs.summary_files),
             subjects=optional(inputs.subjects),
-            confounds_files=optional(inputs.confounds_files),
+            confounds_files=flat(inputs.confounds_files),
             output_dir=runtime.cwd,
             **given(inputs, LRMGLMOptions),
         )
-        files = {key: str(path) for key, path in result.files.items()}
+        written = {key: str(path) for key, path in result.files.items()}
         offered = self.output_spec().trait_names()
         self._results.update(
-            {key: path for key, path in files.items() if key in offered},
-            hrf_files=[path for key, path in files.items() if key.startswith("hrf:")],
-            out_files=list(files.values()),
+            {key: path for key, path in written.items() if key in offered},
+            hrf_files=[path for key, path in written.items() if key.startswith("hrf:")],
+            out_files=list(written.values()),
             finding=result.finding,
             n_selected=result.n_selected,
             errors_controlled=result.comparison.errors_controlled,

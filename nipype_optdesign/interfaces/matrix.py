@@ -4,7 +4,6 @@ from typing import Any
 
 from nipype.interfaces.base import (
     File,
-    InputMultiObject,
     OutputMultiObject,
     SimpleInterface,
     TraitedSpec,
@@ -12,7 +11,7 @@ from nipype.interfaces.base import (
 )
 
 from ..options.matrix import MatrixOptions
-from .base import given, input_spec, optional
+from .base import files, flat, given, input_spec, sinkable
 
 _Options: Any = input_spec(MatrixOptions)
 
@@ -22,10 +21,8 @@ def _per_run(desc: str) -> Any:
 
 
 class _OptimalDesignMatrixInputSpec(_Options):
-    events_file = InputMultiObject(
-        File(exists=True), desc="BIDS events for each run, or one run's FSL three-column files."
-    )
-    confounds_file = InputMultiObject(File(exists=True), desc="A confounds table for each run.")
+    events_file = files("BIDS events for each run, or one run's FSL three-column files.")
+    confounds_file = files("A confounds table for each run.")
 
 
 class _OptimalDesignMatrixOutputSpec(TraitedSpec):
@@ -57,14 +54,14 @@ class OptimalDesignMatrix(SimpleInterface):
         from ..api.matrix.optimal import optimal_matrix
 
         result = optimal_matrix(
-            optional(self.inputs.events_file),
-            confounds_file=optional(self.inputs.confounds_file),
+            flat(self.inputs.events_file),
+            confounds_file=flat(self.inputs.confounds_file),
             output_dir=runtime.cwd,
             overwrite=True,
             **given(self.inputs, MatrixOptions),
         )
         self._results: dict[str, Any] = {"finding": result.finding}
-        for files in result.files if isinstance(result.files, list) else [result.files]:
-            for kind, path in files.items():
-                self._results.setdefault(f"{kind}_file", []).append(str(path))
+        for own in result.files if isinstance(result.files, list) else [result.files]:
+            for kind, path in own.items():
+                self._results.setdefault(f"{kind}_file", []).append(sinkable(path))
         return runtime

@@ -6,7 +6,7 @@ from typing import Any
 from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
 
 from ..options.preprocess import PreprocessOptions
-from .base import given, input_spec, optional
+from .base import given, input_spec, lasting_folder, optional
 
 _Options: Any = input_spec(PreprocessOptions)
 
@@ -14,9 +14,7 @@ _Options: Any = input_spec(PreprocessOptions)
 class _PreprocessInputSpec(_Options):
     bold_file = File(exists=True, mandatory=True, desc="A raw run.")
     metadata = traits.Dict(
-        hash_files=False,
-        desc="The run's merged sidecars. By default they are read, but then Nipype's cache does "
-        "not see when they change.",
+        hash_files=False, desc="The run's merged sidecars. By default they are read."
     )
     report = traits.Bool(False, usedefault=True, desc="Also write an HTML report.")
 
@@ -44,9 +42,8 @@ class Preprocess(SimpleInterface):
         result = preprocess_run(
             self.inputs.bold_file,
             optional(self.inputs.metadata),
-            # Nipype deletes unconnected outputs from any other folder. Without its sidecar, the
-            # image would be analysed with the wrong start time.
-            output_dir=Path(runtime.cwd, "_nipype"),
+            # Without its sidecar, the image would be analysed with the wrong start time.
+            output_dir=lasting_folder(runtime),
             report=self.inputs.report,
             overwrite=True,
             **given(self.inputs, PreprocessOptions),

@@ -2,16 +2,18 @@
 
 from typing import Any
 
-from nipype.interfaces.base import File, InputMultiObject, SimpleInterface, TraitedSpec, traits
+from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
 
+from ..errors import InputError
 from ..options.study import SecondLevelOptions
-from .base import given, input_spec
+from .base import files, given, input_spec, optional
 
 _Options: Any = input_spec(SecondLevelOptions)
 
 
 class _SecondLevelGLMInputSpec(_Options):
-    effect_files = InputMultiObject(File(exists=True), mandatory=True, desc="One map a subject.")
+    effect_files = files("One map a subject, or each subject's effect_maps.", mandatory=True)
+    contrast_index = traits.Int(desc="Which of each subject's maps to test, counting from 0.")
 
 
 class _SecondLevelGLMOutputSpec(TraitedSpec):
@@ -24,6 +26,23 @@ class _SecondLevelGLMOutputSpec(TraitedSpec):
     finding = traits.Str(desc="The result in one line.")
 
 
+def _one_each(inputs: Any) -> list[str]:
+    """A subject's maps of several contrasts must not pass for several subjects."""
+    maps = [own if isinstance(own, list) else [own] for own in inputs.effect_files]
+    counts, index = sorted({len(own) for own in maps}), optional(inputs.contrast_index)
+    if len(counts) > 1:
+        raise InputError(
+            f"Some subjects have {counts[0]} effect map(s), and others {counts[-1]}. "
+            "Give each FirstLevelGLM the same contrast."
+        )
+    if (index is None and counts != [1]) or not 0 <= (index or 0) < counts[0]:
+        raise InputError(
+            f"Each subject has {counts[0]} effect map(s). Choose one with contrast_index, from 0 "
+            "in the order of FirstLevelGLM's contrast_names."
+        )
+    return [own[index or 0] for own in maps]
+
+
 class SecondLevelGLM(SimpleInterface):
     """A one-sample test of first-level effects, with a corrected threshold."""
 
@@ -34,7 +53,7 @@ class SecondLevelGLM(SimpleInterface):
         from ..api.second_level import second_level
 
         options = given(self.inputs, SecondLevelOptions)
-        result = second_level(self.inputs.effect_files, output_dir=runtime.cwd, **options)
+        result = second_level(_one_each(self.inputs), output_dir=runtime.cwd, **options)
         names = {"clusters": "cluster_table", "summary": "summary_file"}
         for key, path in result.files.items():
             self._results[names.get(key, f"{key}_map")] = str(path)

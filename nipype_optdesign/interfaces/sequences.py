@@ -6,7 +6,6 @@ from typing import Any
 from nipype.interfaces.base import (
     Bunch,
     File,
-    InputMultiObject,
     SimpleInterface,
     TraitedSpec,
     traits,
@@ -14,7 +13,7 @@ from nipype.interfaces.base import (
 
 from ..api.sequences import evaluate, generate
 from ..options.sequences import EvaluateOptions, GenerateOptions
-from .base import given, input_spec, optional
+from .base import files, flat, given, input_spec, optional
 
 _GenerateOptionsSpec: Any = input_spec(GenerateOptions)
 _EvaluateOptionsSpec: Any = input_spec(EvaluateOptions)
@@ -71,10 +70,9 @@ class GenerateDesign(SimpleInterface):
 
 
 class _EvaluateDesignInputSpec(_EvaluateOptionsSpec):
-    events_files = InputMultiObject(
-        File(exists=True),
+    events_files = files(
+        "BIDS events for each run, one run's FSL three-column files, or AFNI timing files.",
         mandatory=True,
-        desc="BIDS events for each run, one run's FSL three-column files, or AFNI timing files.",
     )
 
 
@@ -95,7 +93,7 @@ class EvaluateDesign(SimpleInterface):
     def _run_interface(self, runtime: Any) -> Any:
         options = given(self.inputs, EvaluateOptions)
         result = evaluate(
-            self.inputs.events_files, output_dir=runtime.cwd, overwrite=True, **options
+            flat(self.inputs.events_files), output_dir=runtime.cwd, overwrite=True, **options
         )
         self._results.update(
             scores=result.scores,

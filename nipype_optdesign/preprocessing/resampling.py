@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import nibabel as nib
-import niimath
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -21,6 +20,18 @@ MIN_VOLUMES = 5
 #: The bytes of a NIfTI-1 file before its data.
 _DATA = 352
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+
+def find_niimath() -> str:
+    """The program, which is not installed with the package where it would have to be compiled."""
+    try:
+        import niimath
+    except ImportError:
+        raise InputError(
+            "Preprocessing raw images needs niimath: pip install 'nipype_optdesign[preprocess]' "
+            "(from Python 3.14 on, that needs a C compiler). Or use fMRIPrep's images."
+        ) from None
+    return str(niimath.bin)
 
 
 def series_header(grid: Grid, n_volumes: int, tr: float) -> nib.Nifti1Header:
@@ -69,7 +80,7 @@ class Resampler:
 
     def _run(self, *arguments: str) -> None:
         done = subprocess.run(
-            [niimath.bin, "bold.nii", "-gz", "0", *arguments],
+            [find_niimath(), "bold.nii", "-gz", "0", *arguments],
             cwd=self._folder,
             env={**os.environ, "OMP_NUM_THREADS": "1", "FSLOUTPUTTYPE": "NIFTI"},
             capture_output=True,

@@ -1,8 +1,11 @@
 """The BIDS App as a Python call."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
+
+from nipype.pipeline import Workflow
 
 from ..api.study.checks import CheckedRun, check_grids, check_options, check_run, t_contrasts
 from ..errors import InputError, note, quoted
@@ -18,7 +21,9 @@ from ..io.text import StrPath, read_json
 from ..options.app import AnalysisOptions, split_options
 from ..options.study import SelectionOptions
 from ..progress import Progress
-from .execution import choose_plugin, claim, run_workflow, waits
+from .execution.choice import choose_plugin, waits
+from .execution.locks import claim
+from .execution.running import run_workflow
 from .study import grouped, init_group_wf, init_participant_wf, subject_wf_name
 
 _MAX_LISTED = 5
@@ -100,6 +105,9 @@ def run_study(
     for node, error in failures.items():
         if (subject := owners.get([*node.split("."), ""][1], "")) == "":
             raise error
+        image = _image_of(workflow, node)
+        if image not in str(error):
+            error = type(error)(f"{image}: {error}")
         problems.setdefault(subject, error)
     if problems:
         others = len({run.subject for run in runs} - problems.keys())
@@ -108,6 +116,11 @@ def run_study(
     if not waits(plugin[0]):
         return StudyResult(f"The jobs are submitted; their results will go to {output}.", [], [])
     return _result(output, runs, settings, group)
+
+
+def _image_of(workflow: Workflow, node: str) -> str:
+    """The name of the run that a node, or a preprocessing workflow round it, works on."""
+    return getattr(workflow.get_node(".".join(node.split(".")[1:3])), "run_name", "")
 
 
 def _usable_runs(study: Study, settings: AnalysisOptions, skip_tasks: bool) -> list[CheckedRun]:
@@ -157,14 +170,18 @@ def _check_task(
 
 
 def _summary(problems: dict[str, Exception], ending: str) -> Exception:
-    """One line for all the subjects who failed, with the first one's cause."""
-    subjects = [f"sub-{subject}" for subject in sorted(problems)]
-    listed = ", ".join(subjects[:_MAX_LISTED])
+    """One line for all the subjects who failed, with the causes of the first few."""
+    subjects = sorted(problems)
+    listed = ", ".join(f"sub-{subject}" for subject in subjects[:_MAX_LISTED])
     if len(subjects) > _MAX_LISTED:
         listed += f" and {len(subjects) - _MAX_LISTED} more"
-    cause = problems[min(problems)]
-    first = f"; {subjects[0]}" if len(subjects) > 1 else ""
-    return type(cause)(f"Cannot analyse {listed}{first}: {cause}{ending}")
+    # Causes that differ only in their numbers are one.
+    kinds = grouped(subjects, lambda subject: re.sub(r"\d+", "", str(problems[subject])))
+    causes = [f"sub-{first}: {problems[first]}" for first, *_ in kinds.values()][:_MAX_LISTED]
+    text = f"{listed}; {' '.join(causes)}" if len(subjects) > 1 else causes[0]
+    faults = [error for error in problems.values() if not isinstance(error, InputError)]
+    again = " The same command resumes." if faults else ""
+    return (OSError if faults else InputError)(f"Cannot analyse {text}{ending}{again}")
 
 
 def _result(

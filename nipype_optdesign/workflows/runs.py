@@ -53,6 +53,7 @@ class RunNodes:
             if own
             else init_preprocess_wf(name=name, mem_gb=self.run.preprocess_gb, **settings)
         )
+        steps.run_name = self.run.bold_file.name
         inputs = steps.get_node("inputnode").inputs
         inputs.bold_file = str(self.run.bold_file)
         if "metadata" in inputs.get():
@@ -66,6 +67,7 @@ class RunNodes:
         run = self.run
         settings = {**settings, "tr": run.tr, "start_time": run.start_time}
         node = Node(interface(**settings), f"{name}_{digest(self.key, settings)}", mem_gb=mem_gb)
+        node.run_name = run.bold_file.name
         self.workflow.add_nodes([node])
         for input in ("bold_file", "events_file", "mask_file", "confounds_file", "start_time"):
             target = input if input in node.inputs.get() else f"{input}s"

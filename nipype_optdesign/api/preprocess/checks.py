@@ -13,7 +13,7 @@ from ...io.images import open_series
 from ...io.text import StrPath
 from ...model.arrays import FloatArray
 from ...options.preprocess import MAX_SERIES_VALUES, PreprocessOptions
-from ...preprocessing.resampling import MIN_VOLUMES
+from ...preprocessing.resampling import MIN_VOLUMES, find_niimath
 from ...preprocessing.template import common_grid
 
 _MM = {1: 1000.0, 3: 0.001}  # NIfTI's codes for metres and microns
@@ -94,6 +94,7 @@ def plan_run(
             f"{bold_file} cannot be registered to the template: {reason} "
             "Analyse it as it is (--preprocess none), or use fMRIPrep."
         )
+    find_niimath()
     check_length(bold_file, n_volumes, options.dummy_scans or 0)
     if not image.header["sform_code"] and not image.header["qform_code"]:
         note(f"{bold_file} states no orientation. LAS is assumed: left and right may be swapped.")

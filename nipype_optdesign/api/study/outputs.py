@@ -1,8 +1,9 @@
 """A study's results under their BIDS names, with sidecars, provenance and a report."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,15 @@ from ...io.text import read_json, write_json
 from ...model.contrasts import contrast_labels
 from ...reports.study import group_page, subject_page
 
-_LIBRARIES = ("nipype", "nilearn", "nibabel", "numpy", "scipy", "niimath")
+_LIBRARIES = ("nipype", "nilearn", "nibabel", "numpy", "scipy", "niimath", "mne")
+
+
+def _versions() -> dict[str, str]:
+    versions = {"nipype_optdesign": __version__}
+    for name in _LIBRARIES:
+        with suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ class _Outputs:
             "notes": page.notes,
             "sources": self.about["sources"],
             "options": self.about["options"],
-            "software": {"nipype_optdesign": __version__, **{n: version(n) for n in _LIBRARIES}},
+            "software": _versions(),
         }
         self.add_json("provenance.json", provenance)
         self.files[self.about["report"]] = str(page.write(self.folder / "report.html"))

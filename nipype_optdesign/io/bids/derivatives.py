@@ -2,12 +2,15 @@
 
 import hashlib
 import os
+import re
 import shutil
 from collections.abc import Mapping, Sequence
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 from ... import __version__
-from ...errors import InputError
+from ...errors import InputError, listing, note
 from ...model.contrasts import contrast_label
 from ..atomic import STAGING_PREFIX, check_output, staged
 from ..names import run_stem, safe_name
@@ -19,6 +22,8 @@ _NAME = "nipype_optdesign"
 #: For each result, the checksums of the files that we wrote: those, and no others, are ours.
 _LEDGERS = ".optdesign"
 _LEDGER_VERSION = 1
+#: Where a group result goes when another analysis takes its name.
+_REPLACED = ".replaced"
 
 #: Statistical maps and reports are a convention that BIDS has not adopted.
 _IGNORED = ("*.html", "*_statmap.*", "*_design.*", "*_contrasts.*", "*_provenance.json", "group")
@@ -114,6 +119,47 @@ def _write_ledger(path: Path, files: dict[str, list[str]]) -> None:
         write_json(stage / path.name, {"format_version": _LEDGER_VERSION, "files": files})
 
 
+def _what_changed(output_dir: Path, files: Mapping[str, StrPath]) -> str:
+    """How the result that has these names differs from the new one, by their provenance."""
+    names = [n for n in files if n.endswith("_provenance.json") and (output_dir / n).is_file()]
+    if not names:
+        return ""
+    try:
+        old = read_json(output_dir / names[0])
+    except InputError:
+        return "unknown settings"
+    new, changes = read_json(files[names[0]]), []
+    if old.get("sources") != new["sources"]:
+        before, now = _subjects(old), _subjects(new)
+        changes.append(
+            f"other subjects (only then: {listing(sorted(before - now), 5)}; "
+            f"only now: {listing(sorted(now - before), 5)})"
+            if before != now
+            else "other runs"
+        )
+    was, options = old.get("options", {}), new["options"]
+    if other := sorted(name for name in {*was, *options} if was.get(name) != options.get(name)):
+        changes.append("another " + ", ".join(f"--{name.replace('_', '-')}" for name in other))
+    if not changes and any(old.get(key) != new.get(key) for key in ("inputs", "finding")):
+        changes.append("files or software that have changed since")
+    return " and ".join(changes)
+
+
+def _subjects(provenance: Mapping[str, Any]) -> set[str]:
+    return set(re.findall(r"\bsub-[A-Za-z0-9+]+", " ".join(provenance.get("sources", ()))))
+
+
+def _set_aside(output_dir: Path, result: str, names: set[str]) -> Path:
+    folders = (output_dir / _REPLACED / f"{result}_{number}" for number in count(1))
+    folder = next(folder for folder in folders if not folder.exists())
+    folder.parent.mkdir(exist_ok=True)
+    with staged(folder) as stage:
+        for name in names:
+            (stage / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(output_dir / name, stage / name)
+    return folder
+
+
 def publish(
     output_dir: Path,
     result: str,
@@ -125,8 +171,8 @@ def publish(
     """Copy one result's ``files`` (by relative name) into place.
 
     A rerun replaces what an earlier run wrote for ``result``, and with ``prune`` removes the rest
-    of it. A file that someone else made or changed needs ``overwrite``. The report goes first
-    and comes last, so a result with a report is whole.
+    of it, after keeping a copy if it was another analysis. A file that someone else made or changed
+    needs ``overwrite``. The report goes first and comes last, so a result with a report is whole.
     """
     ledger_path = output_dir / _LEDGERS / f"{result}.json"
     ledger = _read_ledger(ledger_path)
@@ -144,6 +190,9 @@ def publish(
             f"{output_dir / foreign[0]} was made or changed by someone else. "
             "Move it, or give --overwrite to replace it."
         )
+    if prune and (change := _what_changed(output_dir, files)):
+        where = "is replaced" if overwrite else f"is now in {_set_aside(output_dir, result, ours)}"
+        note(f"The earlier {result}, made with {change}, {where}.")
     for name, digest in new.items():
         ledger[name] = sorted({digest, *([present[name]] if name in ours else [])})
     _write_ledger(ledger_path, ledger)

@@ -1,0 +1,1 @@
+"""Running a workflow quietly, here or on a cluster, and saying what failed."""

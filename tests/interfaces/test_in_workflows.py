@@ -150,7 +150,7 @@ def test_designs_their_scores_and_their_matrices(tmp_path, monkeypatch):
 
     def connections():
         design = Node(GenerateDesign(**{**JITTERED, **QUICK, "n_scans": 70}), "design")
-        design.iterables = ("seed", [1, 2])
+        design.iterables = ("duration", [1, 2])
         join = JoinNode(IdentityInterface(["events"]), "join", design, "events")
         timing = {"tr": JITTERED["tr"], "n_scans": 70}
         scores = Node(EvaluateDesign(random_designs=0, **timing), "scores")
@@ -165,7 +165,7 @@ def test_designs_their_scores_and_their_matrices(tmp_path, monkeypatch):
         ]
 
     first = run(tmp_path, connections())
-    assert len(list(tmp_path.glob("sunk/events/_seed_*/*_events.tsv"))) == 2
+    assert len(list(tmp_path.glob("sunk/events/_duration_*/*_events.tsv"))) == 2
     assert len({path.read_text() for path in tmp_path.glob("sunk/matrix/run-0?_design.tsv")}) == 2
     assert one(tmp_path, "sunk/scores/*.json")
     assert len(first) == 4 and run(tmp_path, connections()) == first

@@ -10,10 +10,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import InputError, InputNote
+from ..errors import InputError, InputNote, merged_notes
+from ..options.calls import as_flags
 from ..progress import Progress
 
 _MAX_NOTES = 10
+_FURTHER = "further notes are in the report."
 
 
 def _say(text: str) -> None:
@@ -46,26 +48,29 @@ class _Display:
     def __init__(self) -> None:
         self.bar: Any = None
         self.stages: set[str] = set()
-        self.notes: dict[str, None] = {}
-        self.shown = 0
+        self.notes: list[str] = []
+        self.shown: set[str] = set()
+        self.lines = 0
 
     def progress(self, stage: str, fraction: float) -> None:
-        if fraction > 0:
+        starts = fraction > 0 and stage not in self.stages
+        if starts:  # notes wait for a new stage, so that those about many runs merge
+            self.stages.add(stage)
             self.show_notes()
         if sys.stderr.isatty():
             self.bar = self.bar or _start_bar()
             self.bar.update(self.bar.task_ids[0], description=stage, completed=fraction)
             if fraction >= 1:  # out of the way of whatever the command prints next
                 self.stop()
-        elif fraction > 0 and stage not in self.stages:
-            self.stages.add(stage)
+        elif starts:
             _say(f"{stage} ...")
 
     def show_notes(self) -> None:
-        lines = [*list(self.notes)[:_MAX_NOTES], "further notes are in the report."]
-        for line in lines[self.shown : len(self.notes)]:
-            _say(f"Note: {line}")
-        self.shown = len(self.notes)
+        for line in merged_notes(text for text in self.notes if text not in self.shown):
+            if self.lines <= _MAX_NOTES:
+                _say(f"Note: {line if self.lines < _MAX_NOTES else _FURTHER}")
+            self.lines += 1
+        self.shown = set(self.notes)
 
     def stop(self) -> None:
         if self.bar:
@@ -81,7 +86,7 @@ def _display() -> Iterator[Progress]:
 
         def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
             if issubclass(category, InputNote):
-                display.notes[str(message)] = None
+                display.notes.append(str(message))
             else:
                 show_warning(message, category, *rest, **more)
 
@@ -102,7 +107,7 @@ def execute(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     atexit.register(gc.freeze)
     try:
         args = parser.parse_args(argv)
-        with _display() as progress:
+        with as_flags(), _display() as progress:
             return args.run(args, progress) or 0
     except InputError as error:
         _say(f"{parser.prog}: error: {error}")

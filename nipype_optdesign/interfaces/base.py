@@ -4,7 +4,9 @@ import hashlib
 import os
 import re
 import shutil
+import warnings
 from contextlib import suppress
+from contextvars import Context
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +14,37 @@ from nipype.interfaces.base import (
     BaseInterfaceInputSpec,
     File,
     InputMultiObject,
+    SimpleInterface,
     isdefined,
     traits,
 )
 
 from .. import __version__
-from ..errors import InputError
+from ..errors import InputError, InputNote
 from ..options.base import REQUIRED, Option, Options, declared
+from ..options.calls import as_flags, as_keywords, keywords
 
 _SCALARS = {bool: traits.Bool, int: traits.Int, float: traits.Float, str: traits.Str}
+
+
+class Interface(SimpleInterface):
+    """Its errors and notes name traits."""
+
+    #: The App reads errors and notes back from files, and spells and shows them for its caller.
+    in_app = False
+
+    def run(self, *arguments: Any, **inputs: Any) -> Any:
+        run = super().run
+
+        def quietly() -> Any:
+            with as_flags(), warnings.catch_warnings():
+                warnings.simplefilter("ignore", InputNote)
+                return run(*arguments, **inputs)
+
+        if self.in_app:
+            return Context().run(quietly)
+        with as_keywords():
+            return run(*arguments, **inputs)
 
 
 class _Several(InputMultiObject):
@@ -55,7 +79,7 @@ def _trait(item: Option) -> Any:
         # Nipype would otherwise hash a file that happens to share a condition's name.
         return _SCALARS.get(item.kind, traits.Any)(hash_files=False, **details)
 
-    details: dict[str, Any] = {"desc": item.help}
+    details: dict[str, Any] = {"desc": keywords(item.help)}
     if item.default is REQUIRED:
         details["mandatory"] = True
     if item.length is None:

@@ -4,13 +4,22 @@ from typing import TYPE_CHECKING, Any
 
 from nipype.interfaces.base import (
     File,
-    SimpleInterface,
     TraitedSpec,
     traits,
 )
 
 from ..options.matrix import FirstLevelOptions
-from .base import InputSpec, files, flat, given, input_spec, lasting_folder, optional, sinkable
+from .base import (
+    InputSpec,
+    Interface,
+    files,
+    flat,
+    given,
+    input_spec,
+    lasting_folder,
+    optional,
+    sinkable,
+)
 
 if TYPE_CHECKING:
     from ..api.first_level.fitting import FirstLevelResult
@@ -66,7 +75,7 @@ class _FirstLevelGLMOutputSpec(_MapsOutputSpec):
     design_files = _maps("Each run's design matrix.")
 
 
-class FirstLevelGLM(SimpleInterface):
+class FirstLevelGLM(Interface):
     """nilearn's first-level GLM with the optimal design matrix; runs are fixed effects."""
 
     input_spec = _FirstLevelGLMInputSpec
@@ -96,7 +105,7 @@ class _CombineRunsInputSpec(InputSpec):
     report = traits.Bool(True, usedefault=True, desc="Write report.html.")
 
 
-class CombineRuns(SimpleInterface):
+class CombineRuns(Interface):
     """Combine runs that `FirstLevelGLM` fitted one by one, as fixed effects."""
 
     input_spec = _CombineRunsInputSpec

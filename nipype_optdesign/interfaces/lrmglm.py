@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
+from nipype.interfaces.base import File, TraitedSpec, traits
 from nipype.utils.filemanip import related_filetype_sets
 
 from ..options.lrmglm import LRMGLMOptions, SummaryOptions
-from .base import files, flat, given, input_spec, optional
+from .base import Interface, files, flat, given, input_spec, optional
 
 _SummaryOptions: Any = input_spec(SummaryOptions)
 _LRMGLMOptions: Any = input_spec(LRMGLMOptions)
@@ -27,7 +27,7 @@ class _SummarizeRunOutputSpec(TraitedSpec):
     summary_file = File(exists=True, desc="All that LRMGLM needs of the run.")
 
 
-class SummarizeRun(SimpleInterface):
+class SummarizeRun(Interface):
     """Reduce a run to a summary for :class:`LRMGLM`. Spread it over runs with a MapNode."""
 
     input_spec = _SummarizeRunInputSpec
@@ -80,7 +80,7 @@ class _LRMGLMOutputSpec(TraitedSpec):
     converged = traits.Bool(desc="Whether the fit converged.")
 
 
-class LRMGLM(SimpleInterface):
+class LRMGLM(Interface):
     """Find where two conditions evoke different responses (Zhang et al., 2018).
 
     Give ``bold_files`` and ``events_files``, or the ``summary_files`` of :class:`SummarizeRun`.

@@ -5,13 +5,12 @@ from typing import Any
 from nipype.interfaces.base import (
     File,
     OutputMultiObject,
-    SimpleInterface,
     TraitedSpec,
     traits,
 )
 
 from ..options.matrix import MatrixOptions
-from .base import files, flat, given, input_spec, sinkable
+from .base import Interface, files, flat, given, input_spec, sinkable
 
 _Options: Any = input_spec(MatrixOptions)
 
@@ -41,7 +40,7 @@ class _OptimalDesignMatrixOutputSpec(TraitedSpec):
     finding = traits.Str(desc="The gain and its price, in a line a run.")
 
 
-class OptimalDesignMatrix(SimpleInterface):
+class OptimalDesignMatrix(Interface):
     """Optimise a design matrix for uncertain responses, as ``optdesign matrix`` does.
 
     Each output is a file for one run, and for several a list of the runs that have such a file.

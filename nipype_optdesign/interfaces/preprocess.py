@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
+from nipype.interfaces.base import File, TraitedSpec, traits
 
 from ..options.preprocess import PreprocessOptions
-from .base import given, input_spec, lasting_folder, optional
+from .base import Interface, given, input_spec, lasting_folder, optional
 
 _Options: Any = input_spec(PreprocessOptions)
 
@@ -30,7 +30,7 @@ class _PreprocessOutputSpec(TraitedSpec):
     start_time = traits.Float(desc="The first volume's time on the events' clock, in seconds.")
 
 
-class Preprocess(SimpleInterface):
+class Preprocess(Interface):
     """Drop dummy scans, correct slice timing and motion, and resample to the common space."""
 
     input_spec = _PreprocessInputSpec

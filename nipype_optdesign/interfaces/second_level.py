@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
+from nipype.interfaces.base import File, TraitedSpec, traits
 
 from ..errors import InputError
 from ..options.study import SecondLevelOptions
-from .base import files, given, input_spec, optional
+from .base import Interface, files, given, input_spec, optional
 
 _Options: Any = input_spec(SecondLevelOptions)
 
@@ -43,7 +43,7 @@ def _one_each(inputs: Any) -> list[str]:
     return [own[index or 0] for own in maps]
 
 
-class SecondLevelGLM(SimpleInterface):
+class SecondLevelGLM(Interface):
     """A one-sample test of first-level effects, with a corrected threshold."""
 
     input_spec = _SecondLevelGLMInputSpec

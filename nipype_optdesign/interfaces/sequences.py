@@ -6,14 +6,13 @@ from typing import Any
 from nipype.interfaces.base import (
     Bunch,
     File,
-    SimpleInterface,
     TraitedSpec,
     traits,
 )
 
 from ..api.sequences import evaluate, generate
 from ..options.sequences import EvaluateOptions, GenerateOptions
-from .base import files, flat, given, input_spec, optional
+from .base import Interface, files, flat, given, input_spec, optional
 
 _GenerateOptionsSpec: Any = input_spec(GenerateOptions)
 _EvaluateOptionsSpec: Any = input_spec(EvaluateOptions)
@@ -21,6 +20,12 @@ _EvaluateOptionsSpec: Any = input_spec(EvaluateOptions)
 
 def _files(desc: str) -> Any:
     return traits.List(File(exists=True), desc=desc)
+
+
+def _bunch(fields: dict[str, Any]) -> Bunch:
+    if "pmod" in fields:
+        fields = {**fields, "pmod": [own and Bunch(**own) for own in fields["pmod"]]}
+    return Bunch(**fields)
 
 
 class _GenerateDesignInputSpec(_GenerateOptionsSpec):
@@ -37,7 +42,10 @@ class _GenerateDesignOutputSpec(TraitedSpec):
         traits.Instance(Bunch),
         desc="For SpecifyModel, whose bids_event_file input would round the timing.",
     )
-    n_scans = traits.Int(desc="Scans in each run.")
+    n_scans = traits.Either(
+        traits.Int, traits.List(traits.Int), desc="Scans in each run; a list if they differ."
+    )
+    modulators = traits.List(traits.Str, desc="The events' columns of parametric modulators.")
     tr = traits.Float(desc="Repetition time in seconds.")
     value = traits.Float(desc="The objective's value; with several subjects, the lowest.")
     spec_file = File(exists=True, desc="The resolved spec, which gives the same design again.")
@@ -45,7 +53,7 @@ class _GenerateDesignOutputSpec(TraitedSpec):
     report = File(exists=True, desc="A self-contained HTML report.")
 
 
-class GenerateDesign(SimpleInterface):
+class GenerateDesign(Interface):
     """Find the best order and timing of trials, as ``optdesign generate`` does."""
 
     input_spec = _GenerateDesignInputSpec
@@ -61,8 +69,9 @@ class GenerateDesign(SimpleInterface):
         for name in ("spec_file", "summary_file", "report"):
             self._results[name] = str(getattr(design, name))
         self._results.update(
-            subject_info=[Bunch(**fields) for fields in design.subject_info],
+            subject_info=[_bunch(fields) for fields in design.subject_info],
             n_scans=design.n_scans,
+            modulators=list(getattr(design, "modulators", ())),
             tr=design.tr,
             value=design.value,
         )
@@ -84,7 +93,7 @@ class _EvaluateDesignOutputSpec(TraitedSpec):
     report = File(exists=True, desc="A self-contained HTML report.")
 
 
-class EvaluateDesign(SimpleInterface):
+class EvaluateDesign(Interface):
     """Score events without images, as ``optdesign evaluate`` does."""
 
     input_spec = _EvaluateDesignInputSpec

@@ -12,7 +12,7 @@ from nipype.interfaces.base import (
     traits,
 )
 
-from .base import optional
+from .base import Interface, optional
 
 
 class _OutputsInputSpec(BaseInterfaceInputSpec):
@@ -31,7 +31,7 @@ class _SubjectOutputsInputSpec(_OutputsInputSpec):
     design_files = InputMultiObject(File(exists=True), mandatory=True)
 
 
-class SubjectOutputs(SimpleInterface):
+class SubjectOutputs(Interface):
     """A subject's maps, sidecars and report."""
 
     input_spec = _SubjectOutputsInputSpec
@@ -59,7 +59,7 @@ class _GroupOutputsInputSpec(_OutputsInputSpec):
     second_level_files = InputMultiObject(File(exists=True), desc="A summary a contrast.")
 
 
-class GroupOutputs(SimpleInterface):
+class GroupOutputs(Interface):
     """The group's maps, provenance and report."""
 
     input_spec = _GroupOutputsInputSpec

@@ -31,8 +31,13 @@ GROUPS: tuple[tuple[str, type[Options], set[str]], ...] = (
     ("Running", ExecutionOptions, set()),
 )
 
+#: For signatures.
+CLASSES = tuple(group for _, group, _ in GROUPS)
+
 _ALL = {name for _, group, hidden in GROUPS for name in _names(group) - hidden}
+HIDDEN = {name for group in CLASSES for name in _names(group)} - _ALL
 _ANALYSIS = _ALL - _names(SelectionOptions) - _names(ExecutionOptions)
+NOT_ANALYSIS = HIDDEN | (_ALL - _ANALYSIS)
 
 
 @dataclass(frozen=True, kw_only=True)

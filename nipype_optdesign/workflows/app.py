@@ -18,7 +18,8 @@ from ..io.bids.derivatives import (
 )
 from ..io.bids.discovery import Study, StudyRun, find_runs
 from ..io.text import StrPath, read_json
-from ..options.app import AnalysisOptions, split_options
+from ..options.app import CLASSES, HIDDEN, AnalysisOptions, split_options
+from ..options.calls import public_call
 from ..options.study import SelectionOptions
 from ..progress import Progress
 from .execution.choice import choose_plugin, waits
@@ -38,6 +39,7 @@ class StudyResult:
     prefixes: list[Path]
 
 
+@public_call(SelectionOptions)
 def study_runs(bids_dir: StrPath, **options: Any) -> list[StudyRun]:
     """The runs that ``optdesign-bids`` would analyse, given its options for choosing images."""
     study = find_runs(bids_dir, SelectionOptions.create(**options))
@@ -46,6 +48,7 @@ def study_runs(bids_dir: StrPath, **options: Any) -> list[StudyRun]:
     return study.runs
 
 
+@public_call(*CLASSES, hide=HIDDEN)
 def run_study(
     bids_dir: StrPath,
     output_dir: StrPath,

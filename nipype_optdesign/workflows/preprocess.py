@@ -5,6 +5,7 @@ from typing import Any
 from nipype import IdentityInterface, Node, Workflow
 
 from ..interfaces.preprocess import Preprocess
+from ..options.calls import public_call
 from ..options.preprocess import PreprocessOptions
 
 __all__ = ["init_preprocess_wf"]
@@ -13,6 +14,7 @@ _INPUTS = ("bold_file", "metadata")
 _OUTPUTS = ("bold_file", "mask_file", "confounds_file", "start_time", "qc_file")
 
 
+@public_call(PreprocessOptions)
 def init_preprocess_wf(
     *, name: str = "preprocess_wf", mem_gb: float = 2.0, **options: Any
 ) -> Workflow:

@@ -20,7 +20,8 @@ from ..io.bids.derivatives import group_prefix, report_name, run_prefix, subject
 from ..io.bids.discovery import StudyRun
 from ..io.names import safe_name
 from ..io.text import StrPath
-from ..options.app import AnalysisOptions
+from ..options.app import CLASSES, NOT_ANALYSIS, AnalysisOptions
+from ..options.calls import public_call
 from .runs import RunNodes
 from .wiring import Source, digest, gather, keeping_outputs
 
@@ -112,6 +113,7 @@ def _finish(workflow: Workflow, outputs: dict[str, list[Source]]) -> Workflow:
     return keeping_outputs(workflow)
 
 
+@public_call(*CLASSES, hide=NOT_ANALYSIS)
 def init_participant_wf(
     runs: Iterable[StudyRun],
     *,
@@ -153,6 +155,7 @@ def init_participant_wf(
     return _finish(workflow, results)
 
 
+@public_call(*CLASSES, hide=NOT_ANALYSIS)
 def init_group_wf(
     runs: Iterable[StudyRun],
     *,

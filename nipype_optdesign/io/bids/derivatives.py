@@ -119,7 +119,7 @@ def _write_ledger(path: Path, files: dict[str, list[str]]) -> None:
         write_json(stage / path.name, {"format_version": _LEDGER_VERSION, "files": files})
 
 
-def _what_changed(output_dir: Path, files: Mapping[str, StrPath]) -> str:
+def _what_changed(output_dir: Path, files: Mapping[str, StrPath], maps_differ: bool) -> str:
     """How the result that has these names differs from the new one, by their provenance."""
     names = [n for n in files if n.endswith("_provenance.json") and (output_dir / n).is_file()]
     if not names:
@@ -140,7 +140,7 @@ def _what_changed(output_dir: Path, files: Mapping[str, StrPath]) -> str:
     was, options = old.get("options", {}), new["options"]
     if other := sorted(name for name in {*was, *options} if was.get(name) != options.get(name)):
         changes.append("another " + ", ".join(f"--{name.replace('_', '-')}" for name in other))
-    if not changes and any(old.get(key) != new.get(key) for key in ("inputs", "finding")):
+    if not changes and maps_differ:
         changes.append("files or software that have changed since")
     return " and ".join(changes)
 
@@ -190,7 +190,8 @@ def publish(
             f"{output_dir / foreign[0]} was made or changed by someone else. "
             "Move it, or give --overwrite to replace it."
         )
-    if prune and (change := _what_changed(output_dir, files)):
+    maps_differ = any(present[n] != new.get(n) for n in present if "_statmap." in n)
+    if prune and (change := _what_changed(output_dir, files, maps_differ)):
         where = "is replaced" if overwrite else f"is now in {_set_aside(output_dir, result, ours)}"
         note(f"The earlier {result}, made with {change}, {where}.")
     for name, digest in new.items():

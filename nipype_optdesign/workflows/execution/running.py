@@ -11,6 +11,7 @@ from typing import Any
 from nipype.pipeline import Workflow, plugins
 
 from ...errors import InputError
+from ...interfaces.base import Interface
 from ...progress import Progress
 from ..wiring import nodes_of
 from .choice import LOCAL, waits
@@ -48,8 +49,11 @@ def run_workflow(
         "stop_on_first_crash": False,
     }
     steps = [node for node in nodes_of(workflow) if node.name not in ("inputnode", "outputnode")]
-    for node in steps if name == "SLURMGraph" else ():
-        node.plugin_args = {"sbatch_args": " ".join(requests(node, arguments))}
+    for node in steps:
+        if isinstance(node.interface, Interface):
+            node.interface.in_app = True
+        if name == "SLURMGraph":
+            node.plugin_args = {"sbatch_args": " ".join(requests(node, arguments))}
     ended: set[str] = set()
 
     def count(node: Any, status: str) -> None:

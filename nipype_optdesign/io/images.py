@@ -1,11 +1,13 @@
 """NIfTI files and images: checking them, reading them in parts, and writing them."""
 
 import os
+import struct
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
+from xml.parsers.expat import ExpatError
 
 import nibabel as nib
 import numpy as np
@@ -22,6 +24,13 @@ _BATCH_BYTES = 8_000_000
 _SECONDS = {"msec": 1e-3, "usec": 1e-6}
 _READ_ERRORS: tuple[Any, ...] = (
     OSError,
+    AttributeError,
+    LookupError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ExpatError,
+    struct.error,
     EOFError,
     ValueError,
     OverflowError,
@@ -33,14 +42,15 @@ _READ_ERRORS: tuple[Any, ...] = (
 
 
 @contextmanager
-def _reading(path: object) -> Iterator[None]:
+def reading_image(path: object, kind: str = "NIfTI image") -> Iterator[None]:
+    """Turn what a library raises for a damaged file into one message about it."""
     try:
         yield
     except InputError:
         raise
     except _READ_ERRORS as error:
         cause = " ".join(str(error).split())
-        raise InputError(f"{path} is truncated or not a NIfTI image ({cause}).") from None
+        raise InputError(f"{path} is truncated or not a {kind} ({cause}).") from None
 
 
 def _open(path: StrPath) -> BinaryIO:
@@ -63,7 +73,7 @@ def open_image(source: Any, name: object = "The image") -> nib.Nifti1Image:
     """A file or an image whose header is sound and whose data are all there, but not read."""
     in_memory = isinstance(source, nib.Nifti1Image)
     name = name if in_memory else check_file(source)
-    with _reading(name):
+    with reading_image(name):
         image = source if in_memory else nib.load(source)
         path = stored_in(image)
         if not isinstance(image, nib.Nifti1Image) or not (in_memory or path):
@@ -116,7 +126,7 @@ def read_volume(source: Any, name: str = "The image") -> tuple[FloatArray, Float
     image, name = open_image(source, name), name_of(source, name)
     if np.prod(image.shape[3:]) != 1:
         raise InputError(f"{name} must be a single volume; its shape is {image.shape}.")
-    with _reading(name):
+    with reading_image(name):
         return np.asarray(image.dataobj, float).reshape(image.shape[:3]), image.affine
 
 
@@ -130,7 +140,7 @@ def volume_batches(image: nib.Nifti1Image) -> Generator[NDArray[Any], None, None
         values = proxy.get_unscaled() if nib.is_proxy(proxy) else proxy
         yield from (values[..., first : first + step].T for first in firsts)
         return
-    with _reading(path), _open(path) as file:
+    with reading_image(path), _open(path) as file:
         file.read(proxy.offset)
         for first in firsts:
             count = min(step, image.shape[3] - first)

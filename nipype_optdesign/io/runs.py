@@ -12,7 +12,6 @@ from ..model.nuisance import Confounds
 from ..model.run import Run
 from ..model.space import Space
 from ..options.common import RunOptions
-from .confounds import read_confounds
 from .spaces import Recording, open_recording
 from .text import name_of
 from .timing.events import as_events
@@ -46,12 +45,14 @@ def inspect_run(
 ) -> RunInfo:
     """Read and check all but the series. Call it on every run before long work."""
     options = options or RunOptions()
-    recording = open_recording(series, name)
+    recording = open_recording(series, name, options)
     (tr, start), n_scans = recording.timing(options), recording.n_scans
+    if events is None:
+        events, events_name = recording.events(options), f"The stimuli of {recording.name}"
     events_name = events_name or name_of(events, f"{name}'s events")
     events = as_events(events, events_name, options)
     events.check_timing(start + n_scans * tr, events_name)
-    confounds = read_confounds(confounds, n_scans, options, f"{name}'s confounds", sample_mask)
+    confounds = recording.confounds(confounds, options, f"{name}'s confounds", sample_mask)
     if mask is not None and not isinstance(mask, Space):
         mask = recording.masked(mask)
     times = start + tr * np.arange(n_scans)
@@ -61,7 +62,7 @@ def inspect_run(
 def load_run(info: RunInfo) -> Run:
     """Read the series, smoothed and scaled as the options say, less unusable locations."""
     data, space = info.recording.read(info.mask, info.options)
-    name, keep, kind = info.recording.name, info.confounds.keep, space.noun.removesuffix("s")
+    name, keep, kind = info.recording.name, info.confounds.keep, space.singular
     used = data if keep.all() else data[keep]
     with np.errstate(invalid="ignore"):
         mean, spread = used.mean(axis=0, dtype=float), np.ptp(used, axis=0)
@@ -70,7 +71,7 @@ def load_run(info: RunInfo) -> Run:
         raise InputError(f"{name}: every {kind} in the mask is constant or has NaN.")
     if not usable.all():
         note(f"{name}: {(~usable).sum():,} constant or NaN {kind}(s) were left out.")
-    percent = info.options.scaling == "percent"
+    percent = info.options.scaling == "percent" and not space.unit
     # A scanner's signal stays above zero; centred data swing about it.
     if percent and np.median(mean[usable] / spread[usable]) <= 0.25:
         note(f"{name}: the data have a mean near zero, so they are not scaled to percent.")
@@ -82,6 +83,9 @@ def load_run(info: RunInfo) -> Run:
         data, mean, space = data[:, usable], mean[usable], space.narrowed(usable)
     for scan in np.flatnonzero(~keep):  # its own column absorbs any value but NaN
         np.copyto(data[scan], mean, where=~np.isfinite(data[scan]), casting="same_kind")
+    combined, space = info.recording.combined(data, space, info.options)
+    if combined is not data:
+        data, mean = combined, combined.mean(axis=0, dtype=float, where=keep[:, None])
     if percent:
         data -= mean.astype(data.dtype)
         data *= (100 / mean).astype(data.dtype)

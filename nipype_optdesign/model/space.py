@@ -1,8 +1,8 @@
 """What the columns of a run's series are: where they lie, and who neighbours whom."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,8 +19,16 @@ class Space:
     """Locations with no coordinates. Values are listed as ``whole[inside]`` lists them."""
 
     noun: ClassVar[str] = "locations"
+    singular: ClassVar[str] = "location"
     #: What two spaces must share to be compared.
     frame: ClassVar[str] = "set of locations"
+    remedy: ClassVar[str] = "Resample them to one template."
+    #: Of the series, where they have a physical one and so are never scaled to percent.
+    unit: ClassVar[str] = ""
+    #: Whether a study keeps a location that some of its runs lack.
+    patchy: ClassVar[bool] = False
+    #: Whether the locations are few and named, so that results list them: see `Listed`.
+    listed: ClassVar[bool] = False
 
     #: Which of all the locations are in use.
     inside: BoolArray
@@ -36,6 +44,36 @@ class Space:
         """Each pair of neighbours once, (pairs, 2)."""
         return neighbour_pairs(self.inside, self.adjacency)
 
+    @property
+    def parts(self) -> dict[str, BoolArray]:
+        """Sets of the locations in use whose responses have shapes of their own, by name."""
+        return {"": np.ones(self.size, dtype=bool)}
+
+    @property
+    def names(self) -> list[str]:
+        """A label for each location in use."""
+        return [str(index) for index in np.flatnonzero(self.inside)]
+
+    def identity(self) -> dict[str, Any]:
+        """The columns that tell each of all the locations from the others."""
+        return {self.singular: np.arange(self.inside.size)}
+
+    def details(self) -> dict[str, Any]:
+        """Further columns about each of all the locations."""
+        return {}
+
+    def table(self, columns: Mapping[str, ArrayLike]) -> dict[str, Any]:
+        """Columns with a row for each of all the locations. Those not in use are 0 or missing."""
+        table = {**self.identity(), **self.details()}
+        for name, column in columns.items():
+            values = np.asarray(column)
+            if values.dtype.kind in "bi":
+                table[name] = self.spread(values.astype(int)).ravel()
+            else:
+                values = values if values.dtype.kind == "f" else values.astype(object)
+                table[name] = self.spread(values, np.nan).ravel()
+        return table
+
     def same_frame(self, other: "Space") -> bool:
         """Whether the two have the same locations, whichever of them are in use."""
         return self.noun == other.noun and self.inside.shape == other.inside.shape
@@ -47,6 +85,11 @@ class Space:
     def narrowed(self, keep: BoolArray) -> Self:
         """Those of the locations in use for which ``keep`` is true."""
         return self.within(self.spread(keep))
+
+    def shared_with(self, others: Iterable[Self]) -> Self:
+        """The locations of a study: those of every run, or where ``patchy`` those of any."""
+        join = np.logical_or if self.patchy else np.logical_and
+        return self.within(reduce(join, (other.inside for other in others), self.inside))
 
     def spread(self, values: ArrayLike, fill: float = 0) -> NDArray[Any]:
         """Lay values, locations first, out over all the locations."""
@@ -72,10 +115,12 @@ class Space:
 class Grid(Space):
     """Voxels. Neighbours share a face."""
 
-    noun = "voxels"
+    noun, singular = "voxels", "voxel"
     frame = "grid"
 
     affine: FloatArray
+    #: A mean image of the whole grid, to draw maps on.
+    background: NDArray[np.float32] | None = field(default=None, kw_only=True)
 
     @property
     def voxel_sizes(self) -> FloatArray:
@@ -97,11 +142,26 @@ class Grid(Space):
         return {"voxels": sizes, "mm3": sizes * self.voxel_sizes.prod(), "x": x, "y": y, "z": z}
 
 
+class Listed(Space):
+    """Named locations, such as parcels. With no neighbours, each stands on its own evidence."""
+
+    patchy = True
+    listed = True
+
+    def smooth(self, values: NDArray[Any], fwhm: float) -> NDArray[Any]:
+        return values
+
+    def describe(self, sizes: IntArray, peaks: IntArray, members: IntArray) -> dict[str, Any]:
+        return {name: column[self.inside][peaks] for name, column in self.identity().items()}
+
+
 def check_one_frame(named: Iterable[tuple[object, Space]]) -> None:
     """Refuse spaces, each with the name of its file, whose locations are not the same places."""
     (first, space), *others = named
     for name, other in others:
-        if not space.same_frame(other):
+        if space.noun != other.noun:
             raise InputError(
-                f"{name} is on another {space.frame} than {first}. Resample them to one template."
+                f"{name} holds {other.noun}, but {first} holds {space.noun}. Give data of one kind."
             )
+        if not space.same_frame(other):
+            raise InputError(f"{name} is on another {space.frame} than {first}. {space.remedy}")

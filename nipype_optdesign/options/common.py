@@ -1,8 +1,10 @@
 """Options for reading events and runs, which several commands share."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
+from ..errors import InputError
 from .base import Options, option
 
 
@@ -19,6 +21,14 @@ class EventsOptions(Options):
     drop_missing: bool = option(
         False, "Leave out events whose onset, duration or modulation is n/a."
     )
+    timing_format: Literal["auto", "fsl", "afni"] = option(
+        "auto", "Format of timing files without a header, where their content fits both."
+    )
+    timing_units: Literal["seconds", "scans"] | None = option(
+        None,
+        "Units of the onsets and durations in SPM's conditions files. "
+        "Default: seconds, with a note.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +37,8 @@ class RunOptions(EventsOptions):
 
     tr: float | None = option(
         None,
-        "Repetition time in seconds. Default: the sidecar's, else the image header's.",
+        "Repetition time in seconds. Default: the sidecar's, else the image header's. "
+        "fNIRS is resampled to it, by default to 1.",
         metavar="S",
         positive=True,
     )
@@ -57,3 +68,20 @@ class RunOptions(EventsOptions):
     scaling: Literal["percent", "none"] = option(
         "percent", "Express each voxel in percent of its mean, or keep the images' units."
     )
+    atlas: Path | None = option(
+        None,
+        "Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii or .label.gii), "
+        "named by the dseg.tsv beside it.",
+        metavar="FILE",
+    )
+    surface: tuple[Path, ...] = option(
+        (),
+        "The left and the right midthickness mesh of GIFTI or CIFTI data, to pool and smooth "
+        "along. GIFTI on fsaverage5 needs none.",
+        metavar="MESH",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.surface) > 2:
+            raise InputError("--surface takes two meshes: the left, then the right.")

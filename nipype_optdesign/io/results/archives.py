@@ -15,7 +15,8 @@ import numpy as np
 from isal import isal_zlib
 
 from ...errors import InputError
-from ..text import StrPath, check_version
+from ..spaces import FileSpace, restore_space
+from ..text import StrPath, check_file, check_version
 
 #: What numpy and zipfile raise for a damaged file, and our own code for missing or odd fields.
 _DAMAGE = (
@@ -72,6 +73,13 @@ class StoredArray:
             if any(want not in (-1, got) for want, got in sizes) or not np.isfinite(values).all():
                 raise ValueError(self.name)
             return np.asarray(values, dtype=dtype)
+
+
+def read_space(path: StrPath, kind: str = "stored result") -> FileSpace:
+    """The space of an archive that holds its `FileSpace.arrays`."""
+    file = check_file(path)
+    with reading(path, kind):
+        return restore_space(lambda name, *shape: np.asarray(StoredArray(file, kind, name, shape)))
 
 
 def _read_member(path: Path, name: str) -> np.ndarray:

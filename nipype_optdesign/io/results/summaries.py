@@ -14,7 +14,8 @@ from ..spaces import restore_space
 from ..text import StrPath, check_file
 from .archives import StoredArray, check_format, reading
 
-FORMAT_VERSION = 1
+#: Version 1 held voxels only, and did not say so.
+FORMAT_VERSION = 2
 _KIND = "run summary"
 
 #: Runs share one basis, and with it the integrals that it has cached.

@@ -1,25 +1,103 @@
 """The kinds of data. Each is a `Recording` that reads it, and a `Space` that writes its maps."""
 
+import json
 import os
-from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import nibabel as nib
 
 from ...errors import InputError
-from .base import FileSpace, Recording
+from ...options.common import RunOptions
+from ..bids.sidecars import inherited
+from ..text import StrPath
+from .base import FileSpace, Reader, Recording
+from .formats.cifti import is_cifti
+from .formats.gifti import is_gifti, paired_hemispheres, with_twin
+from .formats.snirf import is_nirs
+from .nirs.channels import Channels
+from .parcels import ParcelRecording, Parcels, atlas_files
+from .surfaces.recordings import CiftiRecording, GiftiRecording
+from .surfaces.space import Grayordinates, Surface, Vertices
 from .volume import Mask, VolumeRecording
 
+__all__ = [
+    "SUFFIXES",
+    "Channels",
+    "FileSpace",
+    "Grayordinates",
+    "Mask",
+    "Parcels",
+    "Recording",
+    "Surface",
+    "Vertices",
+    "is_volume",
+    "open_recording",
+    "paired_hemispheres",
+    "restore_space",
+    "source_files",
+]
 
-def open_recording(source: Any, name: str) -> Recording:
+#: How the files of a run end, the longest first.
+SUFFIXES = (".dtseries.nii", ".func.gii", ".nii.gz", ".snirf", ".nii")
+
+_SPACES: dict[str, type[FileSpace]] = {
+    kind.noun: kind for kind in (Mask, Vertices, Grayordinates, Parcels, Channels)
+}
+
+
+def is_volume(source: Any) -> bool:
+    """Whether a run's file or image is to be read as NIfTI volumes."""
+    other = is_gifti(source) or is_cifti(source) or is_nirs(source)
+    return not other and isinstance(source, str | os.PathLike | nib.Nifti1Image)
+
+
+def open_recording(source: Any, name: str, options: RunOptions | None = None) -> Recording:
     """Open a file or an image, which messages call ``name`` if it has no file."""
     if isinstance(source, Recording):
         return source
-    if isinstance(source, str | os.PathLike | nib.Nifti1Image):
-        return VolumeRecording(source, name)
-    raise InputError(f"{name} must be a file or a nibabel image, not {type(source).__name__}.")
+    options = options or RunOptions()
+    recording: Recording
+    if is_gifti(source):
+        recording = GiftiRecording(source, name, options)
+    elif is_cifti(source):
+        recording = CiftiRecording(source, name, options)
+    elif is_nirs(source):
+        from .nirs.recording import NirsRecording  # scipy.signal is slow to import
+
+        recording = NirsRecording(source, name, options)
+    elif is_volume(source):
+        recording = VolumeRecording(source, name)
+    else:
+        raise InputError(
+            f"{name} must be a file, a nibabel image or a Raw of MNE, not {type(source).__name__}."
+        )
+    if options.surface and not isinstance(recording.frame, Surface):
+        raise InputError(
+            f"--surface is for GIFTI and CIFTI, but {recording.name} holds "
+            f"{recording.frame.noun}. Choose surface data with --space, or leave it out."
+        )
+    return ParcelRecording(recording, options) if options.atlas else recording
 
 
-def restore_space(read: Callable[..., Any]) -> FileSpace:
+def source_files(path: StrPath, options: RunOptions | None = None) -> list[Path]:
+    """Every file that is read for the series of a run, the named one first."""
+    path, options = Path(path), options or RunOptions()
+    files = with_twin(path) if is_gifti(path) else [path]
+    if is_nirs(path):
+        files += inherited(path, "channels.tsv")[-1:]
+    else:
+        stems = (path.name.removesuffix(ending) for ending in (*SUFFIXES, ".gii"))
+        namesakes = (path.with_name(f"{stem}.json") for stem in stems)
+        files += [*inherited(path, "bold.json"), *filter(Path.exists, namesakes)]
+    files += atlas_files(options.atlas) if options.atlas else []
+    return list(dict.fromkeys([*files, *map(Path, options.surface)]))
+
+
+def restore_space(read: Reader) -> FileSpace:
     """The inverse of `FileSpace.arrays`, given a function of an array's name and shape."""
-    return Mask(read("inside", -1, -1, -1).astype(bool), read("affine", 4, 4))
+    try:
+        about = json.loads(read("space", -1).tobytes())
+    except (InputError, KeyError):  # version 1 of each format; damage shows in the next array
+        about = {"kind": Mask.noun}
+    return _SPACES[about["kind"]].restored(about, read)

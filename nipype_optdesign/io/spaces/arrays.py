@@ -28,7 +28,7 @@ class ArrayRecording(Recording):
             else Grid(inside, affine, adjacency=adjacency)
         )
 
-    def timing(self, options: RunOptions) -> tuple[float, float]:
+    def timing(self, options: RunOptions, metadata: Any = None) -> tuple[float, float]:
         if options.tr is None or options.start_time is None:
             raise InputError("tr and start_time must be numbers of seconds.")
         return options.tr, options.start_time

@@ -1,8 +1,9 @@
 """Voxels: NIfTI runs, their masks and their maps."""
 
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import nibabel as nib
 import numpy as np
@@ -25,10 +26,10 @@ from ..images import (
     write_image,
 )
 from ..text import StrPath, name_of
-from .base import FileSpace, Recording
+from .base import FileSpace, Reader, Recording, described
 
-#: The most values of one masked run (8 GB).
-MAX_RUN_VALUES = 2_000_000_000
+#: The mean image that maps are drawn on is of at most so many scans, spread over the run.
+_BACKGROUND_SCANS = 8
 
 
 class Mask(Grid, FileSpace):
@@ -49,8 +50,11 @@ class Mask(Grid, FileSpace):
         image.header.set_xyzt_units("mm", "sec")
         return image
 
+    def files(self, stem: Path) -> list[Path]:
+        return [Path(f"{stem}.nii.gz")]
+
     def write_map(self, stem: Path, values: ArrayLike | None = None, fill: float = 0) -> list[Path]:
-        return [write_image(f"{stem}.nii.gz", self.image(values, fill))]
+        return [write_image(self.files(stem)[0], self.image(values, fill))]
 
     def read_map(self, path: Path) -> FloatArray:
         image = open_image(path)
@@ -59,7 +63,17 @@ class Mask(Grid, FileSpace):
         return np.asarray(image.dataobj)[self.inside].astype(float).reshape(self.size, -1).T
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        return {"affine": self.affine, "inside": self.inside}
+        drawn = {} if self.background is None else {"background": self.background}
+        return {**described(self, background=bool(drawn)), "affine": self.affine, **drawn}
+
+    @classmethod
+    def restored(cls, about: dict[str, Any], read: Reader) -> Self:
+        inside = read("inside", -1, -1, -1).astype(bool)
+        background = read("background", *inside.shape) if about.get("background") else None
+        return cls(inside, read("affine", 4, 4), background=background)
+
+    def masked(self, mask: Any) -> Self:
+        return self.within(read_mask(mask, self).inside)
 
 
 def write_map(path: StrPath, mask: Mask, values: ArrayLike | None = None, fill: float = 0) -> Path:
@@ -97,14 +111,12 @@ class VolumeRecording(Recording):
         self.name = str(self.path or name)
         self.frame = Mask(np.broadcast_to(True, self.image.shape[:3]), self.image.affine)
 
-    def timing(self, options: RunOptions) -> tuple[float, float]:
-        metadata = read_metadata(self.path) if self.path else {}
+    def timing(self, options: RunOptions, metadata: Any = None) -> tuple[float, float]:
+        if metadata is None:
+            metadata = read_metadata(self.path) if self.path else {}
         return run_timing(self.name, self.image, metadata, options.tr, options.start_time)
 
-    def masked(self, mask: Any) -> Mask:
-        return read_mask(mask, self.frame)
-
-    def bright(self) -> Mask:
+    def with_signal(self) -> Mask:
         """Voxels brighter than a tenth of the first volume's bright end; all, for centred data."""
         with closing(volume_batches(self.image)) as batches:
             volume = np.nan_to_num(scaled(next(batches)[0], self.image).T, posinf=0, neginf=0)
@@ -114,14 +126,15 @@ class VolumeRecording(Recording):
         return self.frame.within(volume > 0.1 * np.percentile(values, 98))
 
     def read(self, space: Space | None, options: RunOptions) -> tuple[NDArray[Any], Space]:
-        space = space or self.bright()
-        if self.n_scans * space.size > MAX_RUN_VALUES:
-            raise InputError(
-                f"{self.name} is past the limit of {MAX_RUN_VALUES:,} values. Give a mask."
-            )
+        space = space or self.with_signal()
+        self.check_size(space)
         index = np.ravel_multi_index(np.nonzero(space.inside), space.inside.shape, order="F")
         series, first = np.empty((self.n_scans, len(index)), dtype=np.float32), 0
+        total, count = np.zeros(space.inside.shape[::-1], dtype=np.float32), 0
         for batch in volume_batches(self.image):
+            if first >= count * self.n_scans / _BACKGROUND_SCANS:
+                total += np.nan_to_num(scaled(batch[-1], self.image), posinf=0, neginf=0)
+                count += 1
             if fwhm := options.smoothing_fwhm:
                 finite = np.isfinite(batch)
                 clean = np.where(finite, batch, 0).astype(np.float32)
@@ -131,4 +144,4 @@ class VolumeRecording(Recording):
             values = batch.reshape(len(batch), -1).take(index, axis=1)
             series[first : first + len(batch)] = scaled(values, self.image)
             first += len(batch)
-        return series, space
+        return series, replace(self.frame, inside=space.inside, background=total.T / count)

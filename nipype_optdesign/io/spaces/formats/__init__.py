@@ -1,0 +1,1 @@
+"""Files of surfaces, labels and light, as plain arrays."""

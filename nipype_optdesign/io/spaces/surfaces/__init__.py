@@ -1,0 +1,1 @@
+"""Vertices (GIFTI) and grayordinates (CIFTI)."""

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, note
-from ..io.bids.sidecars import entities
+from ..errors import InputError
+from ..io.names import note_mismatch
 from ..io.runs import RunInfo, inspect_run
+from ..io.spaces import paired_hemispheres
 from ..io.text import StrPath, as_list
 from ..model.space import check_one_frame
 from ..options.common import RunOptions
-
-_PAIRED = ("sub", "ses", "task", "run")
 
 
 def per_run(values: Any, count: int, name: str, *, shared: bool = False) -> list[Any]:
@@ -32,19 +31,17 @@ def open_runs(
     bold: Any, events: Any, mask: Any, confounds: Any, options: RunOptions
 ) -> list[RunInfo]:
     """Check all that needs no series. A mask, or events that serve all runs, are read once."""
-    bold, events = as_list(bold), as_list(events)
-    if not bold or not events:
+    bold, events = paired_hemispheres(as_list(bold)), as_list(events)
+    if not bold:
         raise InputError("There are no runs: give at least one image and its events.")
     tables = per_run(events, len(bold), "events_files", shared=True)
     confounds = per_run(confounds, len(bold), "confounds_files")
     runs: list[RunInfo] = []
     for number, (series, table, own) in enumerate(zip(bold, tables, confounds, strict=True), 1):
-        if isinstance(series, str | os.PathLike) and isinstance(table, str | os.PathLike):
-            ours, theirs = entities(series), entities(table)
-            if any(ours[key] != theirs[key] for key in _PAIRED if key in ours and key in theirs):
-                note(f"{series} is paired with {table}, whose name is that of another run.")
+        note_mismatch(series, table)
+        note_mismatch(series, own)
         name = None
-        if runs and len(events) == 1:
+        if runs and len(events) == 1 and table is not None:
             table, name = runs[0].events, runs[0].events_name
         runs.append(
             inspect_run(series, table, mask, own, options, name=f"Run {number}", events_name=name)

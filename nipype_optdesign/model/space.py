@@ -119,8 +119,8 @@ class Grid(Space):
     frame = "grid"
 
     affine: FloatArray
-    #: A mean image of the whole grid, to draw maps on.
-    background: NDArray[np.float32] | None = field(default=None, kw_only=True)
+    #: A mean image of the whole grid in 256 greys, to draw maps on.
+    background: NDArray[np.uint8] | None = field(default=None, kw_only=True)
 
     @property
     def voxel_sizes(self) -> FloatArray:

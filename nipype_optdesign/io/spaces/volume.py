@@ -113,7 +113,9 @@ class VolumeRecording(Recording):
 
     def timing(self, options: RunOptions, metadata: Any = None) -> tuple[float, float]:
         if metadata is None:
-            metadata = read_metadata(self.path) if self.path else {}
+            metadata = (
+                read_metadata(self.path) if self.path else self.image.extra.get("metadata", {})
+            )
         return run_timing(self.name, self.image, metadata, options.tr, options.start_time)
 
     def with_signal(self) -> Mask:
@@ -144,4 +146,6 @@ class VolumeRecording(Recording):
             values = batch.reshape(len(batch), -1).take(index, axis=1)
             series[first : first + len(batch)] = scaled(values, self.image)
             first += len(batch)
-        return series, replace(self.frame, inside=space.inside, background=total.T / count)
+        white = np.percentile(total[total > 0][::7], 99.5) if (total > 0).any() else 1.0
+        greys = np.ascontiguousarray(np.clip(total.T * (255 / white), 0, 255), dtype=np.uint8)
+        return series, replace(self.frame, inside=space.inside, background=greys)

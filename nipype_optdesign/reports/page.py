@@ -66,9 +66,10 @@ class Page:
         """Short paragraphs, each led by its key in bold."""
         self.blocks.append({"kind": "points", "points": list(points.items())})
 
-    def methods(self, *paragraphs: str) -> None:
+    def methods(self, *paragraphs: str, first: bool = False) -> None:
         """Text for a paper. Versions, and the works that it cites, are added at the page's end."""
-        self.paragraphs += [text for text in paragraphs if text and text not in self.paragraphs]
+        texts = [*paragraphs, *self.paragraphs] if first else [*self.paragraphs, *paragraphs]
+        self.paragraphs = list(dict.fromkeys(filter(None, texts)))
 
     def code(self, text: str) -> None:
         self.blocks.append({"kind": "code", "text": text})

@@ -24,7 +24,7 @@ _OUTLINES = {
 def run_report(qc_file: StrPath, label: str) -> Page:
     """A page on one run."""
     quality = read_quality(qc_file)
-    page = Page(f"Preprocessing of {label}", _finding(quality))
+    page = Page(f"Preprocessing of {label}", finding(quality))
     _add_details(page, quality)
     return page
 
@@ -33,11 +33,11 @@ def add_preprocessing(page: Page, qc_file: StrPath, label: str) -> None:
     """The same as a section of another page."""
     quality = read_quality(qc_file)
     page.section(f"Preprocessing of {label}")
-    page.text(_finding(quality))
+    page.text(finding(quality))
     _add_details(page, quality)
 
 
-def _finding(quality: Quality) -> str:
+def finding(quality: Quality) -> str:
     steps = quality.framewise_displacement
     return (
         f"The head moved {steps.mean():.2f} mm a volume on average and {steps.max():.2f} mm at "
@@ -52,17 +52,18 @@ def _add_details(page: Page, quality: Quality) -> None:
     for text in (*doubts, *(n for n in quality.notes if not n.endswith(tuple(doubts)))):
         page.warning(text)
     page.figure(
-        partial(_draw_motion, quality=quality),
+        partial(draw_motion, quality=quality),
         "The head's position, and the change from each volume to the next.",
         (8, 5.5),
     )
     page.figure(
-        partial(_draw_registration, quality=quality),
+        partial(draw_registration, quality=quality),
         "The reference volume after registration. The template's outline should follow the edge "
         "of the brain and the ventricles. The subject's left is on the left.",
         (8, 5.6),
     )
-    page.text(_methods(quality))
+    page.text(_particulars(quality))
+    page.methods(_methods(quality), first=True)
 
 
 def add_preprocessing_table(page: Page, qc_files: Mapping[str, StrPath]) -> None:
@@ -95,6 +96,7 @@ def add_preprocessing_table(page: Page, qc_files: Mapping[str, StrPath]) -> None
         for name, quality in runs.items()
     ]
     page.table(header, rows)
+    page.methods(*map(_methods, runs.values()), first=True)
 
 
 def _methods(quality: Quality) -> str:
@@ -104,15 +106,23 @@ def _methods(quality: Quality) -> str:
     fwhm = quality.smoothing_fwhm
     smoothing = f", and smoothed with a Gaussian of {fwhm:g} mm FWHM" if fwhm else ""
     return (
-        f"Dummy scans dropped: {quality.dummy_scans}. {timing} Rigid motion was estimated with "
-        f"niimath against volume {quality.reference_volume} (counting from 0), which was "
-        f"registered to {PREPROCESS_SPACE} with 12 parameters. The run was resampled once, by "
-        f"cubic splines, to {quality.voxel_size:g} mm{smoothing}. Its first volume stands at "
-        f"{quality.start_time:g} s on the events' clock. Distortion was not corrected."
+        f"Leading volumes that had not reached a steady state were dropped. {timing} Rigid head "
+        "motion was estimated with niimath, and a reference volume was registered to the "
+        f"{PREPROCESS_SPACE} template (Fonov et al., 2011) by an affine transform of 12 "
+        f"parameters. Each run was resampled once, by cubic splines, to {quality.voxel_size:g} mm"
+        f"{smoothing}. Susceptibility distortion was not corrected."
     )
 
 
-def _draw_motion(figure: Figure, quality: Quality) -> None:
+def _particulars(quality: Quality) -> str:
+    return (
+        f"Dummy scans dropped: {quality.dummy_scans}. The reference is volume "
+        f"{quality.reference_volume}, counting from 0. The first volume stands at "
+        f"{quality.start_time:g} s on the events' clock."
+    )
+
+
+def draw_motion(figure: Figure, quality: Quality) -> None:
     times = quality.start_time + quality.tr * np.arange(len(quality.motion))
     shift, turn, step, change = figure.subplots(4, sharex=True)
     for axis, values, names, label in (
@@ -132,7 +142,7 @@ def _draw_motion(figure: Figure, quality: Quality) -> None:
     figure.align_ylabels()
 
 
-def _draw_registration(figure: Figure, quality: Quality) -> None:
+def draw_registration(figure: Figure, quality: Quality) -> None:
     axes = figure.subplots(2, 3).ravel()
     for axis, cut in zip(np.delete(axes, 2), quality.slices, strict=False):
         layers = {name: np.array(cut[name]).T for name in ("bold", "brain", "csf", "mask")}
@@ -151,3 +161,6 @@ def _draw_registration(figure: Figure, quality: Quality) -> None:
     keys = [Line2D([], [], color=shade, label=name) for name, shade, _ in _OUTLINES.values()]
     axes[2].legend(handles=keys, loc="center", fontsize=9).set_in_layout(False)
     axes[2].set_axis_off()
+
+
+_finding, _draw_motion, _draw_registration = finding, draw_motion, draw_registration

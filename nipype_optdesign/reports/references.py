@@ -42,6 +42,9 @@ WORKS = {
     ("Pendse", 2010): "Pendse, G., Baumgartner, R., Schwarz, A., Coimbra, A., Borsook, D., and "
     "Becerra, L. (2010). A statistical framework for optimal design matrix generation with "
     "application to fMRI. IEEE Transactions on Medical Imaging, 29, 1573-1611.",
+    ("Santis", 2025): "De Santis, R., Goeman, J. J., Hemerik, J., Davenport, S., and Finos, L. "
+    "(2025). Inference in generalized linear models with robustness to misspecified variances. "
+    "Journal of the American Statistical Association. doi:10.1080/01621459.2025.2491775",
     ("Satterthwaite", 1946): "Satterthwaite, F. E. (1946). An approximate distribution of "
     "estimates of variance components. Biometrics Bulletin, 2, 110-114.",
     ("Smith", 2009): "Smith, S. M., and Nichols, T. E. (2009). Threshold-free cluster "
@@ -78,7 +81,7 @@ def citations(text: str) -> set[tuple[str, int]]:
 
 def cited(text: str) -> list[str]:
     """The references of a text, in alphabetical order."""
-    return [WORKS[key] for key in sorted(citations(text) & WORKS.keys())]
+    return sorted(WORKS[key] for key in citations(text) & WORKS.keys())
 
 
 def software(text: str) -> str:

@@ -43,7 +43,7 @@ def rounded(value: float, digits: int = 2) -> str:
 
 def unit_of(space: Space, percent: bool) -> str:
     """The unit of a response, for an axis or a heading."""
-    return "% signal" if percent else getattr(space, "unit", "") or "image units"
+    return "% signal" if percent else space.unit or "image units"
 
 
 def amount(value: float, unit: str) -> str:

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from nipype_optdesign.model.space import Grid, Space
 from nipype_optdesign.reports.maps import Overlay, map_caption, plot_map
-from nipype_optdesign.reports.maps.anatomy import anatomy_of
+from nipype_optdesign.reports.maps.backdrop import backdrop_of
 from nipype_optdesign.reports.maps.slices import Slices
 from nipype_optdesign.reports.maps.surface import Cortex, Hemisphere, nearest_vertices
 from nipype_optdesign.reports.style import as_png
@@ -61,9 +61,9 @@ def test_left_is_left_and_slices_are_at_their_coordinates_in_any_voxel_order(bra
 
 
 def test_the_template_is_sampled_at_the_voxels_places(brain):
-    anatomy = anatomy_of(grid(brain).inside, brain.affine, None)
+    backdrop = backdrop_of(grid(brain).inside, brain.affine, None)
     template = load_mni152_template()
-    grey = anatomy.grey([np.arange(5.0, 40), np.arange(5.0, 50), np.array([20.0])])[..., 0]
+    grey = backdrop.grey([np.arange(5.0, 40), np.arange(5.0, 50), np.array([20.0])])[..., 0]
     voxels = np.stack(np.meshgrid(range(5, 40), range(5, 50), [20], indexing="ij"), axis=-1)
     index = nib.affines.apply_affine(np.linalg.inv(template.affine) @ brain.affine, voxels)
     expected = template.get_fdata()[tuple(np.moveaxis(index.round().astype(int), -1, 0))][..., 0]
@@ -88,12 +88,12 @@ def test_only_images_in_mni_space_get_the_template(brain):
         (inside, moved, None, "mask"),
         (inside, moved, np.random.default_rng(0).normal(size=brain.shape), "mask"),
     ]:
-        assert name in anatomy_of(mask, affine, under).name
+        assert name in backdrop_of(mask, affine, under).name
 
 
 def test_slices_pass_through_each_cluster(brain):
     space, rng = grid(brain), np.random.default_rng(0)
-    slices = Slices(anatomy_of(space.inside, space.affine, None))
+    slices = Slices(backdrop_of(space.inside, space.affine, None))
     for count in (1, 3, 5, 5):
         overlay = blobs(space, *rng.choice(millimetres(space), count), radius=5)
         levels = slices.levels(overlay)

@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ...io.spaces import Channels, Parcels, Surface
 from ...model.arrays import IntArray
 from ...model.space import Grid, Space
 from ..style import GREY, add_axes, new_figure
-from .anatomy import Anatomy, anatomy_of
+from .backdrop import Backdrop, backdrop_of
 from .montage import Montage
 from .overlay import Overlay
 from .slices import Slices
@@ -55,18 +56,17 @@ class Strip:
 
 
 @lru_cache(maxsize=2)
-def _views(space: Any) -> list[tuple[View, IntArray | None]]:
+def _views(space: Space) -> list[tuple[View, IntArray | None]]:
     """Each view, and which of the space's locations each of its own shows, if they differ."""
     numbers = np.arange(1.0, space.size + 1)
-    if hasattr(space, "paint"):
+    if isinstance(space, Parcels):
         parcel = _places(space.paint(numbers))
         return [(view, parcel if at is None else parcel[at]) for view, at in _views(space.base)]
     if isinstance(space, Grid):
-        mean = getattr(space, "background", None)
-        return [(Slices(anatomy_of(space.inside, space.affine, mean)), None)]
-    if hasattr(space, "layout"):
+        return [(Slices(backdrop_of(space.inside, space.affine, space.background)), None)]
+    if isinstance(space, Channels):
         return [(Montage(*space.layout(), space.channel, space.chromophore, space.inside), None)]
-    if not hasattr(space, "hemispheres"):
+    if not isinstance(space, Surface):
         return [(Strip(space.noun), None)]
     views: list[tuple[View, IntArray | None]] = []
     halves = space.hemispheres(numbers)
@@ -83,7 +83,7 @@ def _views(space: Any) -> list[tuple[View, IntArray | None]]:
     if (image := space.subcortex(numbers)) is not None:
         at = _places(np.asarray(image.dataobj))
         if (at >= 0).any():
-            views.append((Slices(anatomy_of(at >= 0, image.affine, None)), at[at >= 0]))
+            views.append((Slices(backdrop_of(at >= 0, image.affine, None)), at[at >= 0]))
     return views
 
 
@@ -106,9 +106,9 @@ def map_caption(space: Space) -> str:
     return " ".join(view.caption for view, _ in _views(space))
 
 
-def volume_of(space: Space) -> tuple[Anatomy, IntArray | None] | None:
+def volume_of(space: Space) -> tuple[Backdrop, IntArray | None] | None:
     """The part of a space that is voxels, if any, and the location that each voxel shows."""
-    found = [(view.anatomy, at) for view, at in _views(space) if isinstance(view, Slices)]
+    found = [(view.backdrop, at) for view, at in _views(space) if isinstance(view, Slices)]
     return found[0] if found else None
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...model.space import Space
 from ..page import Page
-from .anatomy import Anatomy
+from .backdrop import Backdrop
 from .drawing import volume_of
 from .overlay import Overlay
 
@@ -28,35 +28,35 @@ def add_explorer(
     """Add a viewer, if the space has voxels. ``peaks`` are locations to jump to, by name."""
     if (volume := volume_of(space)) is None:
         return
-    anatomy, at = volume
+    backdrop, at = volume
     if at is not None:
         shown = {name: np.flatnonzero(at == peak) for name, peak in peaks.items()}
         peaks = {name: int(own[len(own) // 2]) for name, own in shown.items() if len(own)}
     page.explorer(
-        _content(anatomy, {name: overlay.on(at) for name, overlay in overlays.items()}, peaks),
+        _content(backdrop, {name: overlay.on(at) for name, overlay in overlays.items()}, peaks),
         "Click or drag to move through the volume, or use the arrow and page keys.",
     )
 
 
 def _content(
-    anatomy: Anatomy, overlays: Mapping[str, Overlay], peaks: Mapping[str, int]
+    backdrop: Backdrop, overlays: Mapping[str, Overlay], peaks: Mapping[str, int]
 ) -> dict[str, Any]:
-    pixel = float(anatomy.extent.max()) / _PIXELS
+    pixel = float(backdrop.extent.max()) / _PIXELS
     # Never coarser than the voxels, nor needlessly fine along a thin axis.
     steps = [
-        anatomy.steps(axis, min(max(pixel, size / 3), size))
-        for axis, size in enumerate(anatomy.voxel_sizes)
+        backdrop.steps(axis, min(max(pixel, size / 3), size))
+        for axis, size in enumerate(backdrop.voxel_sizes)
     ]
-    used = anatomy.locations >= 0
-    order = anatomy.locations[used]
+    used = backdrop.locations >= 0
+    order = backdrop.locations[used]
     voxels = np.argwhere(used)[np.argsort(order)]
     return {
         "shape": used.shape,
-        "affine": anatomy.affine[:3].tolist(),
-        "box": anatomy.box.tolist(),
-        "extent": anatomy.extent.tolist(),
+        "affine": backdrop.affine[:3].tolist(),
+        "box": backdrop.box.tolist(),
+        "extent": backdrop.extent.tolist(),
         "greyShape": [len(step) for step in steps],
-        "grey": _packed((63 * anatomy.grey(steps)).astype(np.uint8) * 4),
+        "grey": _packed((63 * backdrop.grey(steps)).astype(np.uint8) * 4),
         "inside": _packed(used.astype(np.uint8)),
         "maps": [_map(name, overlay, order) for name, overlay in overlays.items()],
         "peaks": [[name, voxels[at].tolist()] for name, at in list(peaks.items())[:_MOST_PEAKS]],

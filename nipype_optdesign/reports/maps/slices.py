@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...model.arrays import FloatArray, IntArray
-from .anatomy import Anatomy
+from .backdrop import Backdrop
 from .labels import number_clusters, show_picture, write
 from .overlay import Overlay
 
@@ -21,22 +21,22 @@ _MARGIN = 20
 class Slices:
     """Axial slices, or those of a slab's own plane, and one across them that shows their places."""
 
-    anatomy: Anatomy
+    backdrop: Backdrop
 
     @cached_property
     def _axis(self) -> int:
-        extent = self.anatomy.extent
+        extent = self.backdrop.extent
         return int(extent.argmin()) if extent.min() < 0.3 * np.median(extent) else 2
 
     @cached_property
     def _voxels(self) -> IntArray:
         """Each location's voxel."""
-        used = np.argwhere(self.anatomy.locations >= 0)
-        return used[np.argsort(self.anatomy.locations[tuple(used.T)])]
+        used = np.argwhere(self.backdrop.locations >= 0)
+        return used[np.argsort(self.backdrop.locations[tuple(used.T)])]
 
     @cached_property
     def _pixel(self) -> float:
-        return float(self.anatomy.extent.max()) / _PIXELS
+        return float(self.backdrop.extent.max()) / _PIXELS
 
     @cached_property
     def _count(self) -> int:
@@ -44,11 +44,11 @@ class Slices:
 
     @property
     def _located(self) -> bool:
-        extent = self.anatomy.extent
+        extent = self.backdrop.extent
         return self._axis == 2 and self._count > 1 and bool(extent[2] > 0.3 * extent.max())
 
     def _steps(self, axis: int, level: float) -> list[FloatArray]:
-        steps = [self.anatomy.steps(a, self._pixel) for a in range(3)]
+        steps = [self.backdrop.steps(a, self._pixel) for a in range(3)]
         steps[axis] = np.array([float(level)])
         return steps
 
@@ -64,10 +64,10 @@ class Slices:
 
     @property
     def caption(self) -> str:
-        text = f"The background is {self.anatomy.name}"
+        text = f"The background is {self.backdrop.name}"
         if self._axis != 0:
             text += ", with the subject's left on the left"
-        if self.anatomy.oblique:
+        if self.backdrop.oblique:
             return (
                 f"{text}; slices follow the tilted grid, and coordinates (mm) are their centres'."
             )
@@ -105,10 +105,10 @@ class Slices:
         return sorted(chosen)
 
     def coordinate(self, axis: int, level: float) -> str:
-        centre = self.anatomy.box.mean(axis=0)
+        centre = self.backdrop.box.mean(axis=0)
         centre[axis] = level
-        place = round(float(self.anatomy.affine[axis] @ [*centre, 1]))
-        return f"{'xyz'[axis]} {'≈' if self.anatomy.oblique else '='} {place}".replace("-", "−")
+        place = round(float(self.backdrop.affine[axis] @ [*centre, 1]))
+        return f"{'xyz'[axis]} {'≈' if self.backdrop.oblique else '='} {place}".replace("-", "−")
 
     def draw(self, axis: Axes, overlay: Overlay) -> None:
         levels = self.levels(overlay)
@@ -121,7 +121,7 @@ class Slices:
             steps = self._steps(along, level)
             grey, at = (
                 sample(steps).squeeze(along).T
-                for sample in (self.anatomy.grey, self.anatomy.nearest)
+                for sample in (self.backdrop.grey, self.backdrop.nearest)
             )
             rows, width = at.shape
             below = (height - rows) // 2

@@ -29,7 +29,7 @@ _TEMPLATE_BRAIN = np.array([(-76, -110, -74), (76, 78, 86)])
 
 
 @dataclass(frozen=True, eq=False)
-class Anatomy:
+class Backdrop:
     """A grid turned so that its axes run nearest to right, front and top, and what lies under it.
 
     Positions are in its voxels. Cuts follow these axes, so that an oblique slab stays whole.
@@ -98,7 +98,7 @@ def _along(volume: NDArray[Any], axis: int, index: IntArray) -> NDArray[Any]:
     return volume[(slice(None),) * axis + (index,)]
 
 
-def anatomy_of(inside: BoolArray, affine: FloatArray, mean: NDArray[Any] | None) -> Anatomy:
+def backdrop_of(inside: BoolArray, affine: FloatArray, mean: NDArray[Any] | None) -> Backdrop:
     """Choose what to draw under the voxels ``inside``; ``mean`` is an image on their grid."""
     turn = nib.io_orientation(affine)
     if np.isnan(turn).any():  # an affine that gives an axis no length
@@ -116,7 +116,7 @@ def anatomy_of(inside: BoolArray, affine: FloatArray, mean: NDArray[Any] | None)
         box = np.array([np.minimum(box[0], brain[0]), np.maximum(box[1], brain[1])])
         scale, shift = np.diag(to_picture)[:3], to_picture[:3, 3]
         name = "the MNI152 template"
-        return Anatomy(locations, affine, name, picture, (70, 250), scale, shift, box)
+        return Backdrop(locations, affine, name, picture, (70, 250), scale, shift, box)
     name, picture, levels = "the analysed mask", 1.0 * (locations >= 0), (0.0, 2.0)
     if mean is not None:
         turned = np.nan_to_num(nib.apply_orientation(mean, turn), posinf=0, neginf=0)
@@ -126,7 +126,7 @@ def anatomy_of(inside: BoolArray, affine: FloatArray, mean: NDArray[Any] | None)
             name, picture = "the mean image", turned
             head = np.argwhere((turned > 0.25 * levels[1]) | (locations >= 0))
             box = np.array([head.min(axis=0) - 0.5, head.max(axis=0) + 0.5])
-    return Anatomy(locations, affine, name, picture, levels, np.ones(3), np.zeros(3), box)
+    return Backdrop(locations, affine, name, picture, levels, np.ones(3), np.zeros(3), box)
 
 
 def _in_mni_space(used: IntArray, shape: tuple[int, ...], affine: FloatArray) -> bool:

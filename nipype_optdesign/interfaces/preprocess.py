@@ -1,6 +1,5 @@
 """Standard preprocessing as a Nipype interface."""
 
-from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.base import File, TraitedSpec, traits
@@ -37,6 +36,7 @@ class Preprocess(Interface):
     output_spec = _PreprocessOutputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
+        from ..api.preprocess.result import NAMES
         from ..api.preprocess.run import preprocess_run
 
         result = preprocess_run(
@@ -48,7 +48,8 @@ class Preprocess(Interface):
             overwrite=True,
             **given(self.inputs, PreprocessOptions),
         )
-        for name, value in vars(result).items():
-            if value is not None:
-                self._results[name] = str(value) if isinstance(value, Path) else value
+        self._results.update(
+            {key: str(path) for key in NAMES if (path := getattr(result, key))},
+            start_time=result.start_time,
+        )
         return runtime

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError, listing, note, quoted
 from ...io.bids.sidecars import read_metadata, run_timing, sidecar_field
-from ...io.images import open_series
+from ...io.images import open_series, stored_in
 from ...io.text import StrPath
 from ...model.arrays import FloatArray
 from ...options.preprocess import MAX_SERIES_VALUES, PreprocessOptions
@@ -29,6 +29,7 @@ _PAST_DUMMIES = 8
 class RawRunPlan:
     """A checked run. ``slice_times`` is None where there is nothing to correct."""
 
+    name: str
     image: nib.Nifti1Image
     affine: FloatArray
     metadata: dict[str, Any]
@@ -44,7 +45,7 @@ def _affine_in_mm(image: nib.Nifti1Image) -> FloatArray:
     return np.diag([scale, scale, scale, 1.0]) @ image.affine
 
 
-def why_not_registrable(bold_file: StrPath) -> str | None:
+def why_not_registrable(bold_file: StrPath | nib.Nifti1Image) -> str | None:
     """Why a series can't be matched to a brain, as a clause with a full stop, or None.
 
     Only the header and one early volume are looked at.
@@ -61,7 +62,7 @@ def why_not_registrable(bold_file: StrPath) -> str | None:
     try:
         volume = np.asarray(image.dataobj[..., min(_PAST_DUMMIES, image.shape[3] - 1)])
     except (OSError, EOFError, ValueError, zlib.error) as error:
-        raise InputError(f"{bold_file} is damaged ({quoted(error)}).") from None
+        raise InputError(f"{stored_in(image)} is damaged ({quoted(error)}).") from None
     values = volume[np.isfinite(volume) & (volume != 0)]
     low, high = np.percentile(values, [2, 98]) if len(values) else (0, 0)
     if low == high or low < -0.2 * high:
@@ -72,42 +73,44 @@ def why_not_registrable(bold_file: StrPath) -> str | None:
 
 
 def plan_run(
-    bold_file: StrPath, metadata: dict[str, Any] | None, options: PreprocessOptions
+    source: StrPath | nib.Nifti1Image, metadata: dict[str, Any] | None, options: PreprocessOptions
 ) -> RawRunPlan:
     """Check a run's header, timing and size."""
-    image = open_series(bold_file)
+    image = open_series(source)
+    path = stored_in(image)
+    name = str(path or "The image")
     n_volumes = image.shape[3]
     before = n_volumes * int(np.prod(image.shape[:3]))
     after = n_volumes * int(np.prod(common_grid(options.output_voxel_size)[0]))
     if before > MAX_SERIES_VALUES or n_volumes > _MAX_VOLUMES:
         raise InputError(
-            f"{bold_file} is past the limit for preprocessing of {MAX_SERIES_VALUES:,} values or "
+            f"{name} is past the limit for preprocessing of {MAX_SERIES_VALUES:,} values or "
             f"{_MAX_VOLUMES:,} volumes. Split it, or use fMRIPrep."
         )
     if after > MAX_SERIES_VALUES:
         raise InputError(
-            f"{bold_file} would be past the limit of {MAX_SERIES_VALUES:,} values. "
+            f"{name} would be past the limit of {MAX_SERIES_VALUES:,} values. "
             "Raise --output-voxel-size."
         )
-    if reason := why_not_registrable(bold_file):
+    if reason := why_not_registrable(image):
         raise InputError(
-            f"{bold_file} cannot be registered to the template: {reason} "
+            f"{name} cannot be registered to the template: {reason} "
             "Analyse it as it is (--preprocess none), or use fMRIPrep."
         )
     find_niimath()
-    check_length(bold_file, n_volumes, options.dummy_scans or 0)
+    check_length(name, n_volumes, options.dummy_scans or 0)
     if not image.header["sform_code"] and not image.header["qform_code"]:
-        note(f"{bold_file} states no orientation. LAS is assumed: left and right may be swapped.")
-    metadata = read_metadata(bold_file) if metadata is None else dict(metadata)
-    tr, start_time = run_timing(bold_file, image, metadata)
+        note(f"{name} states no orientation. LAS is assumed: left and right may be swapped.")
+    metadata = read_metadata(path) if metadata is None and path else dict(metadata or {})
+    tr, start_time = run_timing(name, image, metadata)
     axis, times = 2, None
     if not options.ignore_slice_timing:
-        axis, times = _slice_timing(bold_file, image, metadata, tr)
+        axis, times = _slice_timing(name, image, metadata, tr)
     # Python and the template, beside the larger of niimath's two stages; then CompCor.
     padded = n_volumes * int(np.prod(np.add(image.shape[:3], 2)))
     memory = 0.6e9 + 4 * (padded + max(padded, after)) + 40 * n_volumes**2
     affine = _affine_in_mm(image)
-    return RawRunPlan(image, affine, metadata, tr, start_time, axis, times, memory / 2**30)
+    return RawRunPlan(name, image, affine, metadata, tr, start_time, axis, times, memory / 2**30)
 
 
 def check_length(bold_file: StrPath, n_volumes: int, n_dummies: int) -> None:

@@ -1,25 +1,28 @@
 """Standard preprocessing of one raw run."""
 
-import glob
 import tempfile
-from dataclasses import dataclass, replace
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import nibabel as nib
 import numpy as np
 from isal import igzip
 from threadpoolctl import threadpool_limits
 
 from ...errors import InputError, collect_notes, note
 from ...io.atomic import staged
+from ...io.images import stored_in
 from ...io.names import run_stem
 from ...io.results.quality import Quality, cut_slices, write_quality
 from ...io.spaces.volume import Mask, VolumeRecording, write_map
 from ...io.tables import write_table
 from ...io.text import StrPath, write_json
 from ...model.arrays import BoolArray
+from ...options.calls import public_call
 from ...options.common import RunOptions
-from ...options.preprocess import PREPROCESS_SPACE, PreprocessOptions
+from ...options.preprocess import PreprocessOptions
 from ...preprocessing.confounds import confounds, motion_parameters
 from ...preprocessing.registration import register
 from ...preprocessing.resampling import Resampler, series_header
@@ -27,48 +30,28 @@ from ...preprocessing.template import Floats, Grid, Volume, common_grid
 from ...preprocessing.volumes import brain_mask, count_dummy_scans, typical_volume
 from ...progress import Progress
 from .checks import RawRunPlan, check_length, plan_run, why_not_registrable
+from .result import NAMES, PreprocessedRun, file_patterns
 
 __all__ = ["PreprocessedRun", "check_preprocessing", "preprocess_run", "why_not_registrable"]
 
-_NAMES = {
-    "bold_file": f"space-{PREPROCESS_SPACE}_desc-preproc_bold.nii.gz",
-    "bold_sidecar": f"space-{PREPROCESS_SPACE}_desc-preproc_bold.json",
-    "mask_file": f"space-{PREPROCESS_SPACE}_desc-brain_mask.nii.gz",
-    "confounds_file": "desc-confounds_timeseries.tsv",
-    "confounds_sidecar": "desc-confounds_timeseries.json",
-    "qc_file": "desc-preproc_qc.json",
-    "report_file": "desc-preproc_report.html",
-}
 #: What the raw sidecar says that still holds of the result.
 _KEPT = ("TaskName", "EchoTime", "FlipAngle", "MagneticFieldStrength")
 
 
-@dataclass(frozen=True)
-class PreprocessedRun:
-    """A run in the common space. ``start_time`` is its first volume's, on the events' clock."""
-
-    bold_file: Path
-    bold_sidecar: Path
-    mask_file: Path
-    confounds_file: Path
-    confounds_sidecar: Path
-    qc_file: Path
-    report_file: Path | None
-    start_time: float
-
-
+@public_call(PreprocessOptions)
 def check_preprocessing(
-    bold_file: StrPath, metadata: dict[str, Any] | None = None, **options: Any
+    bold_file: StrPath | nib.Nifti1Image, metadata: dict[str, Any] | None = None, **options: Any
 ) -> float:
     """Quickly raise most errors that :func:`preprocess_run` would; return its memory in GB."""
     return plan_run(bold_file, metadata, PreprocessOptions.create(**options)).mem_gb
 
 
+@public_call(PreprocessOptions)
 def preprocess_run(
-    bold_file: StrPath,
+    bold_file: StrPath | nib.Nifti1Image,
     metadata: dict[str, Any] | None = None,
     *,
-    output_dir: StrPath,
+    output_dir: StrPath | None = None,
     report: bool = True,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -76,45 +59,61 @@ def preprocess_run(
 ) -> PreprocessedRun:
     """Drop dummy scans, correct slice timing and motion, and resample to the common space.
 
-    ``metadata`` stands in for the run's sidecars. The options are ``dummy_scans``,
-    ``ignore_slice_timing``, ``output_voxel_size`` and ``preprocess_fwhm``.
+    Parameters
+    ----------
+    bold_file
+        A raw run, as a file or a nibabel image.
+    metadata
+        Stands in for the run's sidecars, such as ``{"RepetitionTime": 2, "SliceTiming": [...]}``.
+    output_dir
+        Where the files go. Without it the result is held in memory, and can be saved later.
+    report
+        Whether an HTML report is among the files.
 
     Returns
     -------
     PreprocessedRun
+        With ``image()``, ``image("mask")``, ``confounds``, ``plot()`` and ``save()``.
 
     Examples
     --------
     >>> study = simulate_raw_study("raw", subjects=1, n_scans=20, voxel_size=8)
-    >>> run = preprocess_run(study.bold_files[0], output_dir="out", output_voxel_size=8)
-    >>> run.bold_file.exists()
+    >>> run = preprocess_run(study.bold_files[0], output_voxel_size=8, report=False)
+    >>> run.image().shape[3] == len(run.confounds)
     True
     """
     settings = PreprocessOptions.create(**options)
-    stem = run_stem(bold_file)
-    names = {key: f"{stem}_{name}" for key, name in _NAMES.items()}
-    folder = Path(output_dir).absolute()
-    with collect_notes() as notes:
+    with collect_notes() as notes, ExitStack() as stack:
         plan = plan_run(bold_file, metadata, settings)
-        earlier = [glob.escape(name) for name in names.values()]
+        stem = run_stem(stored_in(plan.image) or "run")
+        stage = stack.enter_context(
+            tempfile.TemporaryDirectory()
+            if output_dir is None
+            else staged(output_dir, overwrite, file_patterns(stem))
+        )
+        files = {key: Path(stage, f"{stem}_{name}") for key, name in NAMES.items()}
         # One thread, so that sums come out the same on any machine size.
-        with staged(folder, overwrite, earlier) as stage, threadpool_limits(1):
-            files = {key: stage / name for key, name in names.items()}
-            with tempfile.TemporaryDirectory(dir=stage) as scratch:
-                quality = _preprocess(
-                    bold_file, plan, settings, Path(scratch), files, progress or (lambda *_: None)
-                )
-            for doubt in quality.doubts().values():
-                note(f"{bold_file}: {doubt}")
-            write_quality(files["qc_file"], replace(quality, notes=notes))
-            if report:
-                from ...reports.preprocess import run_report  # matplotlib takes a second to load
+        with tempfile.TemporaryDirectory(dir=stage) as scratch, threadpool_limits(1):
+            quality = _preprocess(
+                plan.name, plan, settings, Path(scratch), files, progress or (lambda *_: None)
+            )
+        for doubt in quality.doubts().values():
+            note(f"{plan.name}: {doubt}")
+        quality = replace(quality, notes=notes)
+        write_quality(files["qc_file"], quality)
+        if report:
+            from ...reports.preprocess import run_report  # matplotlib takes a second to load
 
-                run_report(files["qc_file"], stem).write(files["report_file"])
-    paths: dict[str, Any] = {key: folder / name for key, name in names.items()}
-    if not report:
-        paths["report_file"] = None
-    return PreprocessedRun(**paths, start_time=quality.start_time)
+            run_report(files["qc_file"], stem).write(files["report_file"])
+        paths: dict[str, Any] = dict.fromkeys(NAMES)
+        made, held = {key: path for key, path in files.items() if path.exists()}, {}
+        if output_dir is None:
+            held = {key: path.read_bytes() for key, path in made.items()}
+        else:
+            paths |= {key: Path(output_dir, path.name).absolute() for key, path in made.items()}
+    return PreprocessedRun(
+        **paths, start_time=quality.start_time, stem=stem, quality=quality, held=held
+    )
 
 
 def _preprocess(

@@ -11,8 +11,10 @@ from ...io.images import write_image
 from ...io.spaces.volume import Mask, write_map
 from ...io.text import StrPath, write_json
 from ...io.timing.events import write_events
+from ...options.calls import public_call
 from ...options.preprocess import PREPROCESS_SPACE, RawStudyOptions
 from ...preprocessing.template import common_grid
+from ...results import Result
 from ...simulate.raw import RawRun, simulate_raw_run, true_region
 
 __all__ = ["SimulatedRawStudy", "simulate_raw_study"]
@@ -26,8 +28,8 @@ The heads differ in shape and position, and move. A evokes more than B only in
 """
 
 
-@dataclass(frozen=True)
-class SimulatedRawStudy:
+@dataclass(frozen=True, repr=False)
+class SimulatedRawStudy(Result):
     """A study on disk. ``bold_files``, ``events_files`` and ``subjects`` have an entry a run."""
 
     bids_dir: Path
@@ -37,14 +39,16 @@ class SimulatedRawStudy:
     events_files: list[Path]
     subjects: list[str]
 
+    def _facts(self) -> dict[str, Any]:
+        size = {"subjects": len(set(self.subjects)), "runs": len(self.bold_files)}
+        return {"folder": self.bids_dir, **size, "truth": self.truth_mask.name}
 
+
+@public_call(RawStudyOptions)
 def simulate_raw_study(
     output_dir: StrPath, *, overwrite: bool = False, **options: Any
 ) -> SimulatedRawStudy:
     """Write a raw study of moving heads, in which A evokes more than B in one ball of brain.
-
-    The options are ``subjects``, ``runs``, ``n_scans``, ``tr``, ``voxel_size``, ``dummy_scans``,
-    ``effect``, ``noise``, ``motion``, ``warp``, ``output_voxel_size`` and ``seed``.
 
     Returns
     -------

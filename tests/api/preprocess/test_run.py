@@ -149,7 +149,7 @@ def test_a_real_run_goes_through_twice_to_the_same_bytes(tmp_path):
     quality = read_quality(first.qc_file)
     assert not quality.doubts() and quality.framewise_displacement.max() < 0.5  # it is realigned
     written = {file: file.read_bytes() for file in first.bold_file.parent.iterdir()}
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         run(path)
     assert "LAS is assumed" in written.pop(first.report_file).decode()
     assert run(path, overwrite=True).report_file is None  # and the old one must not stay
@@ -231,7 +231,7 @@ def test_what_is_no_whole_head_is_named(raw, bold_file, tmp_path):
     ]:
         path = save(tmp_path, data, raw.affine @ np.diag([scale] * 3 + [1]), "part.nii")
         assert reason in why_not_registrable(path)
-        with pytest.raises(InputError, match="--preprocess none"):
+        with pytest.raises(InputError, match="preprocess.{1,2}none"):
             check_preprocessing(path)
 
 
@@ -250,8 +250,30 @@ def test_a_broken_run_leaves_nothing(raw, bold_file, tmp_path):
         (tmp_path / "cut.nii.gz", {}, "truncated"),
         (bold_file, {"dummy_scans": 30}, "34 volumes, of which 30 are dummy"),
         (bold_file, {"dummy_scan": 3}, "did you mean"),
-        (long, {"output_voxel_size": 1}, "Raise --output-voxel-size"),
+        (long, {"output_voxel_size": 1}, "Raise output_voxel_size"),
     ]:
         with pytest.raises(InputError, match=message):
             run(path, output_dir=tmp_path / "out", **options)
     assert not any(path.is_dir() for path in tmp_path.iterdir())
+
+
+def test_an_image_in_memory_gives_the_files_result_and_writes_nothing(
+    raw, timing, tmp_path, monkeypatch
+):
+    path = save(tmp_path, raw.bold, raw.affine)
+    monkeypatch.chdir(tmp_path)
+    image = nib.Nifti1Image(raw.bold, raw.affine, nib.load(path).header)
+    held = preprocess_run(image, timing, output_voxel_size=6, report=False)
+    assert held.bold_file is None and list(tmp_path.iterdir()) == [path]
+    assert len(repr(held).splitlines()) < 9 and "The head moved" in held._repr_html_()
+    assert len(held.plot().subfigs) == 2
+
+    written = run(path, timing)
+    np.testing.assert_array_equal(held.image().dataobj, values(written.bold_file))
+    np.testing.assert_array_equal(held.image("mask").dataobj, values(written.mask_file))
+    pd.testing.assert_frame_equal(held.confounds, pd.read_table(written.confounds_file))
+    assert held.image().extra["metadata"]["StartTime"] == written.start_time > 0
+    saved = held.save("later")
+    assert saved.bold_sidecar.read_text() == written.bold_sidecar.read_text()
+    with pytest.raises(InputError, match="overwrite=True"):
+        held.save("later")

@@ -54,7 +54,7 @@ def test_preprocessing_brings_the_true_region_together(study, tmp_path):
 def test_it_repeats_and_replaces_only_itself(tmp_path):
     small = {"n_scans": 20, "voxel_size": 10, "seed": 5}
     first = simulate_raw_study(tmp_path, subjects=2, **small).bold_files[0].read_bytes()
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         simulate_raw_study(tmp_path, subjects=1, **small)
     again = simulate_raw_study(tmp_path, subjects=1, overwrite=True, **small)
     assert again.bold_files[0].read_bytes() == first and not (tmp_path / "sub-02").exists()

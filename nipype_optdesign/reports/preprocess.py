@@ -161,6 +161,3 @@ def draw_registration(figure: Figure, quality: Quality) -> None:
     keys = [Line2D([], [], color=shade, label=name) for name, shade, _ in _OUTLINES.values()]
     axes[2].legend(handles=keys, loc="center", fontsize=9).set_in_layout(False)
     axes[2].set_axis_off()
-
-
-_finding, _draw_motion, _draw_registration = finding, draw_motion, draw_registration

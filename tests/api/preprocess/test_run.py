@@ -262,7 +262,7 @@ def test_an_image_in_memory_gives_the_files_result_and_writes_nothing(
 ):
     path = save(tmp_path, raw.bold, raw.affine)
     monkeypatch.chdir(tmp_path)
-    image = nib.Nifti1Image(raw.bold, raw.affine, nib.load(path).header)
+    image = nib.Nifti1Image(raw.bold, nib.load(path).affine, nib.load(path).header)
     held = preprocess_run(image, timing, output_voxel_size=6, report=False)
     assert held.bold_file is None and list(tmp_path.iterdir()) == [path]
     assert len(repr(held).splitlines()) < 9 and "The head moved" in held._repr_html_()

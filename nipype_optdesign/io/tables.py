@@ -16,6 +16,7 @@ import numpy as np
 
 from ..errors import InputError, listing, quoted, suggestion
 from ..model.arrays import FloatArray
+from .rows import bare_rows, commented_header, is_comment, is_numeral
 from .text import StrPath, read_text
 
 MAX_TABLE_CELLS = 10_000_000
@@ -31,6 +32,11 @@ _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _BLANKS = " \t\u200b\u202f\ufeff"
 
 _Row = tuple[int, list[str]]
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell of text names nothing. ``NA`` and ``None`` are names."""
+    return cell.casefold() in ("", "n/a", "#n/a")
 
 
 def column_key(name: str) -> str:
@@ -156,10 +162,71 @@ def _read_rows(text: str, delimiter: str) -> list[_Row]:
     return rows
 
 
-def read_table(path: StrPath, *, expect: str | None = None, text: str | None = None) -> Table:
-    """Read a table with a header; ``expect`` names a column by which to know the header."""
+def _all_numbers(cells: Iterable[str]) -> bool:
+    cells = [cell for cell in cells if cell.casefold() not in _NO_NUMBER]
+    return bool(cells) and all(map(is_numeral, cells))
+
+
+def _without_header(path: Path, text: str, prefix: str, first_line: int = 1) -> Table:
+    """Rows of numbers from ``first_line`` on, under a commented header or numbered names."""
+    skipped = "\n" * (first_line - 1)
+    rows, delimiter = bare_rows(skipped + text.split("\n", first_line - 1)[-1])
+    width = len(rows[0][1])
+    for line, cells in rows:
+        if len(cells) != width:
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} values, but the first row has {width}."
+            )
+    header = commented_header(text)
+    names = header[1] if header else []
+    if len(names) != width:
+        names = [f"{prefix}{index + 1}" for index in range(width)]
+    return Table(path, tuple(names), [row[1] for row in rows], [row[0] for row in rows], delimiter)
+
+
+def _uncommented(text: str, expect: str | None) -> str:
+    """The text with a header that stands in a comment, as NumPy writes it, made a plain one."""
+    header = commented_header(text) if expect else None
+    if not (header and expect and column_key(expect) in map(column_key, header[1])):
+        return text
+    *_, below = text.split("\n", header[0])
+    first = below.lstrip().partition("\n")[0]
+    if column_key(expect) in column_key(first) and not is_comment(first):
+        return text
+    delimiter = next((mark for mark in _DELIMITERS if mark in first), " ")
+    return "\n" * (header[0] - 1) + delimiter.join(header[1]) + "\n" + below
+
+
+def read_table(
+    path: StrPath,
+    *,
+    expect: str | None = None,
+    text: str | None = None,
+    headless: str | None = None,
+) -> Table:
+    """Read a table with a header; ``expect`` names a column by which to know the header.
+
+    With ``headless``, a row of numbers is never a header: the columns then get that prefix and
+    their number, or the names in a comment above them.
+    """
     path = Path(path)
-    text = (text or read_text(path)).replace("\xa0", " ")
+    text = _uncommented((text or read_text(path)).replace("\xa0", " "), expect)
+    if headless is None:
+        return _with_header(path, text, expect)
+    top = bare_rows(text[:200_000])[0][:_MAX_PREAMBLE]
+    if top and _all_numbers(top[0][1]):
+        if len(top[0][1]) * text.count("\n") > MAX_TABLE_CELLS:
+            raise InputError(f"{path} is past the limit of {MAX_TABLE_CELLS:,} cells.")
+        return _without_header(path, text, headless)
+    lines = text.split("\n", top[0][0] - 1) if top else [text]
+    table = _with_header(path, "\n" * (len(lines) - 1) + lines[-1], expect)
+    # A title may stand above bare numbers.
+    if _all_numbers(table.columns) and (below := [n for n, cells in top if _all_numbers(cells)]):
+        return _without_header(path, text, headless, below[0])
+    return table
+
+
+def _with_header(path: Path, text: str, expect: str | None) -> Table:
     too_large = InputError(f"{path} is past the limit of {MAX_TABLE_CELLS:,} cells.")
     try:
         delimiter = _find_delimiter(text[:2_000_000], expect)
@@ -193,10 +260,10 @@ def read_table(path: StrPath, *, expect: str | None = None, text: str | None = N
     )
 
 
-def as_table(source: Any, name: str) -> Table:
+def as_table(source: Any, name: str, *, headless: str | None = None) -> Table:
     """A file, a DataFrame or a dict of columns, so that all meet the same rules."""
     if isinstance(source, str | os.PathLike):
-        return read_table(source)
+        return read_table(source, headless=headless)
     import pandas as pd
 
     if not hasattr(source, "keys"):
@@ -205,8 +272,12 @@ def as_table(source: Any, name: str) -> Table:
         frame = pd.DataFrame(source)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not a table: {error}.") from None
-    cells = frame.astype(str).where(frame.notna(), "n/a").to_numpy().tolist()
-    rows = [[cell.replace("\xa0", " ").strip(_BLANKS) for cell in row] for row in cells]
+    cells = frame.astype(str).where(frame.notna(), "n/a").to_numpy(copy=True)
+    for index, (_, column) in enumerate(frame.items()):
+        # One n/a makes pandas read a file's codes 1 and 2 as 1.0 and 2.0.
+        if column.dtype.kind == "f" and column.hasnans and (column.dropna() % 1 == 0).all():
+            cells[:, index] = [cell.removesuffix(".0") for cell in cells[:, index]]
+    rows = [[cell.replace("\xa0", " ").strip(_BLANKS) for cell in row] for row in cells.tolist()]
     columns = tuple(str(column).strip(_BLANKS) for column in frame.columns)
     return Table(Path(name), columns, rows, list(range(1, len(rows) + 1)), "")
 

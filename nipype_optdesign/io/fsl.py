@@ -1,4 +1,4 @@
-"""FSL's VEST text matrices: `design.mat`, `design.con` and `design.fts`."""
+"""FSL's VEST text matrices: `design.mat`, `design.con` and `design.fts`; and FEAT's bases."""
 
 import math
 import re
@@ -8,13 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, note
 from ..model.arrays import FloatArray
 from .text import StrPath, read_text
 
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 # FEAT's default: the effect must reach this z, in noise of this many percent.
 _REQUIRED_Z, _NOISE_PERCENT = 5.3, 0.66
+
+#: Seconds between the rows of a custom basis, and between FEAT's samples of an event.
+BASIS_STEP = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,3 +139,20 @@ def write_fts(path: Path, members: FloatArray) -> Path:
     return _write(
         path, {"NumWaves": members.shape[1], "NumContrasts": len(members)}, members, ".0f"
     )
+
+
+def write_basis(path: Path, basis: FloatArray, durations: FloatArray) -> float:
+    """Write a custom basis for events of these durations, and return the factor that it got.
+
+    FEAT adds the basis once for each 0.05 s of an event, and once for an impulse. Unlike its own
+    HRFs it is not normalised, so for effects on our scale it must carry the step itself.
+    """
+    lasting = np.asarray(durations) > 0
+    scale = BASIS_STEP if lasting.any() else 1.0
+    if lasting.any() and not lasting.all():
+        note(
+            f"{path.name} is scaled for events with a duration. In FEAT, multiply the height of "
+            f"each event of duration 0 by {1 / BASIS_STEP:g}."
+        )
+    np.savetxt(path, basis * scale, "%.8e")
+    return scale

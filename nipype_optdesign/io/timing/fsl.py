@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError, quoted
+from ...errors import InputError, note, quoted
 from ...model import Events
-from ..tables import Table, format_cell
-from ..text import StrPath, read_text
+from ..tables import format_cell
+from ..text import StrPath
+from .formats import TimingFile
 
 _COLUMNS = ("onset", "duration", "height")
 
@@ -19,25 +20,22 @@ def looks_like_three_columns(text: str) -> bool:
     return len(cells) == 3 and numeric and "onset" not in text[:10_000].casefold()
 
 
-def read_three_columns(path: StrPath, condition: str | None = None) -> Events:
-    """One condition, named after the file by default. ``0 0 0`` stands for no events."""
-    path = Path(path)
-    rows, lines = [], []
-    for number, line in enumerate(read_text(path, 10_000_000).split("\n"), start=1):
-        if cells := line.split():
-            if len(cells) != 3:
-                raise InputError(
-                    f"{path}, line {number}: expected onset, duration and height, "
-                    f"not {quoted(line)}."
-                )
-            rows.append(cells)
-            lines.append(number)
-    table = Table(path, _COLUMNS, rows, lines, " ")
+def three_column_events(file: TimingFile, condition: str) -> Events:
+    """One condition's events. ``0 0 0``, or nothing, stands for none."""
+    for line, cells in file.rows:
+        if len(cells) != 3:
+            raise InputError(
+                f"{file.path}, line {line}: expected onset, duration and height, "
+                f"not {quoted(' '.join(cells))}."
+            )
+    table = file.table(_COLUMNS)
     onset, duration, height = (table.numbers(name) for name in _COLUMNS)
     if (duration < 0).any():
         raise InputError(f"{table.where(int(np.argmax(duration < 0)))}: the duration is negative.")
     real = (onset != 0) | (duration != 0) | (height != 0)
-    return Events(onset[real], duration[real], condition or path.stem, height[real])
+    if not real.any():
+        note(f"{file.path} has no events, so {quoted(condition)} is left out of this run.")
+    return Events(onset[real], duration[real], condition, height[real])
 
 
 def write_three_columns(path: StrPath, events: Events, condition: str) -> Path:

@@ -1,20 +1,23 @@
-"""Numbers, places and tables of clusters as a reader wants them."""
+"""Numbers, places and tables of clusters as a reader wants them. Nothing here draws."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..model.space import Space
-from .maps.montage import CHROMOPHORES
-from .page import Page
 
+if TYPE_CHECKING:
+    from .page import Page
+
+CHROMOPHORES = {"hbo": "HbO", "hbr": "HbR"}
 _HEADINGS = {
     "mm3": "Volume (mm³)",
     "mm2": "Area (mm²)",
     "x": "x (mm)",
     "y": "y (mm)",
     "z": "z (mm)",
+    "peak_detection": "Peak detection (z)",
     "peak_z": "Peak z",
     "p_corrected": "Peak p, corrected",
 }
@@ -66,7 +69,7 @@ def place(table: Mapping[str, Any], row: int) -> str:
 
 
 def add_cluster_table(
-    page: Page, table: Mapping[str, Any], headings: Mapping[str, str] | None = None
+    page: "Page", table: Mapping[str, Any], headings: Mapping[str, str] | None = None
 ) -> None:
     """A table's first rows. ``headings`` name its columns, or leave them out if empty."""
     names = {key: key.replace("_", " ").capitalize() for key in table}

@@ -10,9 +10,9 @@ from matplotlib.colors import to_rgba
 from numpy.typing import NDArray
 
 from ...model.arrays import BoolArray, FloatArray
+from ..words import CHROMOPHORES
 from .overlay import Overlay
 
-CHROMOPHORES = {"hbo": "HbO", "hbr": "HbR"}
 _MOST_NAMED = 40
 
 

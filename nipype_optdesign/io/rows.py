@@ -5,7 +5,10 @@ import re
 Row = tuple[int, list[str]]
 
 _NUMERAL = re.compile(r"[-+\u2212]?(?=[.,]?[0-9])[0-9]*(?:[.,][0-9]*)?(?:[eE][-+]?[0-9]+)?")
-_COMMENT_MARKS = ("#", "%")
+#: A spreadsheet's error, such as #DIV/0!, is a broken value and no comment.
+_HASH = r"#(?!N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)"
+_COMMENT = re.compile(rf"\s*(?:%|{_HASH})")
+_LINE_END = re.compile(rf"\s{_HASH}.*")
 _BLANKS = re.compile("[\xa0\u200b\u202f\ufeff]")
 
 
@@ -15,7 +18,7 @@ def is_numeral(cell: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT_MARKS) and not line.lstrip().startswith("#N/A")
+    return bool(_COMMENT.match(line))
 
 
 def bare_rows(text: str) -> tuple[list[Row], str]:
@@ -23,7 +26,7 @@ def bare_rows(text: str) -> tuple[list[Row], str]:
     lines = [
         (number, line)
         for number, raw in enumerate(_BLANKS.sub(" ", text).split("\n"), start=1)
-        if not is_comment(raw) and (line := re.sub(r"\s#(?!N/A).*", "", raw).strip())
+        if not is_comment(raw) and (line := _LINE_END.sub("", raw).strip())
     ]
     delimiter = _delimiter([line for _, line in lines[:200]])
     rows = []
@@ -42,9 +45,16 @@ def _delimiter(lines: list[str]) -> str:
         if any(mark in line for line in lines):
             return mark
     # A comma between digits is a decimal one, unless its cell has a further comma or a point.
-    cells = (cell for line in lines for cell in line.split())
-    separating = any("," in c and not is_numeral(c) and "*" not in c for c in cells)
-    return "," if separating or any(re.search(r",(\s|$)", line) for line in lines) else " "
+    separated = sum(
+        any("," in c and "*" not in c and (c[-1] == "," or not is_numeral(c)) for c in line.split())
+        for line in lines
+    )
+    return "," if separated and 2 * separated >= len(lines) else " "
+
+
+def mostly_numbers(cells: list[str]) -> bool:
+    """Whether a row is one of values, if perhaps with a broken one, and not a header or title."""
+    return 2 * sum(map(is_numeral, cells)) > len(cells)
 
 
 def commented_header(text: str) -> Row | None:
@@ -52,7 +62,7 @@ def commented_header(text: str) -> Row | None:
     last, top = None, text[:200_000].split("\n")
     for number, line in enumerate(top, start=1):
         if is_comment(line):
-            last = number, line.lstrip().lstrip("".join(_COMMENT_MARKS))
+            last = number, line.lstrip().lstrip("#%")
         elif line.strip():
             if last is None:
                 return None

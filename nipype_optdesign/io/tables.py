@@ -16,7 +16,7 @@ import numpy as np
 
 from ..errors import InputError, listing, quoted, suggestion
 from ..model.arrays import FloatArray
-from .rows import bare_rows, commented_header, is_comment, is_numeral
+from .rows import bare_rows, commented_header, is_comment, mostly_numbers
 from .text import StrPath, read_text
 
 MAX_TABLE_CELLS = 10_000_000
@@ -162,9 +162,8 @@ def _read_rows(text: str, delimiter: str) -> list[_Row]:
     return rows
 
 
-def _all_numbers(cells: Iterable[str]) -> bool:
-    cells = [cell for cell in cells if cell.casefold() not in _NO_NUMBER]
-    return bool(cells) and all(map(is_numeral, cells))
+def _is_values(cells: Iterable[str]) -> bool:
+    return mostly_numbers([cell for cell in cells if cell.casefold() not in _NO_NUMBER])
 
 
 def _without_header(path: Path, text: str, prefix: str, first_line: int = 1) -> Table:
@@ -214,14 +213,14 @@ def read_table(
     if headless is None:
         return _with_header(path, text, expect)
     top = bare_rows(text[:200_000])[0][:_MAX_PREAMBLE]
-    if top and _all_numbers(top[0][1]):
+    if top and _is_values(top[0][1]):
         if len(top[0][1]) * text.count("\n") > MAX_TABLE_CELLS:
             raise InputError(f"{path} is past the limit of {MAX_TABLE_CELLS:,} cells.")
         return _without_header(path, text, headless)
     lines = text.split("\n", top[0][0] - 1) if top else [text]
     table = _with_header(path, "\n" * (len(lines) - 1) + lines[-1], expect)
     # A title may stand above bare numbers.
-    if _all_numbers(table.columns) and (below := [n for n, cells in top if _all_numbers(cells)]):
+    if _is_values(table.columns) and (below := [n for n, cells in top if _is_values(cells)]):
         return _without_header(path, text, headless, below[0])
     return table
 

@@ -27,6 +27,13 @@ def test_a_row_of_numbers_is_never_a_header(text, columns, tmp_path):
     assert [table.numbers(name).tolist() for name in columns.split()] == [[0.15, 3], [-2, 4]]
 
 
+@pytest.mark.parametrize("broken", ["inf", "#DIV/0!", "0.1x"])
+def test_a_broken_value_does_not_make_its_row_a_header(broken, tmp_path):
+    (tmp_path / "motion").write_text(f"{broken} 2 3\n4 5 6\n")
+    with pytest.raises(InputError, match="line 1: c1"):
+        read_table(tmp_path / "motion", headless="c").numbers("c1")
+
+
 def test_a_short_row_is_named(tmp_path):
     (tmp_path / "motion").write_text("# x\n1 2\n\n3\n")
     with pytest.raises(InputError, match="line 4: 1 values"):

@@ -1,5 +1,6 @@
 """Telling timing files apart by what they hold."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 from ...errors import InputError, quoted
-from ..rows import Row, bare_rows, commented_header, is_numeral
+from ..rows import Row, bare_rows, commented_header, is_comment, is_numeral, mostly_numbers
 from ..tables import Table, column_key
 from ..text import check_file, read_text
 
@@ -18,8 +19,6 @@ _MAX_BYTES = 30_000_000
 WHOLE_RUN = ("bids", "optseq", "spm")
 
 _AFNI_CELL = re.compile(r"\*|[-+.0-9eE]+(?:\*[-+.,0-9eE]+)?(?::[-+.0-9eE]+)?")
-#: A first column that is called # makes a header look like a comment.
-_HEADER = re.compile(r"^(?:[^#%\n]*onset|#[\t,;].*onset|.*onset.*trial_type)", re.I | re.M)
 _HEIGHTS = ("weight", "height", "amplitude", "value", "strength", "magnitude", "intensity")
 _REST = ("null", "fixation", "fix", "rest", "baseline", "iti")
 
@@ -63,10 +62,13 @@ def _bare_format(rows: list[Row], path: Path) -> str:
         return "empty"
     if _is_schedule([cells for _, cells in rows], path):
         return "optseq"
-    first = rows[0][1][0]
-    named = all(any(cell[:1].isalpha() for cell in cells) for _, cells in rows)
-    if named or not (is_numeral(first) or _AFNI_CELL.fullmatch(first)):
-        return "bids"  # whose reader finds a header below a title, or says what is missing
+    first = rows[0][1]
+    named = len(first) > 3 and all(cells[-1][:1].isalpha() for _, cells in rows)
+    if named or not (mostly_numbers(first) or _AFNI_CELL.fullmatch(first[0])):
+        raise InputError(
+            f"{path} has no column 'onset'. Its first line is {quoted(' '.join(first))}. Name the "
+            "columns in a header; above FSL's or AFNI's bare numbers, start a title with #."
+        )
     return "afni" if any("*" in c or ":" in c for _, cells in rows for c in cells) else "numbers"
 
 
@@ -75,12 +77,20 @@ def _has_header(text: str) -> bool:
         names = [column_key(name) for name in header[1]]
         if {"onset", "duration"} <= set(names):
             return len(names) != 3 or names[2] not in _HEIGHTS
-    return bool(_HEADER.search(text[:10_000]))
+    return any(_is_header(line.casefold()) for line in text.split("\n", 200)[:200])
+
+
+def _is_header(line: str) -> bool:
+    if "onset" not in line:
+        return False
+    if is_comment(line):  # unless its first column is called #
+        return "trial_type" in line or line.startswith(("#\t", "#,", "#;"))
+    return "duration" in line or not is_numeral(line.split()[0])
 
 
 def _number(cell: str) -> float:
     plain = cell.replace(",", ".").replace("\u2212", "-")
-    return float(plain) if is_numeral(cell) else float("nan")
+    return float(plain) if is_numeral(cell) else math.nan
 
 
 def _is_schedule(rows: list[list[str]], path: Path) -> bool:
@@ -144,6 +154,10 @@ def _readings(file: TimingFile) -> set[str]:
     if file.format == "afni":
         return {"afni"}
     rows = [[_number(cell) for cell in cells] for _, cells in file.rows]
+    for (line, cells), row in zip(file.rows, rows, strict=True):
+        for cell, value in zip(cells, row, strict=True):
+            if not math.isfinite(value):
+                raise InputError(f"{file.path}, line {line}: {quoted(cell)} is not a number.")
     triples = [row for row in rows if len(row) == 3]
     rising = all(not a >= b for row in rows for a, b in pairwise(row) if (a, b) != (-1, -1))
     # Durations and heights repeat down a column, or within a row; onsets in any order do not.

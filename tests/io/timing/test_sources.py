@@ -49,6 +49,8 @@ def rows(events):
             "0 1 2 1.0 go\n2 0 3 1.0 NULL\n5 2 1 0.5 no go\n",
             [[(0, 2, "go", 1), (5, 1, "no go", 0.5)]],
         ),
+        ("trial #\tonset\tduration\n9\t3\t1\n", [[(3, 1, "event", 1)]]),
+        ("0 1 2 cue_onset\n2 0 3 NULL\n", [[(0, 2, "cue_onset", 1)]]),
         ("onset duration\n3 1\n", [[(3, 1, "event", 1)]]),
     ],
 )
@@ -109,6 +111,9 @@ def test_an_empty_condition_is_noted(read, empty):
     [
         ({"a.txt": "10 2\n20 2\n30 2\n"}, {}, "neither FSL's three columns"),
         ({"a.txt": "10 2 1\n20 2\n30 2 1\n"}, {}, "line 2: expected onset"),
+        ({"a.txt": "#DIV/0! 2 1\n20 2 1\n"}, {}, "line 1: '#DIV/0!' is not a number"),
+        ({"a.txt": "10 2 1\n20 2 1\n1,050.5 2 1\n"}, {}, "line 3: '1,050.5' is not a number"),
+        ({"a.txt": "Faces\n20 2 1\n"}, {}, "start a title with #"),
         ({"a.txt": "10 2 1 go\n20 3 1 stop\n"}, {}, "no column 'onset'"),
         ({"mc.par": "0.1 -0.2 0.1 0 0 0\n0.3 0.1 0 0 0 0.1\n"}, {}, "neither"),
         ({"a.txt": "0\n1\n1\n0\n"}, {}, "one column"),

@@ -17,6 +17,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "InputNote": ".errors",
         "generate": ".api.sequences",
         "evaluate": ".api.sequences",
+        "power": ".api.power.planning",
         "optimal_matrix": ".api.matrix.optimal",
         "first_level": ".api.first_level.fitting",
         "combine_runs": ".api.first_level.fitting",

@@ -7,6 +7,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
     {
         "GenerateDesign": ".sequences",
         "EvaluateDesign": ".sequences",
+        "StudyPower": ".power",
         "OptimalDesignMatrix": ".matrix",
         "FirstLevelGLM": ".first_level",
         "CombineRuns": ".first_level",

@@ -1,11 +1,15 @@
-"""Write docs/reference.md from the commands and interfaces themselves."""
+"""Write docs/reference.md, and the stubs for editors, from the product itself."""
 
 import argparse
 import inspect
+import re
+import subprocess
+import sys
+import typing
 from pathlib import Path
 
 import nipype_optdesign
-from nipype_optdesign import interfaces, workflows
+from nipype_optdesign import interfaces, lrmglm, workflows
 from nipype_optdesign.cli import bids, main
 
 INTRODUCTION = """# Reference
@@ -87,5 +91,50 @@ def reference():
     return "\n".join(parts).replace(":class:", "").replace(":func:", "").replace("``", "`")
 
 
+def declaration(name, function):
+    """A function with its options as keywords, and its whole help."""
+    signature = inspect.signature(function)
+    hints = typing.get_type_hints(inspect.unwrap(function), localns={"DataFrame": typing.Any})
+    parameters = [
+        item.replace(annotation=hints.get(key, item.annotation))
+        for key, item in signature.parameters.items()
+    ]
+    text = str(signature.replace(parameters=parameters, return_annotation=hints["return"]))
+    text = text.replace("NoneType", "None").replace("pandas.core.frame.", "pandas.")
+    text = re.sub(r"(?<![\w.])(?:typing\.)?(Any|Literal|Optional|Union)\b", r"typing.\1", text)
+    help_text = inspect.getdoc(function).split("\n\nExamples")[0].replace("\n", "\n    ")
+    return f'def {name}{text}:\n    r"""{help_text}\n    """\n'
+
+
+def stub(package):
+    """Editors see neither names that are loaded lazily nor a signature that is made on import."""
+    items = {name: getattr(package, name) for name in package.__all__}
+    calls = "\n".join(declaration(k, item) for k, item in items.items() if inspect.isfunction(item))
+    heads = " ".join(re.findall(r"(?m)^def .*", calls))
+    modules = sorted(set(re.findall(r"[ []([a-z][\w.]*)\.[A-Z_]\w*", heads)))
+    return "\n".join(
+        [
+            "# Written by scripts/reference.py.\n# ruff: noqa: E501, I001, UP007, UP045",
+            *(f"import {module}" for module in modules),
+            *(
+                f"from {v.__module__} import {k} as {k}"
+                for k, v in items.items()
+                if inspect.isclass(v)
+            ),
+            "__version__: str" * hasattr(package, "__version__"),
+            f"__all__ = {list(items)}",
+            calls,
+        ]
+    )
+
+
+def stubs():
+    packages = (nipype_optdesign, interfaces, lrmglm, workflows)
+    return {Path(package.__file__).with_suffix(".pyi"): stub(package) for package in packages}
+
+
 if __name__ == "__main__":
+    for path, text in stubs().items():
+        path.write_text(text, encoding="utf-8")
+        subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", path], check=True)
     (Path(__file__).parents[1] / "docs" / "reference.md").write_text(reference(), encoding="utf-8")

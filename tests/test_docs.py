@@ -1,5 +1,6 @@
 """The manual's examples run, and its links and reference are current."""
 
+import ast
 import os
 import re
 import runpy
@@ -11,7 +12,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLE = re.compile(r"^```(bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -44,3 +45,11 @@ def test_links(page):
 def test_the_reference_is_current():
     reference = runpy.run_path(str(ROOT / "scripts" / "reference.py"))["reference"]
     assert (ROOT / "docs" / "reference.md").read_text() == reference(), "run scripts/reference.py"
+
+
+def test_the_stubs_for_editors_are_current():
+    def code(text):
+        return re.sub(r"(?:\\n| )+", " ", ast.dump(ast.parse(text)))
+
+    for path, text in runpy.run_path(str(ROOT / "scripts" / "reference.py"))["stubs"]().items():
+        assert code(path.read_text()) == code(text), "run scripts/reference.py"

@@ -94,12 +94,18 @@ def reference():
 def declaration(name, function):
     """A function with its options as keywords, and its whole help."""
     signature = inspect.signature(function)
-    hints = typing.get_type_hints(inspect.unwrap(function), localns={"DataFrame": typing.Any})
-    parameters = [
-        item.replace(annotation=hints.get(key, item.annotation))
-        for key, item in signature.parameters.items()
-    ]
-    text = str(signature.replace(parameters=parameters, return_annotation=hints["return"]))
+
+    def plain(annotation):
+        """One in quotes names a type that the function's module does not import."""
+        return (
+            typing.Any
+            if isinstance(annotation, str) or "Forward" in str(annotation)
+            else annotation
+        )
+
+    parameters = [p.replace(annotation=plain(p.annotation)) for p in signature.parameters.values()]
+    returned = plain(signature.return_annotation)
+    text = str(signature.replace(parameters=parameters, return_annotation=returned))
     text = text.replace("NoneType", "None").replace("pandas.core.frame.", "pandas.")
     text = re.sub(r"(?<![\w.])(?:typing\.)?(Any|Literal|Optional|Union)\b", r"typing.\1", text)
     help_text = inspect.getdoc(function).split("\n\nExamples")[0].replace("\n", "\n    ")

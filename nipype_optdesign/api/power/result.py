@@ -60,7 +60,7 @@ class PowerAnalysis(Result):
         if best := self.cheapest:
             text += (
                 f" The cheapest study with {given.power:.0%} power has {best['subjects']:,} "
-                f"subjects with {best['runs']} run(s) each, and costs {best['cost']:,.0f}."
+                f"subjects of {best['minutes']:.3g} min each, and costs {best['cost']:,.0f}."
             )
         return text
 

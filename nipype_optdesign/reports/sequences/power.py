@@ -87,16 +87,18 @@ def _methods(found: Mapping[str, Any]) -> str:
     kind, value = parse_drift(given["drift"])
     drift = f"a {value:g} s high-pass filter" if kind == "cosine" else f"drift of order {value:g}"
     matrix = f"a design matrix optimised for delays of {low:g} to {high:g} s (Pendse et al., 2010)"
+    runs = "one run" if found["runs"] == 1 else f"{found['runs']} runs"
     pilot = " Values that were not fixed beforehand came from a pilot study." * ("pilot" in given)
     return (
         f"Power was computed with nipype_optdesign {found['software_version']} from the noncentral "
         f"t distribution, for a two-sided "
         f"{('one', 'two')[given['groups'] - 1]}-sample t test of {quoted(found['contrast'])} at "
-        f"p < {given['alpha']:g}. We assumed an effect of {given['effect']:.3g}% signal change, "
+        f"p < {given['alpha']:g}. We assumed an effect of {given['effect']:.3g}% signal change for "
+        f"each impulse or second of stimulus (a peak of {found['peak_percent']:.2g}% an event), "
         f"an SD of {given['between_sd']:.3g}% between subjects, and noise with an SD of "
         f"{given['noise']:.3g}% and autoregressive coefficients of "
         f"{', '.join(f'{x:g}' for x in given['ar']) or '0'}.{pilot} Each subject has "
-        f"{found['runs']} run(s) at a TR of {given['tr']:g} s, {found['minutes']:.3g} min in all, "
+        f"{runs} at a TR of {given['tr']:g} s, {found['minutes']:.3g} min in all, "
         f"analysed with {matrix if low or high else 'the canonical HRF'} and {drift}. With "
         f"{found['subjects']:,} subjects the power is {found['power']:.1%}."
     )

@@ -1,0 +1,565 @@
+# Written by scripts/reference.py.
+# ruff: noqa: E501, I001, UP007, UP045
+import collections.abc
+import nipype.pipeline.engine.workflows
+import nipype_optdesign.io.bids.discovery
+import os
+import pathlib
+import typing
+from nipype_optdesign.io.bids.discovery import StudyRun as StudyRun
+
+__all__ = [
+    "init_design_wf",
+    "init_preprocess_wf",
+    "init_participant_wf",
+    "init_group_wf",
+    "StudyRun",
+    "study_runs",
+]
+
+def init_design_wf(
+    *,
+    matrix_options: dict[str, typing.Any] | None = None,
+    evaluate_options: dict[str, typing.Any] | None = None,
+    name: str = "design_wf",
+    **options: typing.Any,
+) -> nipype.pipeline.engine.workflows.Workflow:
+    r"""Generate a design, score it, and make each run's optimal design matrix.
+
+    ``options`` are those of :class:`GenerateDesign`. A ``contrast`` among them goes to the other
+    two steps as well, unless their own options give one.
+
+    Inputs
+    ------
+    spec
+        A TOML spec, if the options are not the whole experiment.
+
+    Outputs
+    -------
+    events_files, design_files, contrast_files
+        One a run.
+    subject_info
+        For Nipype's ``SpecifyModel``.
+    n_scans, scores, report
+    """
+
+def init_preprocess_wf(
+    *,
+    name: str = "preprocess_wf",
+    mem_gb: float = 2.0,
+    dummy_scans: int | None = None,
+    ignore_slice_timing: bool = False,
+    output_voxel_size: float = 3.0,
+    preprocess_fwhm: float = 0.0,
+) -> nipype.pipeline.engine.workflows.Workflow:
+    r"""Preprocess one raw run. It is one node, and so one job on a cluster.
+
+    The options are those of ``preprocess_run``.
+
+    Inputs
+    ------
+    bold_file
+        A raw run.
+    metadata
+        Its merged sidecars, as a dict. Optional.
+
+    Outputs
+    -------
+    bold_file
+        The run in the common space. Its namesake .json holds RepetitionTime and StartTime.
+    mask_file
+        The brain, where every volume has signal.
+    confounds_file
+        Confounds, under fMRIPrep's names.
+    start_time
+        The first volume's time on the events' clock, in seconds.
+    qc_file
+        Motion and registration, from which a report is drawn.
+
+    Other Parameters
+    ----------------
+    dummy_scans
+        Volumes to drop from the start of each raw run. Default: those that are still too bright.
+    ignore_slice_timing
+        Do not correct raw runs for slice timing.
+    output_voxel_size
+        Voxel size of the common grid, in mm.
+    preprocess_fwhm
+        Width, in mm, of Gaussian smoothing stored in the preprocessed images. smoothing_fwhm smooths as
+        they are read instead, and can change without a new run.
+    """
+
+def init_participant_wf(
+    runs: collections.abc.Iterable[nipype_optdesign.io.bids.discovery.StudyRun],
+    *,
+    output_dir: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    name: str = "optdesign",
+    preprocess: typing.Literal["auto", "none"] = "auto",
+    preprocess_workflow: str | None = None,
+    mask: pathlib.Path | None = None,
+    dummy_scans: int | None = None,
+    ignore_slice_timing: bool = False,
+    output_voxel_size: float = 3.0,
+    preprocess_fwhm: float = 0.0,
+    condition_column: str | None = None,
+    fill_duration: float | None = None,
+    drop_missing: bool = False,
+    timing_format: typing.Literal["auto", "fsl", "afni"] = "auto",
+    timing_units: typing.Optional[typing.Literal["seconds", "scans"]] = None,
+    tr: float | None = None,
+    start_time: float | None = None,
+    confound_strategy: typing.Literal[
+        "auto", "none", "motion", "simple", "scrubbing", "compcor"
+    ] = "auto",
+    confounds: tuple[str, ...] = (),
+    fd_threshold: float | None = None,
+    smoothing_fwhm: float | None = None,
+    scaling: typing.Literal["percent", "none"] = "percent",
+    atlas: pathlib.Path | None = None,
+    surface: tuple[pathlib.Path, ...] = (),
+    contrast: tuple[str, ...] = (),
+    f_contrast: tuple[str, ...] = (),
+    modulators: tuple[str, ...] = (),
+    hrf_family: typing.Literal[
+        "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
+    ] = "spm",
+    delay_range: tuple[float, float] | None = None,
+    bias_weight: float | None = None,
+    extra_duration_range: tuple[float, float] | None = None,
+    peak_range: tuple[float, float] = (5.0, 8.0),
+    dispersion_range: tuple[float, float] = (0.8, 1.2),
+    undershoot_range: tuple[float, float] = (14.0, 18.0),
+    undershoot_ratio_range: tuple[float, float] = (0.05, 0.3),
+    hrf_table: pathlib.Path | None = None,
+    candidate_weights: tuple[float, ...] = (),
+    candidate_phi: tuple[float, ...] = (),
+    n_candidates: int | None = None,
+    drift: str = "cosine:128",
+    ar: tuple[float, ...] = (0.3,),
+    solver: typing.Literal["sweep", "alpg"] = "sweep",
+    seed: int = 0,
+    noise_model: typing.Literal["ols", "ar1", "ar2", "ar3", "ar4"] = "ar1",
+    ar_correction: bool = False,
+    hrf_window: tuple[float, float] = (0.0, 30.0),
+    knot_spacing: float = 1.0,
+    ar_order: int = 2,
+    compare: tuple[str, str],
+    alpha: float = 0.05,
+    n_permutations: int = 1024,
+    pool_neighbours: bool = True,
+    units: typing.Literal["auto", "subjects", "runs"] = "auto",
+    penalty_rule: typing.Literal["permutation", "paper"] = "permutation",
+    rank: int = 2,
+    separate_bases: bool = False,
+    roughness_weight: float | None = None,
+    smoothness_weight: float | None = None,
+    sparsity_weight: float | None = None,
+    max_iter: int = 200,
+    tol: float = 1e-05,
+    correction: typing.Literal["bonferroni", "fdr"] = "bonferroni",
+    second_level_alpha: float = 0.05,
+) -> nipype.pipeline.engine.workflows.Workflow:
+    r"""Preprocess raw runs, fit each with its optimal design matrix, and combine a subject's runs.
+
+    ``options`` are the modelling options of ``optdesign-bids``. With ``compare``, the runs are
+    also summarized for the group. Bad input is refused here, before anything runs.
+
+    Outputs
+    -------
+    summary_files, reports
+        One for each subject and task. With ``output_dir`` they also go there, under BIDS names.
+
+    Other Parameters
+    ----------------
+    preprocess
+        auto preprocesses raw images; none takes them as they are.
+    preprocess_workflow
+        Your function that returns a workflow to use in place of our preprocessing; FILE.py may also be
+        a module's name.
+    mask
+        Analyse this image's non-zero voxels. Default: the brain masks.
+    dummy_scans
+        Volumes to drop from the start of each raw run. Default: those that are still too bright.
+    ignore_slice_timing
+        Do not correct raw runs for slice timing.
+    output_voxel_size
+        Voxel size of the common grid, in mm.
+    preprocess_fwhm
+        Width, in mm, of Gaussian smoothing stored in the preprocessed images. smoothing_fwhm smooths as
+        they are read instead, and can change without a new run.
+    condition_column
+        Column of the events that names the conditions, if not trial_type.
+    fill_duration
+        Duration, in seconds, of events whose duration is n/a.
+    drop_missing
+        Leave out events whose onset, duration or modulation is n/a.
+    timing_format
+        Format of timing files without a header, where their content fits both.
+    timing_units
+        Units of the onsets and durations in SPM's conditions files. Default: seconds, with a note.
+    tr
+        Repetition time in seconds. Default: the sidecar's, else the image header's. fNIRS is resampled
+        to it, by default to 1.
+    start_time
+        Time of the first volume on the events' clock, in seconds. Default: the sidecar's StartTime,
+        else 0.
+    confound_strategy
+        Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is none with
+        confounds, else motion for an fMRIPrep table, else every column.
+    confounds
+        Further columns of the confounds table to model; * is a wildcard.
+    fd_threshold
+        Censor volumes whose framewise displacement is above this many mm.
+    smoothing_fwhm
+        Width of Gaussian smoothing, in mm.
+    scaling
+        Express each voxel in percent of its mean, or keep the images' units.
+    atlas
+        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii or .label.gii), named by
+        the dseg.tsv beside it.
+    surface
+        The left and the right midthickness mesh of GIFTI or CIFTI data, to pool and smooth along. GIFTI
+        on fsaverage5 needs none.
+    contrast
+        A t contrast, such as 'A - B' or 'name = A - B'. Default: each condition.
+    f_contrast
+        An F contrast, with semicolons between its rows: 'A - B; B - C'.
+    modulators
+        Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.
+    hrf_family
+        The response's shape: fixed (spm, glover, fsl-gamma), varying (double-gamma, half-cosine), or a
+        ramp over each event's duration to a lasting plateau (infusion).
+    delay_range
+        Seconds by which the response may be late; negative is early. Default: -1 to 3 for a fixed
+        shape, 0 to the ramp's length for an infusion, else none.
+    bias_weight
+        Higher gives less bias, lower gives less variance. At 100, a 10% bias costs as much as twice the
+        variance. Default: from 100, doubled while that cheaply brings the estimate's range nearer to a
+        fifth of the canonical model's.
+    extra_duration_range
+        Seconds by which events may last longer than stated; negative is shorter.
+    peak_range
+        Mean delay of a double gamma's main lobe, in seconds.
+    dispersion_range
+        Width of a double gamma's main lobe.
+    undershoot_range
+        Mean delay of a double gamma's undershoot, in seconds.
+    undershoot_ratio_range
+        Area of a double gamma's undershoot over its main lobe's.
+    hrf_table
+        Your own candidate HRFs, in place of a family: a column 'time' in seconds, then a column each.
+        The first is the canonical one.
+    candidate_weights
+        How often each candidate of a table is expected.
+    candidate_phi
+        Each candidate of a table's own share of the weight on variance.
+    n_candidates
+        Points at which the ranges are sampled. Default: 33 for one range, else 128.
+    drift
+        Slow drift: cosine:SECONDS, poly:ORDER or none.
+    ar
+        AR coefficients of the noise that the matrix is optimised for.
+    solver
+        Solver of the spatial step: voxel by voxel, or the paper's slower ALPG.
+    seed
+        Seed of the random swaps.
+    noise_model
+        The noise model that is fitted in each voxel.
+    ar_correction
+        Correct nilearn's AR estimates for the autocorrelation that fitting removes. Without this, z is
+        too large where a short run has many columns.
+    hrf_window
+        Where the response starts and ends, in seconds from the onset; START may be negative.
+    knot_spacing
+        Seconds between the knots of the response's splines.
+    ar_order
+        Order of the autoregressive noise model, estimated for each run; 0 for no whitening.
+    compare
+        The two conditions; signed maps are A minus B.
+    alpha
+        Chance that a study with no difference selects anything.
+    n_permutations
+        Swaps of the two conditions; all are tried where there are no more than this.
+    pool_neighbours
+        Let a voxel's neighbours add to its evidence, each up to as much as its own.
+    units
+        What is swapped and weighs equally. auto is subjects, or the runs of a single subject. With
+        runs, the result holds for these subjects only.
+    penalty_rule
+        How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
+    rank
+        Number of temporal shapes in a response.
+    separate_bases
+        Give each compared condition its own shapes, as published, not shared ones.
+    roughness_weight
+        Penalty on rough shapes (lambda), for each voxel. Default: automatic.
+    smoothness_weight
+        Penalty on differences between neighbours (tau). Default: automatic.
+    sparsity_weight
+        Penalty on differences between the conditions (mu). If given, it makes the selection, and errors
+        are not controlled.
+    max_iter
+        Most iterations of a fit.
+    tol
+        A fit ends when an iteration gains less than this share.
+    correction
+        How the second-level map is corrected for its number of voxels.
+    second_level_alpha
+        Two-sided error rate of the second-level map.
+    """
+
+def init_group_wf(
+    runs: collections.abc.Iterable[nipype_optdesign.io.bids.discovery.StudyRun],
+    *,
+    compare: tuple[str, str],
+    output_dir: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    name: str = "optdesign",
+    preprocess: typing.Literal["auto", "none"] = "auto",
+    preprocess_workflow: str | None = None,
+    mask: pathlib.Path | None = None,
+    dummy_scans: int | None = None,
+    ignore_slice_timing: bool = False,
+    output_voxel_size: float = 3.0,
+    preprocess_fwhm: float = 0.0,
+    condition_column: str | None = None,
+    fill_duration: float | None = None,
+    drop_missing: bool = False,
+    timing_format: typing.Literal["auto", "fsl", "afni"] = "auto",
+    timing_units: typing.Optional[typing.Literal["seconds", "scans"]] = None,
+    tr: float | None = None,
+    start_time: float | None = None,
+    confound_strategy: typing.Literal[
+        "auto", "none", "motion", "simple", "scrubbing", "compcor"
+    ] = "auto",
+    confounds: tuple[str, ...] = (),
+    fd_threshold: float | None = None,
+    smoothing_fwhm: float | None = None,
+    scaling: typing.Literal["percent", "none"] = "percent",
+    atlas: pathlib.Path | None = None,
+    surface: tuple[pathlib.Path, ...] = (),
+    contrast: tuple[str, ...] = (),
+    f_contrast: tuple[str, ...] = (),
+    modulators: tuple[str, ...] = (),
+    hrf_family: typing.Literal[
+        "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
+    ] = "spm",
+    delay_range: tuple[float, float] | None = None,
+    bias_weight: float | None = None,
+    extra_duration_range: tuple[float, float] | None = None,
+    peak_range: tuple[float, float] = (5.0, 8.0),
+    dispersion_range: tuple[float, float] = (0.8, 1.2),
+    undershoot_range: tuple[float, float] = (14.0, 18.0),
+    undershoot_ratio_range: tuple[float, float] = (0.05, 0.3),
+    hrf_table: pathlib.Path | None = None,
+    candidate_weights: tuple[float, ...] = (),
+    candidate_phi: tuple[float, ...] = (),
+    n_candidates: int | None = None,
+    drift: str = "cosine:128",
+    ar: tuple[float, ...] = (0.3,),
+    solver: typing.Literal["sweep", "alpg"] = "sweep",
+    seed: int = 0,
+    noise_model: typing.Literal["ols", "ar1", "ar2", "ar3", "ar4"] = "ar1",
+    ar_correction: bool = False,
+    hrf_window: tuple[float, float] = (0.0, 30.0),
+    knot_spacing: float = 1.0,
+    ar_order: int = 2,
+    alpha: float = 0.05,
+    n_permutations: int = 1024,
+    pool_neighbours: bool = True,
+    units: typing.Literal["auto", "subjects", "runs"] = "auto",
+    penalty_rule: typing.Literal["permutation", "paper"] = "permutation",
+    rank: int = 2,
+    separate_bases: bool = False,
+    roughness_weight: float | None = None,
+    smoothness_weight: float | None = None,
+    sparsity_weight: float | None = None,
+    max_iter: int = 200,
+    tol: float = 1e-05,
+    correction: typing.Literal["bonferroni", "fdr"] = "bonferroni",
+    second_level_alpha: float = 0.05,
+) -> nipype.pipeline.engine.workflows.Workflow:
+    r"""Summarize each run and fit the LRMGLM; test first-level effects over subjects beside it.
+
+    ``options`` are the modelling options of ``optdesign-bids``. Bad input is refused here,
+    before anything runs.
+
+    Outputs
+    -------
+    selection_masks, difference_maps, reports
+        One for each task. With ``output_dir`` they also go there, under BIDS names.
+
+    Other Parameters
+    ----------------
+    preprocess
+        auto preprocesses raw images; none takes them as they are.
+    preprocess_workflow
+        Your function that returns a workflow to use in place of our preprocessing; FILE.py may also be
+        a module's name.
+    mask
+        Analyse this image's non-zero voxels. Default: the brain masks.
+    dummy_scans
+        Volumes to drop from the start of each raw run. Default: those that are still too bright.
+    ignore_slice_timing
+        Do not correct raw runs for slice timing.
+    output_voxel_size
+        Voxel size of the common grid, in mm.
+    preprocess_fwhm
+        Width, in mm, of Gaussian smoothing stored in the preprocessed images. smoothing_fwhm smooths as
+        they are read instead, and can change without a new run.
+    condition_column
+        Column of the events that names the conditions, if not trial_type.
+    fill_duration
+        Duration, in seconds, of events whose duration is n/a.
+    drop_missing
+        Leave out events whose onset, duration or modulation is n/a.
+    timing_format
+        Format of timing files without a header, where their content fits both.
+    timing_units
+        Units of the onsets and durations in SPM's conditions files. Default: seconds, with a note.
+    tr
+        Repetition time in seconds. Default: the sidecar's, else the image header's. fNIRS is resampled
+        to it, by default to 1.
+    start_time
+        Time of the first volume on the events' clock, in seconds. Default: the sidecar's StartTime,
+        else 0.
+    confound_strategy
+        Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is none with
+        confounds, else motion for an fMRIPrep table, else every column.
+    confounds
+        Further columns of the confounds table to model; * is a wildcard.
+    fd_threshold
+        Censor volumes whose framewise displacement is above this many mm.
+    smoothing_fwhm
+        Width of Gaussian smoothing, in mm.
+    scaling
+        Express each voxel in percent of its mean, or keep the images' units.
+    atlas
+        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii or .label.gii), named by
+        the dseg.tsv beside it.
+    surface
+        The left and the right midthickness mesh of GIFTI or CIFTI data, to pool and smooth along. GIFTI
+        on fsaverage5 needs none.
+    contrast
+        A t contrast, such as 'A - B' or 'name = A - B'. Default: each condition.
+    f_contrast
+        An F contrast, with semicolons between its rows: 'A - B; B - C'.
+    modulators
+        Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.
+    hrf_family
+        The response's shape: fixed (spm, glover, fsl-gamma), varying (double-gamma, half-cosine), or a
+        ramp over each event's duration to a lasting plateau (infusion).
+    delay_range
+        Seconds by which the response may be late; negative is early. Default: -1 to 3 for a fixed
+        shape, 0 to the ramp's length for an infusion, else none.
+    bias_weight
+        Higher gives less bias, lower gives less variance. At 100, a 10% bias costs as much as twice the
+        variance. Default: from 100, doubled while that cheaply brings the estimate's range nearer to a
+        fifth of the canonical model's.
+    extra_duration_range
+        Seconds by which events may last longer than stated; negative is shorter.
+    peak_range
+        Mean delay of a double gamma's main lobe, in seconds.
+    dispersion_range
+        Width of a double gamma's main lobe.
+    undershoot_range
+        Mean delay of a double gamma's undershoot, in seconds.
+    undershoot_ratio_range
+        Area of a double gamma's undershoot over its main lobe's.
+    hrf_table
+        Your own candidate HRFs, in place of a family: a column 'time' in seconds, then a column each.
+        The first is the canonical one.
+    candidate_weights
+        How often each candidate of a table is expected.
+    candidate_phi
+        Each candidate of a table's own share of the weight on variance.
+    n_candidates
+        Points at which the ranges are sampled. Default: 33 for one range, else 128.
+    drift
+        Slow drift: cosine:SECONDS, poly:ORDER or none.
+    ar
+        AR coefficients of the noise that the matrix is optimised for.
+    solver
+        Solver of the spatial step: voxel by voxel, or the paper's slower ALPG.
+    seed
+        Seed of the random swaps.
+    noise_model
+        The noise model that is fitted in each voxel.
+    ar_correction
+        Correct nilearn's AR estimates for the autocorrelation that fitting removes. Without this, z is
+        too large where a short run has many columns.
+    hrf_window
+        Where the response starts and ends, in seconds from the onset; START may be negative.
+    knot_spacing
+        Seconds between the knots of the response's splines.
+    ar_order
+        Order of the autoregressive noise model, estimated for each run; 0 for no whitening.
+    alpha
+        Chance that a study with no difference selects anything.
+    n_permutations
+        Swaps of the two conditions; all are tried where there are no more than this.
+    pool_neighbours
+        Let a voxel's neighbours add to its evidence, each up to as much as its own.
+    units
+        What is swapped and weighs equally. auto is subjects, or the runs of a single subject. With
+        runs, the result holds for these subjects only.
+    penalty_rule
+        How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
+    rank
+        Number of temporal shapes in a response.
+    separate_bases
+        Give each compared condition its own shapes, as published, not shared ones.
+    roughness_weight
+        Penalty on rough shapes (lambda), for each voxel. Default: automatic.
+    smoothness_weight
+        Penalty on differences between neighbours (tau). Default: automatic.
+    sparsity_weight
+        Penalty on differences between the conditions (mu). If given, it makes the selection, and errors
+        are not controlled.
+    max_iter
+        Most iterations of a fit.
+    tol
+        A fit ends when an iteration gains less than this share.
+    correction
+        How the second-level map is corrected for its number of voxels.
+    second_level_alpha
+        Two-sided error rate of the second-level map.
+    """
+
+def study_runs(
+    bids_dir: str | os.PathLike[str],
+    *,
+    participant_label: tuple[str, ...] = (),
+    session_label: tuple[str, ...] = (),
+    task: tuple[str, ...] = (),
+    bids_filter_file: pathlib.Path | None = None,
+    derivatives: pathlib.Path | None = None,
+    ignore_derivatives: bool = False,
+    space: str | None = None,
+    resolution: str | None = None,
+    skip_bids_validation: bool = False,
+) -> list[nipype_optdesign.io.bids.discovery.StudyRun]:
+    r"""The runs that ``optdesign-bids`` would analyse, given its options for choosing images.
+
+    Other Parameters
+    ----------------
+    participant_label
+        Subjects to analyse, with or without sub-. Default: all.
+    session_label
+        Sessions to analyse, with or without ses-. Default: all.
+    task
+        Tasks to analyse, each on its own. Default: all that fit the request.
+    bids_filter_file
+        JSON that narrows the images by entity: {"bold": {"run": [1, 2]}}.
+    derivatives
+        fMRIPrep's output folder. Default: the one under BIDS_DIR/derivatives, if there is one.
+    ignore_derivatives
+        Use the raw images even if fMRIPrep's are found.
+    space
+        Space of fMRIPrep's images. Default: MNI152NLin2009cAsym, else the only template.
+    resolution
+        The res- label of fMRIPrep's images, if there are several.
+    skip_bids_validation
+        Do not check dataset_description.json and the images' names.
+    """

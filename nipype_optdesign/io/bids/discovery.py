@@ -23,9 +23,8 @@ from .choice import (
 )
 from .companions import find_confounds, find_events, find_mask, same_content, sidecar_metadata
 from .fmriprep import find_derivatives, unstated_start
-from .listing import ACQUISITION, DERIVED, VERSIONS, BidsFile, Dataset
-
-_RAW = (*ACQUISITION, *VERSIONS)
+from .listing import DERIVED, RAW, BidsFile, Dataset
+from .strays import of_acquired_runs, sound_series
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,7 +160,15 @@ class _Search:
             ignoring = options.ignore_derivatives
             way_out = "drop --ignore-derivatives" if ignoring else "give --derivatives"
             raise InputError(f"--space and --resolution need fMRIPrep's images: {way_out}.")
-        files = self.filters.apply(self._series(self.derived or self.raw))
+        source = self.derived or self.raw
+        series = sound_series(
+            source,
+            list(source.files(self.datatype, self.named)),
+            derived=bool(self.derived),
+            lenient=options.skip_bids_validation,
+            asked_for=lambda found: self._asked_for(self.filters.apply(found)),
+        )
+        files = self.filters.apply(series)
         check_chosen("task", self.tasks, values(files, "task"))
         check_chosen("session", self.sessions, values(having(files, "task", self.tasks), "ses"))
         if not (files := self._asked_for(files)):
@@ -176,9 +183,10 @@ class _Search:
         acquired = [
             file
             for file in self.raw.files("func", self.named)
-            if file.is_series and self.raw.is_well_named(file, _RAW)
+            if file.is_series and self.raw.is_well_named(file, RAW)
         ]
-        expected = self._asked_for(self.filters.apply(acquired, _RAW))
+        expected = self._asked_for(self.filters.apply(acquired, RAW))
+        files = of_acquired_runs(files, self.raw, acquired, self.named) or files
         return one_grid(files, options), expected + files
 
     def _nothing_found(self) -> str:
@@ -186,36 +194,6 @@ class _Search:
         wanted = "nirs/*_nirs.snirf" if self.datatype == "nirs" else f"{wanted}.nii(.gz)"
         narrowed = " Check --bids-filter-file." if self.filters.allowed else ""
         return f"{(self.derived or self.raw).root} has no {wanted} that was asked for.{narrowed}"
-
-    def _series(self, dataset: Dataset) -> list[BidsFile]:
-        """A data set's series, without what other tools have left among them."""
-        derived = self.derived is not None
-        found = list(dataset.files(self.datatype, self.named))
-        series = [
-            file
-            for file in found
-            if (file.is_preprocessed if derived else file.is_series and not file.get("desc"))
-        ]
-        keys = (*_RAW, *DERIVED) if derived else _RAW
-        odd = {file for file in series if not dataset.is_well_named(file, keys)}
-        sound = {file.acquisition for file in series if file not in odd}
-        # An odd name beside a proper one is a copy; alone, it may be a run.
-        alone = [file for file in series if file in odd and file.acquisition not in sound]
-        if self.options.skip_bids_validation:
-            odd -= set(alone)
-        elif not (derived and sound) and (asked := self._asked_for(self.filters.apply(alone))):
-            raise InputError(
-                f"{asked[0].path} is not named as BIDS requires. Rename it, list it in "
-                ".bidsignore, or give --skip-bids-validation."
-            )
-        strays = [
-            file
-            for file in found
-            if file in odd or (file.kind and not file.is_series and _may_be_series(file))
-        ]
-        if strays := self._asked_for(strays):
-            note(f"Left out, as not named as BIDS names a run: {some_names(strays)}.")
-        return [file for file in series if file not in odd]
 
     def _events(self, file: BidsFile) -> Path | None:
         datasets = [self.raw]
@@ -303,11 +281,6 @@ class _Search:
             study.problems.update(dict.fromkeys(absent, "It has no image that was asked for."))
         elif absent:
             note(f"Left out, as they have no image that was asked for: subjects {listing(absent)}.")
-
-
-def _may_be_series(file: BidsFile) -> bool:
-    """Such as SPM's ``swsub-01_bold.nii``, or ``sub-01_bold_smooth.nii.gz``."""
-    return "_bold" in file.path.name.replace("_boldref", "") and file.suffix != "mask"
 
 
 def _check_distinct(study: Study) -> None:

@@ -1,5 +1,6 @@
 """Finding fMRIPrep's folder, and what its versions leave unsaid."""
 
+import os
 import re
 import shlex
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from .listing import Dataset, entries
 _DEPTH = 4
 
 #: Folders that hold a pipeline's inputs or its scratch files, and never its results.
-_NOT_RESULTS = re.compile(r"sub-.*|sourcedata|code|logs|figures|fsaverage.*|.*_wf")
+_NOT_RESULTS = re.compile(r"\..*|sub-.*|sourcedata|code|logs|figures|fsaverage.*|.*_wf")
 
 #: The first version to write ``StartTime``.
 _STATES_START = (20, 2, 4)
@@ -44,6 +45,10 @@ def find_derivatives(raw: Dataset, options: SelectionOptions) -> Dataset | None:
     found = [d for d in candidates if _is_usable(d) and _maker(d.root)[0] != "nipype_optdesign"]
     if not options.derivatives and _is_usable(raw):
         found.insert(0, raw)
+    # Many tools write surfaces under names like fMRIPrep's. Those come after all else.
+    likely = [d for d in found if _is_fmriprep(d) or _is_usable(d, desc="preproc")]
+    if likely or (found and not options.derivatives and _has_volumes(raw)):
+        found = likely
     if len(found) > 1:
         choices = " or ".join(f"--derivatives {shlex.quote(str(d.root))}" for d in found[:10])
         raise InputError(f"Several folders hold preprocessed images. Choose one: {choices}")
@@ -60,7 +65,7 @@ def find_derivatives(raw: Dataset, options: SelectionOptions) -> Dataset | None:
         if not options.derivatives:
             note(f"Using the preprocessed images in {found[0].root}.{but}")
         return found[0]
-    has_raw = any(file.is_series for file in raw.files("func"))
+    has_raw = _has_volumes(raw)
     if not has_raw and _maker(raw.root)[0] == "fmriprep":
         unusable = [raw.root]
     if unusable:
@@ -86,16 +91,23 @@ def _below(folder: Path, depth: int) -> Iterator[Path]:
         return
     yield folder
     names = []
-    with suppress(InputError):
-        names = entries(folder) if depth else []
+    if depth:
+        with suppress(OSError), os.scandir(folder) as found:
+            names = sorted(e.name for e in found if e.is_dir() or "fmriprep" in e.name.casefold())
     for name in names:
         if not _NOT_RESULTS.fullmatch(name) or name.endswith(".zip"):
             yield from _below(folder / name, depth - 1)
 
 
-def _is_usable(dataset: Dataset) -> bool:
+def _has_volumes(dataset: Dataset) -> bool:
+    files = dataset.files("func")
+    return any(f.is_series and f.kind == "volume" and not f.get("desc") for f in files)
+
+
+def _is_usable(dataset: Dataset, desc: str = "") -> bool:
     try:
-        return any(file.is_preprocessed for file in dataset.files("func"))
+        files = dataset.files("func")
+        return any(file.is_preprocessed and desc in ("", file.get("desc")) for file in files)
     except InputError:
         if "fmriprep" in dataset.root.name.casefold():
             raise

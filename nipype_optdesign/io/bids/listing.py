@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ...errors import InputError
+from ...errors import InputError, note, quoted
 from ..names import modern_name
 from ..text import read_text
 
@@ -15,6 +15,7 @@ from ..text import read_text
 ACQUISITION = ("sub", "ses", "task", "acq", "dir", "run")
 #: The versions that a scanner gives of one acquisition.
 VERSIONS = ("ce", "rec", "echo", "part", "chunk")
+RAW = (*ACQUISITION, *VERSIONS)
 #: Where a preprocessed image lies.
 GRID = ("space", "cohort", "res", "den")
 DERIVED = (*GRID, "hemi", "desc")
@@ -73,6 +74,11 @@ class BidsFile:
         return KINDS.get(self.extension, "")
 
     @property
+    def has_labels(self) -> bool:
+        """Whether each entity's value is letters and digits."""
+        return all(map(_LABEL.fullmatch, self.entities.values()))
+
+    @property
     def is_series(self) -> bool:
         suffix = "nirs" if self.kind == "nirs" else "bold"
         named = self.path.name.startswith("sub-") and bool(self.get("sub"))
@@ -98,8 +104,9 @@ def entries(folder: Path) -> list[str]:
 class Dataset:
     """A raw or derived data set. Each folder is listed once, and only when it is needed."""
 
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, *, bidsignore: bool = True) -> None:
         self.root = root
+        self.has_bidsignore = bidsignore and os.path.isfile(root / ".bidsignore")
         self._listed: dict[Path, list[BidsFile]] = {}
 
     @cached_property
@@ -132,20 +139,21 @@ class Dataset:
         return Path(*file.path.parts[len(self.root.parts) :])
 
     def ignores(self, file: BidsFile) -> bool:
-        return self._ignores(self.inside(file).as_posix())
+        return self.has_bidsignore and self._ignores(self.inside(file).as_posix())
 
     @cached_property
     def _ignores(self) -> Callable[[str], bool]:
-        path = self.root / ".bidsignore"
-        if not path.is_file():
+        if not self.has_bidsignore:
             return lambda name: False
         from pathspec import GitIgnoreSpec
 
-        lines = [line.strip() for line in read_text(path, allow_empty=True).split("\n")]
-        try:
-            spec = GitIgnoreSpec.from_lines(line for line in lines if line not in _HIDDEN_RESULTS)
-        except (ValueError, re.error) as error:
-            raise InputError(f"{path}: {error}. Mend or remove that line.") from None
+        path = self.root / ".bidsignore"
+        spec = GitIgnoreSpec([])
+        for line in map(str.strip, read_text(path, allow_empty=True).split("\n")):
+            try:
+                spec += GitIgnoreSpec.from_lines([] if line in _HIDDEN_RESULTS else [line])
+            except (ValueError, re.error):
+                note(f"{path}: {quoted(line)} is no pattern, and lists nothing.")
         return spec.match_file
 
     def is_well_named(self, file: BidsFile, keys: Sequence[str]) -> bool:
@@ -154,7 +162,8 @@ class Dataset:
         return (
             file.regular
             and "task" in file.entities
-            and all(key in keys and _LABEL.fullmatch(label) for key, label in file.entities.items())
+            and file.has_labels
+            and all(key in keys for key in file.entities)
             and all(file.entities.get(key, "1").isdecimal() for key in ("run", "echo"))
             and list(self.inside(file).parts[:-2]) == folders
         )

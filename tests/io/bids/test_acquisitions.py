@@ -165,3 +165,24 @@ def test_finding_a_study_loads_no_numerical_library_but_numpy():
     code = "import sys, nipype_optdesign.io.bids.discovery; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"bids", "pandas", "scipy", "nibabel"} & set(loaded)
+
+
+@pytest.mark.parametrize("endings", [["_run1", "_run2"], ["-nogo"]])
+def test_skipping_validation_is_not_offered_where_names_cannot_be_read(endings, tmp_path):
+    raw_study(tmp_path, *(f"{RUN}{ending}_bold.nii" for ending in endings))
+    for skip in (False, True):
+        with pytest.raises(InputError, match=r"list it in .bidsignore.$"):
+            find(tmp_path, skip_bids_validation=skip)
+
+
+@pytest.mark.parametrize(("pattern", "count"), [("*run-02*\n!\n", 1), ("*_bold.nii", 2)])
+def test_the_raw_study_says_which_preprocessed_images_are_runs(pattern, count, tmp_path):
+    raw_study(tmp_path, f"{RUN}_run-01_bold.nii", f"{RUN}_run-02_bold.nii")
+    images = [f"{RUN}_run-{n}_{MNI}_desc-preproc_bold.nii.gz" for n in (1, 2)]
+    folder = prepared(tmp_path / "derivatives/fmriprep", *images, PREPROC)
+    study, notes = find(tmp_path)
+    assert len(names(study)) == 2 and "lack the run number" in notes
+    (folder / PREPROC).unlink()
+    write(tmp_path / ".bidsignore", pattern)
+    study, notes = find(tmp_path)
+    assert len(names(study)) == count and ("lists their raw images" in notes) == (count == 1)

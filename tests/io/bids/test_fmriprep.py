@@ -60,7 +60,10 @@ def test_other_pipelines_are_not_fmriprep(tmp_path):
     write(ours / "dataset_description.json", {"GeneratedBy": [{"Name": "nipype_optdesign"}]})
     lay(ours, PREPROC)
     lay(tmp_path / "derivatives/mriqc", "dataset_description.json", f"{RUN}_bold.json")
+    surfaces = lay(tmp_path / "derivatives/projected", *GIFTI)
     assert find(tmp_path)[0].derivatives is None
+    assert find(tmp_path, derivatives=surfaces)[0].runs[0].kind == "gifti"
+    assert prepared(tmp_path / "derivatives/prep", CIFTI) == find(tmp_path)[0].derivatives
 
 
 def test_each_of_several_folders_can_be_chosen_as_offered(tmp_path):

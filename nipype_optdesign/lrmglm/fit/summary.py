@@ -16,6 +16,7 @@ from ...model.space import Space
 from ...model.splines import SplineBasis
 from ...model.subspaces import orthonormal, remove, span
 from ...options.lrmglm import ResponseOptions
+from .noise_maps import made_up_responses
 from .shapes import plausible_shapes
 
 #: Conditions x splines.
@@ -29,7 +30,8 @@ class RunSummary:
     """A run's regression, whitened, free of drift and confounds, and with no more rows than needed.
 
     With X = QR for orthonormal Q, ``design`` is R and ``projections`` Q'Y, so X'X = R'R and
-    X'Y = R' Q'Y. The values by location may be lazy: anything that ``numpy.asarray`` can read.
+    X'Y = R' Q'Y. Further rows, which are zero in ``design``, hold maps of the noise.
+    The values by location may be lazy: anything that ``numpy.asarray`` can read.
     """
 
     name: str
@@ -83,6 +85,10 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
     reduced = frame.T @ white
     by_condition = reduced.reshape(len(reduced), len(conditions), -1)
     signal = orthonormal((by_condition @ shapes).reshape(len(reduced), -1))
+    real = white.reshape(design.shape) @ shapes
+    made_up = made_up_responses(real, np.hstack([slow, frame @ signal]))
+    frame = np.hstack([frame, made_up])
+    reduced, signal = (np.pad(x, ((0, made_up.shape[1]), (0, 0))) for x in (reduced, signal))
 
     clean = np.empty((size, n_scans), dtype=np.float32)
     projections = np.empty((frame.shape[1], size), dtype=np.float32)

@@ -1,0 +1,91 @@
+"""A valid test that the mean difference is zero, however few the units are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....errors import InputError
+from ...fit.noise_maps import MIN_NOISE_MAPS, noise_directions
+from ...fit.study import Study
+from ..neighbours import smallest_p
+from ..scores import UnitScores, score_weights
+from .resampling import Resampling, rotations, sign_flips, unit_weights
+from .scales import N_SHAPES
+
+#: Two subjects have one degree of freedom, with which next to nothing can be shown.
+_MIN_ROTATED = 3
+
+
+@dataclass(frozen=True)
+class OneSample:
+    """What to resample and how. ``method`` is swaps, rotations or noise."""
+
+    scores: UnitScores
+    resampling: Resampling
+    method: str
+    #: Whom the result holds for, as a sentence.
+    scope: str
+    population: bool
+
+
+def one_sample(
+    study: Study,
+    scores: UnitScores,
+    shapes: np.ndarray | Sequence[tuple[np.ndarray, np.ndarray]],
+    *,
+    alpha: float,
+    n_permutations: int,
+    seed: int,
+) -> OneSample:
+    """Choose the test. ``shapes`` serve all locations, or each comes after a mask of its own."""
+    count, subjects = len(study.units), study.unit_kind == "subjects"
+    sampled = "The result holds for the population that the subjects were drawn from"
+    these = "The result holds for the scanned subjects only, not for a population"
+    if smallest_p(count, n_permutations) <= alpha:
+        flips = sign_flips(scores, n_permutations, seed)
+        return OneSample(scores, flips, "swaps", f"{sampled if subjects else these}.", subjects)
+    if subjects and count >= _MIN_ROTATED:
+        turned = rotations(np.ones(count), unit_weights(scores), n_permutations, seed)
+        scope = f"{sampled}, if their differences are about normal: {count} are too few to swap."
+        return OneSample(scores, turned, "rotations", scope, True)
+    if isinstance(shapes, np.ndarray):
+        shapes = [(np.ones(study.size, dtype=bool), shapes)]
+    stacked = _beside_noise(study, scores, shapes)
+    size = stacked.values.shape[2]
+    turned = rotations(np.eye(size)[0], np.ones(size), n_permutations, seed)
+    scope = f"{these}: the difference is held against the noise within runs."
+    return OneSample(stacked, turned, "noise", scope, False)
+
+
+def _beside_noise(
+    study: Study, scores: UnitScores, shapes: Sequence[tuple[np.ndarray, np.ndarray]]
+) -> UnitScores:
+    """Return the study's summed score, and then sums of its noise maps with the same weights.
+
+    With no difference they are alike, in space too, so they can be rotated as units would be.
+    """
+    directions = [noise_directions(run.design, run.basis) for run in study.runs]
+    count, poorest = min((len(rows), index) for index, rows in enumerate(directions))
+    if count < MIN_NOISE_MAPS:
+        raise InputError(
+            f"{study.runs[poorest].name} has too few scans to spare for measuring its noise, and "
+            f"{len(study.units)} {study.unit_kind} are too few to test without that. "
+            "Add runs or subjects, or model fewer conditions or confounds."
+        )
+    n_shapes = min(N_SHAPES, scores.values.shape[1])
+    values = np.zeros((study.size, n_shapes, 1 + count))
+    variance = np.zeros(study.size)
+    weights = [score_weights(study, own) for _, own in shapes]
+    for index, (run, rows) in enumerate(zip(study.runs, directions, strict=True)):
+        projections = study.common(run, run.projections).T
+        maps, noise = projections @ rows[:count].T, study.common(run, run.noise_variance)
+        for (where, _), by_run in zip(shapes, weights, strict=True):
+            for shape, weight in enumerate(by_run[index].T[:n_shapes]):
+                size = np.linalg.norm(weight)
+                values[where, shape, 0] += (projections @ weight)[where]
+                # In another order, the same maps give the shapes uncorrelated resamples.
+                values[where, shape, 1:] += size * np.roll(maps[where], shape, axis=1)
+                variance[where] += size**2 * noise[where] / n_shapes
+    values *= np.sqrt(scores.noise / variance / (1 + count))[:, None, None]
+    return UnitScores(values.astype(np.float32), scores.noise, scores.leak)

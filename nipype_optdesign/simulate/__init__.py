@@ -1,5 +1,6 @@
 """Studies with a known truth."""
 
+from .brain import BrainSimulation
 from .study import Simulation
 
-__all__ = ["Simulation"]
+__all__ = ["BrainSimulation", "Simulation"]

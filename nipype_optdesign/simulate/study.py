@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, listing
 from ..model import HRF, Events, colour, drift_basis, regressors
 from ..model.events import check_conditions
 from ..model.hrf import gamma_density
+from ..model.space import Grid, Space
 from ..options.simulate import SimulateOptions
 from .designs import epoch_design, trial_design
 
@@ -63,13 +66,18 @@ def _axis_root(size: int, correlation: float) -> np.ndarray:
     return (axes * np.sign(axes[0]))[:, keep].astype(np.float32) * np.sqrt(levels[keep], dtype="f")
 
 
+def double_gamma(times: np.ndarray, delay: ArrayLike, width: ArrayLike) -> np.ndarray:
+    """The paper's response, delayed, and widened about its peak at 5 s."""
+    lags = 5 + (times - np.asarray(delay) - 5) / np.asarray(width)
+    return np.asarray(gamma_density(lags, 6, 1) - gamma_density(lags, 16, 1) / 6)
+
+
 @lru_cache(maxsize=64)
 def _delayed(first: int, last: int, width: float) -> HRF:
-    """The paper's double gamma, widened about its peak at 5 s, at each step of delay."""
+    """The response at each step of delay."""
     delays = _DELAY_STEP * np.arange(first, last + 1)
     times = np.arange(min(delays[0] + 5 - 5 * width, 0), delays[-1] + 5 + 27 * width, 0.25)
-    lags = 5 + (times[:, None] - delays - 5) / width
-    return HRF.from_samples(times, gamma_density(lags, 6, 1) - gamma_density(lags, 16, 1) / 6)
+    return HRF.from_samples(times, double_gamma(times[:, None], delays, width))
 
 
 class Simulation:
@@ -89,15 +97,46 @@ class Simulation:
         check_conditions(self.compare, self.conditions, "the events")
 
     @cached_property
+    def space(self) -> Space:
+        """The voxels, centred on the origin."""
+        shape, size = self.options.grid_shape, self.options.voxel_size
+        affine = np.diag([size] * 3 + [1.0])
+        affine[:3, 3] = -size * (np.array(shape) - 1) / 2
+        return Grid(np.ones(shape, dtype=bool), affine)
+
+    @cached_property
     def truth(self) -> np.ndarray:
-        """Where the compared responses differ: a central box, 7 of every 15 voxels a side."""
-        options = self.options
-        truth = np.zeros(options.shape, dtype=bool)
-        sides = [max(1, round(7 * size / 15)) for size in options.shape]
-        starts = [(size - side) // 2 for size, side in zip(options.shape, sides, strict=True)]
-        box = tuple(slice(a, a + side) for a, side in zip(starts, sides, strict=True))
-        truth[box] = options.variant != "null" and options.effect * options.activation > 0
-        return truth
+        """Where the compared responses differ: a central box, 7 of every 15 voxels a side.
+
+        Two clusters are boxes of 6 and 4, towards opposite corners.
+        """
+        options, shape = self.options, np.array(self.options.grid_shape)
+        truth = np.zeros(shape, dtype=bool)
+        for side, place in ((7, 0.5),) if options.layout == "box" else ((6, 0.15), (4, 0.95)):
+            sides = np.maximum(1, np.round(side * shape / 15)).astype(int)
+            starts = (place * (shape - sides)).astype(int)
+            truth[tuple(map(slice, starts, starts + sides))] = True
+        return truth & (options.variant != "null" and options.effect * options.activation > 0)
+
+    @cached_property
+    def far(self) -> np.ndarray:
+        """Where nothing should be found."""
+        return ~self.truth
+
+    @cached_property
+    def traits(self) -> dict[str, list[Any]]:
+        """Columns of the table of subjects. Age has no effect."""
+        if not self.options.groups:
+            return {}
+        count = self.options.n_subjects
+        return {
+            "diagnosis": ["patient" if self.differs(i) else "control" for i in range(count)],
+            "age": np.random.default_rng([self.options.seed, 8]).integers(20, 70, count).tolist(),
+        }
+
+    def differs(self, subject: int) -> bool:
+        """Whether a subject has the variant's difference."""
+        return not self.options.groups or subject % 2 == 1
 
     def events(self, subject: int, run: int = 0) -> Events:
         """The events of a run; subjects and runs count from 0."""
@@ -134,8 +173,11 @@ class Simulation:
         rng = np.random.default_rng([options.seed, 2, subject])
         columns, loadings = [], []
         for condition in self.conditions:
-            outside, inside = self.response(condition), self.response(condition, True)
-            draws = smooth_fields(options.shape, outside.correlation, rng, 2)
+            outside, inside = (
+                self.response(condition),
+                self.response(condition, self.differs(subject)),
+            )
+            draws = smooth_fields(options.grid_shape, outside.correlation, rng, 2)
             parts = [(outside, ~box), (inside, box)]
             for law, where in [(outside, box | ~box)] if inside == outside else parts:
                 voxels = np.flatnonzero(where)
@@ -157,17 +199,23 @@ class Simulation:
         """The AR(4) noise of a run, (scans, voxels)."""
         options = self.options
         rng = np.random.default_rng([options.seed, 3, subject, run])
-        noise = smooth_fields(options.shape, options.noise_correlation, rng, options.n_scans, AR)
+        noise = smooth_fields(
+            options.grid_shape, options.neighbour_correlation, rng, options.n_scans, AR
+        )
         level = np.random.default_rng([options.seed, 4]).uniform(-0.5, 0.5, noise.shape[1])
-        noise *= (options.noise_sd * options.uneven_noise**level).astype(np.float32)
+        noise *= (options.noise_sd * options.noise_ratio**level).astype(np.float32)
         return noise
+
+    def background(self, subject: int, run: int = 0) -> np.ndarray:
+        """A run's baseline and drift."""
+        rng = np.random.default_rng([self.options.seed, 5, subject, run])
+        slow = drift_basis("cosine:128", self.frame_times)[:, 1:4].astype(np.float32)
+        fields = smooth_fields(self.options.grid_shape, 0.9, rng, 3)
+        return np.asarray(BASELINE + slow @ (50 * fields[: slow.shape[1]]))
 
     def series(self, subject: int, run: int = 0) -> np.ndarray:
         """A run's baseline, drift, signal and noise in whole numbers, (scans, voxels)."""
-        rng = np.random.default_rng([self.options.seed, 5, subject, run])
-        slow = drift_basis("cosine:128", self.frame_times)[:, 1:4].astype(np.float32)
         series = self.signal(subject, run)
         series += self.noise(subject, run)
-        series += slow @ (50 * smooth_fields(self.options.shape, 0.9, rng, 3)[: slow.shape[1]])
-        series += BASELINE
+        series += self.background(subject, run)
         return np.rint(series, out=series)

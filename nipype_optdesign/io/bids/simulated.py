@@ -50,7 +50,13 @@ class SimulatedFolder:
         }
 
     @contextmanager
-    def writing(self, readme: str, settings: dict[str, Any], overwrite: bool) -> Iterator[Path]:
+    def writing(
+        self,
+        readme: str,
+        settings: dict[str, Any],
+        overwrite: bool,
+        traits: dict[str, Any] | None = None,
+    ) -> Iterator[Path]:
         """Yield a described study with empty folders, which then takes this one's place."""
         # Overwriting removes every subject, which must never happen to a real study.
         if any(self.path.glob("sub-*/*")) and not (self.path / _SETTINGS).exists():
@@ -71,7 +77,7 @@ class SimulatedFolder:
             ending = f"The settings are in {_SETTINGS.as_posix()}. No person was scanned.\n"
             (stage / "README").write_text(readme + ending, encoding="utf-8")
             subjects = [f"sub-{self.label(subject)}" for subject in range(self.n_subjects)]
-            write_table(stage / "participants.tsv", {"participant_id": subjects})
+            write_table(stage / "participants.tsv", {"participant_id": subjects, **(traits or {})})
             yield stage
         for left in (*self.path.glob("sub-*/func/"), *self.path.glob("sub-*/")):
             if not any(left.iterdir()):

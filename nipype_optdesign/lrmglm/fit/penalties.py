@@ -79,9 +79,9 @@ def _automatic_smoothness(study: Study, moments: Moments) -> float:
 
 
 def fit_selection(
-    study: Study, solver: Solver, penalties: Penalties, selected: np.ndarray
+    study: Study, solver: Solver, penalties: Penalties, selected: np.ndarray, *, tied: bool = True
 ) -> Factors:
-    """Fit with the conditions free where ``selected`` and equal elsewhere.
+    """Fit with the conditions free where ``selected`` and, if ``tied``, equal elsewhere.
 
     Nothing is smoothed across the selection's edge, which would shrink the differences. The two
     sides then share only the shapes, and get the same say in them: else a small region's
@@ -90,7 +90,7 @@ def fit_selection(
     pairs = study.pairs[selected[study.pairs[:, 0]] == selected[study.pairs[:, 1]]]
     boost = np.sqrt(max((~selected).sum() / max(selected.sum(), 1), 1.0))
     emphasis = np.where(selected, boost, 1.0)
-    held = replace(penalties, sparsity=np.where(selected, 0.0, np.inf))
+    held = replace(penalties, sparsity=np.where(selected | (not tied), 0.0, np.inf))
     return solver.fit(held, pairs, emphasis=emphasis)
 
 

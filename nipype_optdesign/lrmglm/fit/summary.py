@@ -16,13 +16,15 @@ from ...model.space import Space
 from ...model.splines import SplineBasis
 from ...model.subspaces import orthonormal, remove, span
 from ...options.lrmglm import ResponseOptions
-from .noise_maps import made_up_responses
 from .shapes import plausible_shapes
 
 #: Conditions x splines.
 MAX_COLUMNS = 4000
 _MIN_RESIDUAL_SCANS = 4
-_CHUNK = 1000
+_CHUNK = 400
+N_NOISE_MAPS = 16
+#: Of height, latency and width in the made-up responses that give those.
+_SHARES = np.array([0.6, 0.3, 0.1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,24 +88,14 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
     by_condition = reduced.reshape(len(reduced), len(conditions), -1)
     signal = orthonormal((by_condition @ shapes).reshape(len(reduced), -1))
     real = white.reshape(design.shape) @ shapes
-    made_up = made_up_responses(real, np.hstack([slow, frame @ signal]))
+    made_up = _made_up_responses(real, np.hstack([slow, frame @ signal]))
     frame = np.hstack([frame, made_up])
     reduced, signal = (np.pad(x, ((0, made_up.shape[1]), (0, 0))) for x in (reduced, signal))
 
-    clean = np.empty((size, n_scans), dtype=np.float32)
-    projections = np.empty((frame.shape[1], size), dtype=np.float32)
-    slow, frame = slow.astype(np.float32), frame.astype(np.float32)
-    whitener = whitening_matrix(n_scans, ar).astype(np.float32)
-    for start in range(0, size, _CHUNK):
-        chunk = slice(start, start + _CHUNK)
-        part = (whitener @ _centred(data[:, chunk], keep)).T
-        np.subtract(part, (part @ slow) @ slow.T, out=clean[chunk])
-        projections[:, chunk] = frame.T @ clean[chunk].T
-    total = np.einsum("jt,jt->j", clean, clean).astype(float)
+    pairs = run.space.pairs
+    projections, total, products = _project(data, keep, ar, slow, frame, pairs)
     explained = np.square(signal.T.astype(np.float32) @ projections).sum(axis=0)
     floor = 1e-6 * total + 1e-12 * total.mean()
-    pairs = run.space.pairs
-    products = _pair_products(clean, pairs)
     norms = np.sqrt(total + floor)
     return RunSummary(
         name=name,
@@ -149,10 +141,50 @@ def _centred(data: np.ndarray, keep: np.ndarray) -> np.ndarray:
     return centred
 
 
-def _pair_products(series: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    products = np.empty(len(pairs), dtype=np.float32)
-    step = max(1, 2**16 // series.shape[1])  # stays in the processor's cache
-    for start in range(0, len(pairs), step):
-        first, second = series.take(pairs[start : start + step].T, axis=0)
-        products[start : start + step] = np.einsum("et,et->e", first, second)
-    return products
+def _made_up_responses(real: np.ndarray, modelled: np.ndarray) -> np.ndarray:
+    """Return orthonormal series off ``modelled``, like ``real``: (scans, conditions, shapes).
+
+    They have the spectrum of the real regressors. So their maps vary as a score with no difference
+    behind it does, in every location and between locations, even where the AR model is wrong.
+    """
+    n_scans, real = len(real), real[:, :, : len(_SHARES)]
+    power = np.square(np.abs(np.fft.rfft(real, axis=0))).sum(axis=1)
+    power = power / (power.sum(axis=0) + 1e-300) @ _SHARES[: real.shape[2]]
+    white = np.random.default_rng(0).standard_normal((n_scans, N_NOISE_MAPS))
+    gain = np.sqrt(power + 1e-4 * power.mean())[:, None]
+    series = remove(modelled, np.fft.irfft(gain * np.fft.rfft(white, axis=0), n_scans, axis=0))
+    return np.asarray(np.linalg.qr(series[:, : max(n_scans - modelled.shape[1], 0)])[0])
+
+
+def _project(
+    data: np.ndarray,
+    keep: np.ndarray,
+    ar: np.ndarray,
+    slow: np.ndarray,
+    frame: np.ndarray,
+    pairs: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Clean the series; return their projections, their squares, and each pair's product."""
+    n_scans, size = data.shape
+    slow, frame = slow.astype(np.float32), frame.astype(np.float32)
+    whitener = whitening_matrix(n_scans, ar).astype(np.float32)
+    projections = np.empty((frame.shape[1], size), dtype=np.float32)
+    total, products = np.empty(size), np.empty(len(pairs), dtype=np.float32)
+    # Only the series that a later one still needs are held, so they stay in the processor's cache.
+    reach = int(np.abs(pairs[:, 0] - pairs[:, 1]).max(initial=0))
+    recent = np.empty((_CHUNK * (2 + reach // _CHUNK), n_scans), dtype=np.float32)
+    last = np.maximum(pairs[:, 0], pairs[:, 1]) // _CHUNK
+    order = np.argsort(last, kind="stable")
+    due = np.split(order, np.searchsorted(last[order], np.arange(1, -(-size // _CHUNK))))
+    for start, ready in zip(range(0, size, _CHUNK), due, strict=True):
+        chunk = slice(start, start + _CHUNK)
+        clean = whitener @ _centred(data[:, chunk], keep)
+        clean -= slow @ (slow.T @ clean)
+        projections[:, chunk] = frame.T @ clean
+        total[chunk] = np.einsum("tj,tj->j", clean, clean)
+        recent[start % len(recent) :][: clean.shape[1]] = clean.T
+        for first in range(0, len(ready), _CHUNK):
+            some = ready[first : first + _CHUNK]
+            ends = recent.take(pairs[some].T % len(recent), axis=0)
+            products[some] = np.einsum("et,et->e", *ends)
+    return projections, total, products

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate, linalg
@@ -11,6 +13,7 @@ from nipype_optdesign.model.clusters import label_clusters
 from nipype_optdesign.model.graph import neighbour_pairs
 from nipype_optdesign.model.noise import residual_mixing
 from nipype_optdesign.model.nuisance import Confounds
+from nipype_optdesign.model.space import Space
 from nipype_optdesign.model.splines import SplineBasis
 
 TIMES = 2.0 * np.arange(150)
@@ -54,6 +57,14 @@ def test_neighbour_correlations_are_those_of_the_cleaned_series():
     first, second = neighbour_pairs(INSIDE).T
     expected = np.corrcoef(data.T)[first, second]
     np.testing.assert_allclose(run.neighbour_correlation, expected, atol=1e-4)
+
+
+def test_a_run_that_is_read_in_many_chunks_gives_the_same_correlations():
+    _, events = channel_run(rng := np.random.default_rng(1))
+    data, inside = rng.standard_normal((150, 2700)), np.ones((6, 450), dtype=bool)
+    run = replace(as_run(data[:, :24], events), data=data, space=Space(inside))
+    found = summarize(run, type(TINY)(drift="none", ar_order=0)).neighbour_correlation
+    np.testing.assert_allclose(found, np.corrcoef(data.T)[*neighbour_pairs(inside).T], atol=1e-4)
 
 
 def test_residual_mixing_agrees_with_dense_traces():

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....errors import InputError
-from ...fit.noise_maps import MIN_NOISE_MAPS, noise_directions
+from ....model.splines import SplineBasis
+from ....model.subspaces import remove, span
+from ...fit.shapes import plausible_shapes
 from ...fit.study import Study
+from ...fit.summary import N_NOISE_MAPS
 from ..neighbours import smallest_p
 from ..scores import UnitScores, score_weights
 from .resampling import Resampling, rotations, sign_flips, unit_weights
@@ -15,6 +18,7 @@ from .scales import N_SHAPES
 
 #: Two subjects have one degree of freedom, with which next to nothing can be shown.
 _MIN_ROTATED = 3
+_MIN_NOISE_MAPS = 3
 
 
 @dataclass(frozen=True)
@@ -65,9 +69,9 @@ def _beside_noise(
 
     With no difference they are alike, in space too, so they can be rotated as units would be.
     """
-    directions = [noise_directions(run.design, run.basis) for run in study.runs]
+    directions = [_noise_directions(run.design, run.basis) for run in study.runs]
     count, poorest = min((len(rows), index) for index, rows in enumerate(directions))
-    if count < MIN_NOISE_MAPS:
+    if count < _MIN_NOISE_MAPS:
         raise InputError(
             f"{study.runs[poorest].name} has too few scans to spare for measuring its noise, and "
             f"{len(study.units)} {study.unit_kind} are too few to test without that. "
@@ -89,3 +93,19 @@ def _beside_noise(
                 variance[where] += size**2 * noise[where] / n_shapes
     values *= np.sqrt(scores.noise / variance / (1 + count))[:, None, None]
     return UnitScores(values.astype(np.float32), scores.noise, scores.leak)
+
+
+def _noise_directions(design: np.ndarray, basis: SplineBasis) -> np.ndarray:
+    """Return the mixtures of a summary's rows that hold only noise, (maps, rows).
+
+    A summary that was stored without noise maps offers its smoothest implausible responses.
+    """
+    if (spare := ~design.any(axis=1)).any():
+        return np.asarray(np.eye(len(design))[spare])
+    by_condition = design.reshape(len(design), -1, basis.size)
+    count = int(np.clip(len(design) // (2 * by_condition.shape[1]), 1, 8))
+    signal = span((by_condition @ plausible_shapes(basis)[:, :count]).reshape(len(design), -1))
+    rest = remove(signal, design)
+    if np.linalg.norm(rest) < 1e-8 * np.linalg.norm(design):
+        return np.zeros((0, len(design)))
+    return span(rest, 1e-6).T[:N_NOISE_MAPS]

@@ -10,6 +10,7 @@ from ..io.names import note_mismatch
 from ..io.runs import RunInfo, inspect_run
 from ..io.spaces import paired_hemispheres
 from ..io.text import StrPath, as_list
+from ..io.timing.sources import read_runs
 from ..model.space import check_one_frame
 from ..options.common import RunOptions
 
@@ -34,17 +35,21 @@ def open_runs(
     bold, events = paired_hemispheres(as_list(bold)), as_list(events)
     if not bold:
         raise InputError("There are no runs: give at least one image and its events.")
-    tables = per_run(events, len(bold), "events_files", shared=True)
+    named: Sequence[tuple[str | None, Any]]
+    sources = events if len(events) == len(bold) else [None] * len(bold)
+    # A run's own stimuli, and events that count in scans, wait until the run is open.
+    if options.timing_units == "scans" or not events or any(one is None for one in events):
+        named = [(None, one) for one in per_run(events, len(bold), "events_files", shared=True)]
+    else:
+        named = read_runs(events, options, n_runs=len(bold))
     confounds = per_run(confounds, len(bold), "confounds_files")
     runs: list[RunInfo] = []
-    for number, (series, table, own) in enumerate(zip(bold, tables, confounds, strict=True), 1):
-        note_mismatch(series, table)
+    for index, (series, own) in enumerate(zip(bold, confounds, strict=True)):
+        note_mismatch(series, sources[index])
         note_mismatch(series, own)
-        name = None
-        if runs and len(events) == 1 and table is not None:
-            table, name = runs[0].events, runs[0].events_name
+        name, table = named[index]
         runs.append(
-            inspect_run(series, table, mask, own, options, name=f"Run {number}", events_name=name)
+            inspect_run(series, table, mask, own, options, name=f"Run {index + 1}", events_name=name)
         )
         mask = runs[0].mask
     check_one_frame((run.recording.name, run.recording.frame) for run in runs)

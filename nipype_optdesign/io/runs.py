@@ -50,7 +50,7 @@ def inspect_run(
     if events is None:
         events, events_name = recording.events(options), f"The stimuli of {recording.name}"
     events_name = events_name or name_of(events, f"{name}'s events")
-    events = as_events(events, events_name, options)
+    events = as_events(events, events_name, options, tr)
     events.check_timing(start + n_scans * tr, events_name)
     confounds = recording.confounds(confounds, options, f"{name}'s confounds", sample_mask)
     if mask is not None and not isinstance(mask, Space):

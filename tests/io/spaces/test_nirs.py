@@ -1,0 +1,199 @@
+"""SNIRF files and MNE's Raw."""
+
+import shutil
+
+import h5py
+import mne
+import numpy as np
+import pytest
+from mne.preprocessing import nirs
+from mne_nirs.io import write_raw_snirf
+from support.surfaces import load
+
+from nipype_optdesign import InputError, InputNote
+from nipype_optdesign.api.inputs import open_runs
+from nipype_optdesign.errors import collect_notes
+from nipype_optdesign.io.results.archives import read_space
+from nipype_optdesign.io.spaces.formats import snirf
+from nipype_optdesign.io.spaces.nirs.haemoglobin import decimated
+from nipype_optdesign.io.spaces.simulated import write_nirs_run
+from nipype_optdesign.options.common import RunOptions
+from nipype_optdesign.simulate.optical import OpticalSimulation
+
+SIMULATION = OpticalSimulation(duration=120)
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return write_nirs_run(str(tmp_path_factory.mktemp("nirs") / "sub-1_task-a"), SIMULATION, 0)
+
+
+@pytest.fixture(scope="module")
+def clean(original):
+    return load(original, None)
+
+
+@pytest.fixture
+def path(original, tmp_path):
+    return shutil.copytree(original.parent, tmp_path / "nirs") / original.name
+
+
+@pytest.fixture(scope="module")
+def haemoglobin(original):
+    density = nirs.optical_density(mne.io.read_raw_snirf(original, verbose="error"))
+    return nirs.beer_lambert_law(nirs.tddr(density))
+
+
+def replace(file, name, value):
+    del file[name]
+    file[name] = value
+
+
+def test_light_becomes_micromolar_by_mne_s_steps(clean, haemoglobin):
+    expected = decimated(1e6 * haemoglobin.get_data(clean.space.names).T, 8)
+    np.testing.assert_allclose(clean.data, expected, atol=1e-9)
+    assert not clean.percent and clean.frame_times[1] == pytest.approx(1.024)
+    np.testing.assert_allclose(clean.events.onset, SIMULATION.events(0).onset)
+    assert [part.sum() for part in clean.space.parts.values()] == [19, 19]
+
+
+def test_the_loose_channel_is_left_out_and_short_ones_are_confounds(original, clean):
+    assert np.flatnonzero(~clean.space.inside).tolist() == [
+        SIMULATION.loose(0) + offset for offset in (0, 20)
+    ]
+    fitted = clean.confounds.values @ np.linalg.lstsq(clean.confounds.values, clean.data)[0]
+    assert np.median((clean.data - fitted).var(axis=0) / clean.data.var(axis=0)) < 0.6
+    with pytest.warns(InputNote, match="poorly coupled to the scalp: 'S"):
+        assert not load(original, None, confound_strategy="none").confounds.names
+
+
+def test_resampling_keeps_responses_in_time_and_stops_the_heartbeat():
+    times = np.arange(3000) / 10
+    slow, pulse = np.sin(2 * np.pi * np.outer(times, [0.05, 1.05])).T
+    np.testing.assert_allclose(decimated(slow + pulse, 10)[10:-10], slow[::10][10:-10], atol=0.005)
+
+
+def test_haemoglobin_is_taken_as_it_is(haemoglobin, clean, tmp_path):
+    write_raw_snirf(haemoglobin, path := tmp_path / "hb.snirf")
+    before = haemoglobin.get_data()
+    for source in (haemoglobin, path):
+        np.testing.assert_allclose(load(source, None).data[:, clean.space.inside], clean.data, atol=1e-6)
+    np.testing.assert_array_equal(haemoglobin.get_data(), before)
+    with h5py.File(path, "r+") as file:  # as Homer exports it: with HbT, and in µM unsaid
+        data = file["nirs/data1"]
+        series = 1e6 * data["dataTimeSeries"][()]
+        replace(data, "dataTimeSeries", np.column_stack([series, series[:, 0]]))
+        data.copy("measurementList1", extra := f"measurementList{series.shape[1] + 1}")
+        replace(data[extra], "dataTypeLabel", "HbT")
+        for group in data.values():
+            if isinstance(group, h5py.Group):
+                group.pop("dataUnit", None)
+    with collect_notes() as notes:
+        np.testing.assert_allclose(load(path, None).data[:, clean.space.inside], clean.data, atol=1e-6)
+    assert "HbT" in notes[0] and any("taken as µM" in text for text in notes)
+
+
+def late_start(file):
+    file["nirs/data1/time"][...] += 500
+    for name in ("stim1", "stim2"):
+        file[f"nirs/{name}/data"][:, 0] += 500
+
+
+def milliseconds(file):
+    replace(file, "nirs/metaDataTags/TimeUnit", "ms")
+    file["nirs/data1/time"][...] *= 1000
+    for name in ("stim1", "stim2"):
+        file[f"nirs/{name}/data"][:, :2] *= 1000
+
+
+def start_and_step(file):
+    replace(file, "nirs/data1/time", [0, 0.128])
+
+
+def centimetres(file):
+    replace(file, "nirs/metaDataTags/LengthUnit", "cm")
+    for name in ("sourcePos3D", "detectorPos3D"):
+        file[f"nirs/probe/{name}"][...] /= 10
+
+
+def numbered_block_with_arrays(file):
+    data = file["nirs/data1"]
+    groups = [data.pop(f"measurementList{n}") for n in range(1, 49)]
+    for key in groups[0]:
+        data[f"measurementLists/{key}"] = [group[key][()] for group in groups]
+    file.move("nirs", "nirs1")
+
+
+@pytest.mark.parametrize(
+    "change", [late_start, milliseconds, start_and_step, centimetres, numbered_block_with_arrays]
+)
+def test_other_spellings_of_a_file_give_the_same_run(path, clean, change):
+    with h5py.File(path, "r+") as file:
+        change(file)
+    run = load(path, None)
+    np.testing.assert_allclose(run.data, clean.data, atol=1e-6)
+    np.testing.assert_allclose(run.events.onset, clean.events.onset)
+    np.testing.assert_allclose(run.events.duration, 5)
+
+
+def test_flat_dark_and_marked_channels_are_left_out(path, clean):
+    assert clean.space.inside[:4].all()
+    with h5py.File(path, "r+") as file:
+        series = file["nirs/data1/dataTimeSeries"]
+        series[:, 0], series[100:400, 1], series[7, 3] = 1, np.nan, 0
+    third = clean.space.montage[2]
+    path.with_name("sub-1_task-a_channels.tsv").write_text(f"name\tstatus\n{third} 850\tbad\n")
+    with collect_notes() as notes:
+        run = load(path, None)
+    assert run.space.inside[:4].tolist() == [False, False, False, True]
+    assert any("1 dark or NaN sample" in text for text in notes)
+    np.testing.assert_allclose(run.data[:, 1], clean.data[:, 4], atol=1e-9)
+    assert run.space.shared_with([clean.space]).size == clean.space.size
+
+
+def test_a_cropped_raw_with_bad_stretches_and_confounds(haemoglobin):
+    raw = haemoglobin.copy()
+    raw.annotations.append(51.2, 4.096, "BAD_motion")
+    raw.info["bads"] = ["S1_D1 hbr"]
+    raw.crop(10.24)
+    run = load(raw, None, confounds={"belt": raw.times}, tr=2.048)
+    np.testing.assert_allclose(run.events.onset, SIMULATION.events(0).onset - 10.24, atol=1e-5)
+    assert np.flatnonzero(~run.confounds.keep).tolist() == [20, 21, 22]
+    assert run.confounds.names[0] == "belt" and "S1_D1 hbo" not in run.space.names
+    np.testing.assert_allclose(np.diff(run.confounds.values[12:-12, 0]), 2.048, rtol=1e-3)
+
+
+def test_maps_are_tables_and_the_montage_is_stored(clean, tmp_path):
+    space, values = clean.space, clean.data[0]
+    (path,) = space.write_map(tmp_path / "a", values)
+    np.testing.assert_allclose(space.read_map(path)[0], values)
+    frame = space.image(values).dropna()
+    assert (frame.channel + " " + frame.chromophore).tolist() == space.names
+    np.savez(tmp_path / "a.npz", **space.arrays())
+    sources, detectors = read_space(tmp_path / "a.npz").layout()
+    assert np.all(abs(np.linalg.norm(sources - detectors, axis=1) - 32) < 6)
+
+
+def test_what_cannot_be_analysed_is_refused(path, original, haemoglobin, monkeypatch):
+    with pytest.raises(InputError, match="Run 2 is on another montage than .*snirf"):
+        fewer = haemoglobin.copy().drop_channels(["S1_D1 hbo", "S1_D1 hbr"])
+        open_runs([original, fewer], None, None, None, RunOptions())
+    with pytest.raises(InputError, match="holds no stimuli"):
+        load(haemoglobin.copy().set_annotations(None), None)
+    for given in ({"smoothing_fwhm": 5}, {"atlas": "a.nii"}, {"mask": "a.nii"}):
+        with pytest.raises(InputError, match=next(iter(given))[:4]):
+            load(haemoglobin, None, **given)
+    with h5py.File(path, "r+") as file:
+        replace(file, "nirs/metaDataTags/LengthUnit", "m")
+    with pytest.raises(InputError, match="LengthUnit"):
+        load(path, None)
+    with h5py.File(path, "r+") as file:
+        file["nirs/data1/time"][500:] += 5
+    with pytest.raises(InputError, match="not evenly sampled"):
+        load(path, None)
+    path.write_bytes(original.read_bytes()[:5000])
+    with pytest.raises(InputError, match="truncated or not a SNIRF"):
+        load(path, None)
+    monkeypatch.setattr(snirf, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match=r"^[^\n]*pip install 'nipype_optdesign\[nirs\]'$"):
+        load(original, None)

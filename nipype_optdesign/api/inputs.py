@@ -49,7 +49,9 @@ def open_runs(
         note_mismatch(series, own)
         name, table = named[index]
         runs.append(
-            inspect_run(series, table, mask, own, options, name=f"Run {index + 1}", events_name=name)
+            inspect_run(
+                series, table, mask, own, options, name=f"Run {index + 1}", events_name=name
+            )
         )
         mask = runs[0].mask
     check_one_frame((run.recording.name, run.recording.frame) for run in runs)

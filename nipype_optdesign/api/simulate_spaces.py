@@ -135,7 +135,9 @@ def _truth(simulation: Any, space: Any) -> tuple[BoolArray, BoolArray]:
     return shares[0] > 0.1, shares[1] == 1
 
 
-def _write_nirs(stage: Path, stems: list[Path], simulation: Any) -> tuple[list[Path], dict[str, Any]]:
+def _write_nirs(
+    stage: Path, stems: list[Path], simulation: Any
+) -> tuple[list[Path], dict[str, Any]]:
     return [files.write_nirs_run(str(stem), simulation, n) for n, stem in enumerate(stems)], {}
 
 
@@ -143,7 +145,10 @@ def _write_parcels(
     stage: Path, stems: list[Path], simulation: Any
 ) -> tuple[list[Path], dict[str, Any]]:
     tr, grid = simulation.options.tr, Mask(simulation.space.inside, simulation.space.affine)
-    write_json(stage / "task-sim_bold.json", {"TaskName": "sim", "RepetitionTime": tr, "Preprocessed": True})
+    write_json(
+        stage / "task-sim_bold.json",
+        {"TaskName": "sim", "RepetitionTime": tr, "Preprocessed": True},
+    )
     runs = []
     for subject, stem in enumerate(stems):
         image = nib.Nifti1Image(grid.spread(simulation.series(subject).T.astype("i2")), grid.affine)
@@ -173,7 +178,9 @@ def _write_surfaces(
         return runs, {}
     name = "hemi-{}_den-10k_midthickness.surf.gii"
     meshes = [
-        files.write_mesh(stage / TRUTH / name.format(side[0].upper()), space.anatomy.meshes[key], side)
+        files.write_mesh(
+            stage / TRUTH / name.format(side[0].upper()), space.anatomy.meshes[key], side
+        )
         for key, side in CORTEX.items()
     ]
     return runs, {"surface": meshes}

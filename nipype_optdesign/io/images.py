@@ -38,6 +38,7 @@ _READ_ERRORS: tuple[Any, ...] = (
     isal_zlib.error,
     nib.filebasedimages.ImageFileError,
     nib.spatialimages.HeaderDataError,
+    nib.wrapstruct.WrapStructError,
 )
 
 

@@ -133,9 +133,19 @@ class Grid(Space):
         return self.inside.shape == tuple(shape[:3]) and np.allclose(self.affine, affine, atol=1e-3)
 
     def smooth(self, values: NDArray[Any], fwhm: float) -> NDArray[Any]:
-        whole = np.zeros(values.shape[:-1] + self.inside.shape, dtype=values.dtype)
-        whole[..., self.inside] = values
-        return smooth_grid(whole, fwhm, self.voxel_sizes, "constant")[..., self.inside]
+        shape, places = self._box
+        rows, whole = values.reshape(-1, self.size), np.zeros(shape, dtype=values.dtype)
+        smooth = np.empty_like(rows)
+        for row, result in zip(rows, smooth, strict=True):
+            whole.ravel()[places] = row
+            result[:] = smooth_grid(whole, fwhm, self.voxel_sizes, "constant").take(places)
+        return smooth.reshape(values.shape)
+
+    @cached_property
+    def _box(self) -> tuple[tuple[int, ...], IntArray]:
+        """The shape of the smallest box round the voxels in use, and their flat places in it."""
+        box = self.inside[tuple(slice(at.min(), at.max() + 1) for at in self.inside.nonzero())]
+        return box.shape, np.flatnonzero(box)
 
     def describe(self, sizes: IntArray, peaks: IntArray, members: IntArray) -> dict[str, Any]:
         x, y, z = self.affine[:3, :3] @ np.argwhere(self.inside)[peaks].T + self.affine[:3, 3:]

@@ -53,8 +53,11 @@ def gifti(maps, side=None, **meta):
 def gifti_run(folder, series, stem="sub-1_task-a", space="fsLR"):
     """Write both hemispheres, with a TR of 2 s in milliseconds, and return their paths."""
     return [
-        saved(gifti(half, TimeStep="2000.0"), folder / f"{stem}_hemi-{m}_space-{space}_bold.func.gii")
-        for m, half in zip("LR", np.hsplit(series, 2), strict=True)
+        saved(
+            gifti(half, side, TimeStep="2000.0"),
+            folder / f"{stem}_hemi-{m}_space-{space}_bold.func.gii",
+        )
+        for m, side, half in zip("LR", ("Left", "Right"), np.hsplit(series, 2), strict=True)
     ]
 
 

@@ -15,6 +15,7 @@ from .base import FileSpace, Reader, Recording
 from .formats.cifti import is_cifti
 from .formats.gifti import is_gifti, paired_hemispheres, with_twin
 from .formats.snirf import is_nirs
+from .maps import open_map
 from .nirs.channels import Channels
 from .parcels import ParcelRecording, Parcels, atlas_files
 from .surfaces.recordings import CiftiRecording, GiftiRecording
@@ -32,6 +33,7 @@ __all__ = [
     "Surface",
     "Vertices",
     "is_volume",
+    "open_map",
     "open_recording",
     "paired_hemispheres",
     "restore_space",

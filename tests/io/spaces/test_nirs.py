@@ -14,6 +14,7 @@ from nipype_optdesign import InputError, InputNote
 from nipype_optdesign.api.inputs import open_runs
 from nipype_optdesign.errors import collect_notes
 from nipype_optdesign.io.results.archives import read_space
+from nipype_optdesign.io.spaces import open_map
 from nipype_optdesign.io.spaces.formats import snirf
 from nipype_optdesign.io.spaces.nirs.haemoglobin import decimated
 from nipype_optdesign.io.spaces.simulated import write_nirs_run
@@ -77,7 +78,9 @@ def test_haemoglobin_is_taken_as_it_is(haemoglobin, clean, tmp_path):
     write_raw_snirf(haemoglobin, path := tmp_path / "hb.snirf")
     before = haemoglobin.get_data()
     for source in (haemoglobin, path):
-        np.testing.assert_allclose(load(source, None).data[:, clean.space.inside], clean.data, atol=1e-6)
+        np.testing.assert_allclose(
+            load(source, None).data[:, clean.space.inside], clean.data, atol=1e-6
+        )
     np.testing.assert_array_equal(haemoglobin.get_data(), before)
     with h5py.File(path, "r+") as file:  # as Homer exports it: with HbT, and in µM unsaid
         data = file["nirs/data1"]
@@ -89,7 +92,9 @@ def test_haemoglobin_is_taken_as_it_is(haemoglobin, clean, tmp_path):
             if isinstance(group, h5py.Group):
                 group.pop("dataUnit", None)
     with collect_notes() as notes:
-        np.testing.assert_allclose(load(path, None).data[:, clean.space.inside], clean.data, atol=1e-6)
+        np.testing.assert_allclose(
+            load(path, None).data[:, clean.space.inside], clean.data, atol=1e-6
+        )
     assert "HbT" in notes[0] and any("taken as µM" in text for text in notes)
 
 
@@ -167,6 +172,7 @@ def test_maps_are_tables_and_the_montage_is_stored(clean, tmp_path):
     space, values = clean.space, clean.data[0]
     (path,) = space.write_map(tmp_path / "a", values)
     np.testing.assert_allclose(space.read_map(path)[0], values)
+    np.testing.assert_allclose(open_map(path, "The map")[0], space.spread(values, np.nan))
     frame = space.image(values).dropna()
     assert (frame.channel + " " + frame.chromophore).tolist() == space.names
     np.savez(tmp_path / "a.npz", **space.arrays())

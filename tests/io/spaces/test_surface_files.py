@@ -19,7 +19,7 @@ from support.surfaces import (
 from nipype_optdesign import InputError, InputNote
 from nipype_optdesign.api.inputs import open_runs
 from nipype_optdesign.io.results.archives import read_space
-from nipype_optdesign.io.spaces import source_files
+from nipype_optdesign.io.spaces import open_map, source_files
 from nipype_optdesign.options.common import RunOptions
 
 MODELS = brain_models(6)
@@ -50,6 +50,8 @@ def test_cifti_maps_keep_the_brain_models(tmp_path):
         np.testing.assert_array_equal(image.get_fdata(), np.insert(values, 5, 1, axis=0).T)
     assert path.name == "a.dscalar.nii"
     np.testing.assert_array_equal(space.read_map(path), values.T)
+    with pytest.raises(InputError, match="single map; it has 3"):
+        open_map(path, "The map")
     below = space.subcortex(values[:, 0]).get_fdata()
     np.testing.assert_array_equal(below[tuple(MODELS.voxel[60:].T)], values[59:, 0])
 
@@ -58,11 +60,23 @@ def test_a_gifti_pair_is_one_run_however_it_is_given(tmp_path):
     left, right = gifti_run(tmp_path, SERIES)
     images = [nib.load(left), nib.load(right)]
     bare = [gifti(half) for half in np.hsplit(SERIES, 2)]
-    tagged = [gifti(half, s) for half, s in zip(np.hsplit(SERIES, 2), ("Left", "Right"), strict=True)]
+    tagged = [
+        gifti(half, s) for half, s in zip(np.hsplit(SERIES, 2), ("Left", "Right"), strict=True)
+    ]
     tall = [nib.GiftiImage(darrays=[nib.gifti.GiftiDataArray(h.T)]) for h in np.hsplit(SERIES, 2)]
     options = RunOptions(tr=2.0, scaling="none")
     named = {"right": bare[1], "left": bare[0]}
-    for given in (left, right, [left, right], [[left, right]], images, tagged, [bare], named, [tall]):
+    for given in (
+        left,
+        right,
+        [left, right],
+        [[left, right]],
+        images,
+        tagged,
+        [bare],
+        named,
+        [tall],
+    ):
         (info,) = open_runs(given, EVENTS, None, None, options)
         np.testing.assert_array_equal(info.recording.read(None, options)[0], SERIES)
     assert load(left).frame_times[1] == 2 and source_files(left) == [left, right]
@@ -82,6 +96,8 @@ def test_gifti_maps_are_tagged(tmp_path):
         assert nib.load(path).meta["AnatomicalStructurePrimary"] == f"Cortex{side}"
         np.testing.assert_array_equal(nib.load(path).agg_data(), half)
     np.testing.assert_array_equal(space.read_map(paths[0]), SERIES[:1])
+    values, frame = open_map(paths[1], "The map")
+    assert frame.same_frame(space) and np.array_equal(values, SERIES[0])
 
 
 def test_only_fsaverage5_gets_the_bundled_mesh(tmp_path):

@@ -177,8 +177,9 @@ def _image_side(source: Any) -> str | None:
 def gifti_image(values: NDArray[Any], side: str, tr: float | None = None) -> nib.GiftiImage:
     """An image of ``values``, (vertices, maps), with the tag by which Workbench places it."""
     intent, meta = ("time series", {"TimeStep": f"{1000 * tr:g}"}) if tr else ("none", {})
+    encoding = "B64BIN" if tr else "B64GZ"  # noise does not pack
     arrays = [
-        nib.gifti.GiftiDataArray(column, intent, meta=meta)
+        nib.gifti.GiftiDataArray(column, intent, encoding=encoding, meta=meta)
         for column in np.ascontiguousarray(values.T, dtype=np.float32)
     ]
     tag = nib.gifti.GiftiMetaData({_TAG: f"Cortex{side.title()}"})

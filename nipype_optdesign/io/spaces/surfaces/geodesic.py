@@ -1,7 +1,5 @@
 """Gaussian weights by the distance along a mesh."""
 
-import heapq
-
 import numpy as np
 from scipy import sparse
 
@@ -44,41 +42,59 @@ def gaussian_weights(
 ) -> sparse.csr_array:
     """Rows that average round each of ``vertices``, by paths through those vertices only."""
     paths = paths[vertices][:, vertices]
-    starts, columns, distances = _within_reach(
-        paths.indptr.astype(np.int64), paths.indices.astype(np.int64), paths.data, REACH * sigma
-    )
+    links = paths.indptr.astype(np.int64), paths.indices.astype(np.int64), paths.data
+    starts, room = np.zeros(len(vertices) + 1, np.int64), 128 * len(vertices)
+    while True:
+        columns, distances = np.empty(room, np.int32), np.empty(room)
+        place = np.full(len(vertices), -1, np.int64)
+        if _search(*links, REACH * sigma, place, starts, columns, distances):
+            break
+        room *= 2
+    columns, distances = columns[: starts[-1]].copy(), distances[: starts[-1]]
     weights = np.exp(-0.5 * (distances / sigma) ** 2) * np.maximum(areas[vertices], 1e-6)[columns]
     weights /= np.repeat(np.add.reduceat(weights, starts[:-1]), np.diff(starts))
     return sparse.csr_array((weights.astype(np.float32), columns, starts), paths.shape)
 
 
 @kernel
-def _within_reach(
-    starts: IntArray, ends: IntArray, lengths: FloatArray, reach: float
-) -> tuple[IntArray, IntArray, FloatArray]:
-    """Dijkstra's search from every vertex. SciPy's would return a dense square."""
-    size = len(starts) - 1
-    rows = np.zeros(size + 1, np.int64)
-    columns, distances = np.empty(64 * size, np.int32), np.empty(64 * size)
-    best, count = np.full(size, np.inf), 0
-    for source in range(size):
-        if count + size > len(columns):
-            columns = np.concatenate((columns, np.empty_like(columns)))
-            distances = np.concatenate((distances, np.empty_like(distances)))
-        best[source] = 0.0
-        queue = [(0.0, np.int64(source))]
-        while queue:
-            distance, vertex = heapq.heappop(queue)
-            if distance > best[vertex]:
-                continue
-            columns[count], distances[count] = vertex, distance
-            count += 1
+def _search(
+    starts: IntArray,
+    ends: IntArray,
+    lengths: FloatArray,
+    reach: float,
+    place: IntArray,
+    rows: IntArray,
+    columns: IntArray,
+    distances: FloatArray,
+) -> bool:
+    """Dijkstra's search from every vertex, into sparse rows; false if they run out of room.
+
+    SciPy's would return a dense square. The unsettled end of a row is its queue, and ``place``
+    is where each vertex was last listed.
+    """
+    count = 0
+    for source in range(len(place)):
+        if count + len(place) > len(columns):
+            return False
+        first = settled = count
+        columns[count], distances[count], place[source] = source, 0.0, count
+        count += 1
+        while settled < count:
+            best = settled
+            for entry in range(settled + 1, count):
+                if distances[entry] < distances[best]:
+                    best = entry
+            vertex, distance = columns[best], distances[best]
+            columns[best], distances[best] = columns[settled], distances[settled]
+            place[columns[best]] = best
+            columns[settled], distances[settled], place[vertex] = vertex, distance, settled
+            settled += 1
             for link in range(starts[vertex], starts[vertex + 1]):
-                further = distance + lengths[link]
-                if further <= reach and further < best[ends[link]]:
-                    best[ends[link]] = further
-                    heapq.heappush(queue, (further, ends[link]))
-        for found in range(rows[source], count):
-            best[columns[found]] = np.inf
+                other, further = ends[link], distance + lengths[link]
+                if place[other] >= first:
+                    distances[place[other]] = min(distances[place[other]], further)
+                elif further <= reach:
+                    columns[count], distances[count], place[other] = other, further, count
+                    count += 1
         rows[source + 1] = count
-    return rows, columns[:count], distances[:count]
+    return True

@@ -1,6 +1,7 @@
 """Time series in GIFTI and CIFTI."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,44 @@ from ....options.common import RunOptions
 from ...bids.sidecars import MAX_TR, entities, read_metadata, run_timing
 from ...images import reading_image
 from ..base import Recording
-from ..formats.cifti import BrainModel, open_cifti
-from ..formats.gifti import open_hemispheres
+from ..formats.cifti import BrainModel, CiftiFile, open_cifti
+from ..formats.gifti import GiftiFile, open_hemispheres
 from .anatomy import CORTEX, Anatomy, read_meshes
 from .mesh import FSAVERAGE5_VERTICES, fsaverage5
 from .space import Grayordinates, Surface, Vertices
 
 _BATCH_VALUES = 250_000
+
+
+def gifti_frame(files: dict[str, GiftiFile], surface: Sequence[Any]) -> Vertices:
+    """The vertices of the hemispheres, less any known medial wall, with their meshes."""
+    name = next(iter(files.values())).name
+    template = entities(name).get("space", "")
+    models = tuple(
+        BrainModel(f"CORTEX_{side.upper()}", np.arange(file.n_vertices), file.n_vertices)
+        for side, file in files.items()
+    )
+    bundled = {
+        model.name: fsaverage5(CORTEX[model.name])
+        for model in models
+        if model.n_vertices == FSAVERAGE5_VERTICES and template in ("", "fsaverage5", "fsaverage")
+    }
+    if bundled and not surface and not template:
+        note(f"Hemispheres of {FSAVERAGE5_VERTICES:,} vertices are taken to be fsaverage5.")
+    meshes = read_meshes(surface, models, name) if surface else bundled
+    anatomy = Anatomy(models, meshes, template=template)
+    # The wall is fsaverage5's on a mesh of the user's too, if the name says that it is that.
+    known = bundled if template else meshes
+    cortex = anatomy.per_column(lambda m, _: known[m.name].cortex if m.name in known else True)
+    return Vertices(cortex, anatomy)
+
+
+def cifti_frame(file: CiftiFile, surface: Sequence[Any]) -> Grayordinates:
+    """All the columns. The file holds no mesh, and no count of vertices tells which it is."""
+    meshes = read_meshes(surface, file.models, file.name) if surface else {}
+    template = entities(file.name).get("space", "")
+    anatomy = Anatomy(file.models, meshes, file.shape, file.affine, template)
+    return Grayordinates(np.ones(len(anatomy), dtype=bool), anatomy)
 
 
 class SurfaceRecording(Recording):
@@ -33,7 +65,6 @@ class SurfaceRecording(Recording):
             raise InputError(f"{name} is not a time series: it holds a single map.")
         self.name, self.n_scans = name, n_scans
         self.path = Path(name) if Path(name).is_file() else None
-        self.template = entities(self.path).get("space", "") if self.path else ""
 
     def timing(self, options: RunOptions, metadata: Any = None) -> tuple[float, float]:
         if metadata is None:
@@ -72,24 +103,8 @@ class GiftiRecording(SurfaceRecording):
         if not others:
             note(f"{self.name} comes without the other hemisphere, and is analysed alone.")
         self.header_tr = _time_step(first.metadata)
-        models = tuple(
-            BrainModel(f"CORTEX_{side.upper()}", np.arange(file.n_vertices), file.n_vertices)
-            for side, file in self.files.items()
-        )
-        bundled = {m.name: fsaverage5(CORTEX[m.name]) for m in models if self._is_fsaverage5(m)}
-        if bundled and not options.surface and not self.template:
-            note(f"Hemispheres of {FSAVERAGE5_VERTICES:,} vertices are taken to be fsaverage5.")
-        meshes = read_meshes(options.surface, models, self.name) if options.surface else bundled
-        anatomy = Anatomy(models, meshes, template=self.template)
-        # The wall is fsaverage5's on a mesh of the user's too, if the name says that it is that.
-        known = bundled if self.template else meshes
-        cortex = anatomy.per_column(lambda m, _: known[m.name].cortex if m.name in known else True)
-        self.frame = Vertices(cortex, anatomy)
+        self.frame = gifti_frame(self.files, options.surface)
         self.check_meshes(options)
-
-    def _is_fsaverage5(self, model: BrainModel) -> bool:
-        named = self.template in ("", "fsaverage5", "fsaverage")
-        return named and model.n_vertices == FSAVERAGE5_VERTICES
 
     def read(self, space: Space | None, options: RunOptions) -> tuple[NDArray[Any], Space]:
         space = space or self.frame
@@ -114,9 +129,7 @@ class CiftiRecording(SurfaceRecording):
             raise InputError(f"{file.name} is not a time series. Give a .dtseries.nii.")
         super().__init__(file.name, file.values.shape[0])
         self.header_tr = float(f"{file.step:.7g}")
-        meshes = read_meshes(options.surface, file.models, self.name) if options.surface else {}
-        anatomy = Anatomy(file.models, meshes, file.shape, file.affine, self.template)
-        self.frame = Grayordinates(np.ones(len(anatomy), dtype=bool), anatomy)
+        self.frame = cifti_frame(file, options.surface)
         self.check_meshes(options)
 
     def read(self, space: Space | None, options: RunOptions) -> tuple[NDArray[Any], Space]:

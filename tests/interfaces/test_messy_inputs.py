@@ -77,5 +77,5 @@ def test_every_way_in(study, tmp_path, monkeypatch, way):
     # Nipype's own run() passes our error on as it is.
     with pytest.raises(InputError, match="milliseconds"):
         result("ms", table.assign(onset=1000 * table.onset).to_csv(sep="\t", index=False))
-    with pytest.raises(InputError, match="line 2: the duration is n/a.*--fill-duration"):
+    with pytest.raises(InputError, match="line 2: the duration is n/a.*fill_duration"):
         result("na", table.assign(duration="n/a").to_csv(sep="\t", index=False))

@@ -10,10 +10,13 @@ import tomli_w
 from .. import __version__
 from ..errors import InputError, note, quoted, suggestion
 from ..options.base import Options, declared
-from ..options.sequences import GenerateOptions, Part
+from ..options.sequences import GenerateOptions
+from ..options.trials import Modulator, Part
 from .text import StrPath, check_version, read_text
 
-FORMAT_VERSION = 1
+#: Version 2 adds keys, and lets a run's length be a list. Version 1 reads as it stands.
+FORMAT_VERSION = 2
+_TABLES: dict[str, type[Options]] = {"parts": Part, "modulators": Modulator}
 _MAX_BYTES = 200_000
 
 
@@ -30,10 +33,10 @@ def read_spec(path: StrPath) -> dict[str, Any]:
     if (made_by := content.pop("software_version", __version__)) != __version__:
         note(f"{path} is from version {made_by}, and this is {__version__}: the design may differ.")
     values = _checked(content, GenerateOptions, str(path))
-    if "parts" in values:
-        values["parts"] = [
-            _checked(part, Part, f"{path}, part {number}") if isinstance(part, dict) else part
-            for number, part in enumerate(values["parts"], start=1)
+    for key in _TABLES.keys() & values.keys():
+        values[key] = [
+            _checked(one, _TABLES[key], f"{path}, {key[:-1]} {k}") if isinstance(one, dict) else one
+            for k, one in enumerate(values[key], start=1)
         ]
     return values
 
@@ -45,7 +48,7 @@ def _checked(table: dict[str, Any], options: type[Options], where: str) -> dict[
         name = key.replace("-", "_")
         if name not in known:
             misplaced = any(item.name == name for item in declared(GenerateOptions))
-            hint = "; move it above the first [[parts]]" if misplaced else suggestion(name, known)
+            hint = "; move it above the first [[table]]" if misplaced else suggestion(name, known)
             raise InputError(f"{where}: unknown key {quoted(key)}{hint}.")
         if name in values:
             raise InputError(f"{where}: {quoted(name)} is set twice.")
@@ -60,11 +63,11 @@ def write_spec(path: StrPath, options: GenerateOptions) -> Path:
     """Write every option that decides the design, defaults too, with the version."""
     values = {name: value for name, value in options.to_dict().items() if value != ()}
     values.pop("nprocs", None)
-    parts = values.pop("parts", ())
+    tables = [(key, table) for key in _TABLES for table in values.pop(key, ())]
     text = tomli_w.dumps(
         {"format_version": FORMAT_VERSION, "software_version": __version__, **values}
     )
-    text += "".join(f"\n[[parts]]\n{tomli_w.dumps(part.to_dict())}" for part in parts)
+    text += "".join(f"\n[[{key}]]\n{tomli_w.dumps(table.to_dict())}" for key, table in tables)
     # Each list on one line. A newline within a name would have been escaped.
     text = re.sub(r"(?<=\[)\n +|,\n(?=\])", "", text).replace(",\n    ", ", ")
     Path(path).write_text(text, encoding="utf-8")

@@ -1,17 +1,24 @@
 """Options of ``generate`` and ``evaluate``."""
 
-import re
-import unicodedata
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from ..errors import InputError, quoted
-from .base import REQUIRED, Options, option
+from .base import REQUIRED, Options, declared, option
 from .common import EventsOptions
 from .criteria import CriterionOptions, Objective, ScoringOptions, SearchOptions
+from .trials import (
+    BlockOptions,
+    Modulator,
+    Part,
+    SpacingOptions,
+    Spread,
+    check_range,
+    condition_names,
+    seconds,
+    tables,
+)
 
-Spread = Literal["auto", "uniform", "exponential", "free"]
 Kind = Literal[
     "optimal",
     "random",
@@ -24,67 +31,22 @@ Kind = Literal[
     "orthogonal-array",
 ]
 
-_DAY = 86_400
 _MAX_PARTS = 12
+_BY_RUN = ("n_scans", "run_length", "trials", "slots", "block_count")
 
 
-def _seconds(default: Any, help: str, minimum: float = 0) -> Any:
-    return option(default, help, metavar="S", minimum=minimum, maximum=_DAY)
+def _refuse(*conflicts: tuple[object, str]) -> None:
+    for found, message in conflicts:
+        if found:
+            raise InputError(f"{message}.")
 
 
-def _check_gap(gap: tuple[float, ...], what: str) -> None:
-    if len(gap) not in (1, 2) or gap[0] > gap[-1]:
-        raise InputError(
-            f"{what} takes one value, or the shortest and then the longest, not {list(gap)}."
-        )
-
-
-def _names(names: tuple[str, ...]) -> tuple[str, ...]:
-    """Condition names as an events file gives them back."""
-    names = tuple(unicodedata.normalize("NFC", name) for name in names)
-    for name in names:
-        if name.casefold() in ("", "n/a") or name != name.strip() or not name.isprintable():
-            raise InputError(
-                f"A condition can't be called {quoted(name)}: in an events file a name is "
-                "printable, is not empty or n/a, and has no spaces around it."
-            )
-        if names.count(name) > 1:
-            raise InputError(f"The condition {quoted(name)} is listed twice.")
-    return names
-
-
-@dataclass(frozen=True, kw_only=True)
-class Part(Options):
-    """One event within every trial, such as a cue, a target or feedback."""
-
-    name: str = option(REQUIRED, "The part's name.")
-    duration: tuple[float, ...] = _seconds((0.0,), "Seconds: one value, or one a condition.")
-    gap: tuple[float, ...] = _seconds((0.0,), "Rest before this part: fixed, or least and most.")
-    gap_mean: float | None = _seconds(None, "The mean of that rest.")
-    gap_spread: Spread = option("auto", "The spread of that rest.")
-    shared: bool = option(False, "One regressor for all conditions, not one each.")
-    conditions: tuple[str, ...] = option((), "The conditions that have this part. Default: all.")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", self.name):
-            raise InputError(
-                f"A part can't be called {quoted(self.name)}: PsychoPy makes variables of parts' "
-                "names, so use a letter and then letters, digits or underscores."
-            )
-        _check_gap(self.gap, "A part's gap")
-        object.__setattr__(self, "conditions", _names(self.conditions))
-
-
-def _part(number: int, value: Any) -> Part:
-    if isinstance(value, Part):
-        return value
-    if not isinstance(value, Mapping):
-        raise InputError(f"Part {number} must be a table with a name, not {quoted(value)}.")
-    try:
-        return Part.create(**value)
-    except InputError as error:
-        raise InputError(f"Part {number}: {error}") from None
+def _modulated(has_modulators: bool, objectives: tuple[str, ...]) -> tuple[object, str]:
+    others = [name for name in objectives if name not in ("detection", "estimation", "maximin")]
+    return has_modulators and others, (
+        f"{', '.join(others)} compares with designs that have no modulators; with those, use "
+        "--objective detection, estimation or maximin"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,15 +88,17 @@ class ExperimentOptions(Options):
     """The trials of an experiment and their timing."""
 
     conditions: tuple[str, ...] = option((), "Names of the conditions.", metavar="NAME")
-    tr: float = _seconds(None, "Repetition time in seconds.", 0.001)
-    isi: float | None = _seconds(
+    tr: float = seconds(None, "Repetition time in seconds.", 0.001)
+    isi: float | None = seconds(
         None, "Seconds from one slot's start to the next; a slot holds a trial or rest.", 0.001
     )
-    slots: int | None = option(None, "Slots in a run.", metavar="N", minimum=1, maximum=100_000)
-    gap: tuple[float, ...] = _seconds(
+    slots: tuple[int, ...] = option(
+        (), "Slots in a run: one value, or one a run.", metavar="N", minimum=1, maximum=100_000
+    )
+    gap: tuple[float, ...] = seconds(
         (), "Instead of slots: rest between trials, as one value, or the shortest and longest."
     )
-    gap_mean: float | None = _seconds(
+    gap_mean: float | None = seconds(
         None, "Mean gap. Default: what fills a given run length, else the spread's usual mean."
     )
     gap_spread: Spread = option(
@@ -142,22 +106,34 @@ class ExperimentOptions(Options):
         "Distribution of the gaps. auto is uniform, or truncated exponential for a mean below "
         "the midpoint; free lets the search choose, keeping the limits and the mean.",
     )
-    time_step: float = _seconds(0.1, "Gaps vary in steps of this many seconds.", 0.001)
-    duration: tuple[float, ...] = _seconds(
+    time_step: float = seconds(0.1, "Gaps vary in steps of this many seconds.", 0.001)
+    duration: tuple[float, ...] = seconds(
         (0.0,), "Seconds that a trial lasts: one value, or one a condition. 0 is an impulse."
     )
     parts: tuple[Part, ...] = option(
         (), "The parts of a trial, each a table of name, duration and gap.", flag=False
     )
+    modulators: tuple[Modulator, ...] = option(
+        (),
+        "Values that the trials carry and the search orders, as NAME=1,2,3 or "
+        "CONDITION:NAME=1,2,3. Each adds a regressor CONDITION_x_NAME.",
+        metavar="NAME=VALUES",
+        flag=False,
+    )
     counts: tuple[int, ...] = option(
         (),
-        "Trials of each condition in each run: one value, or one a condition.",
+        "Trials of each condition in each run: one value, one a condition, or those of each run "
+        "in turn.",
         metavar="N",
         minimum=1,
         maximum=100_000,
     )
-    trials: int | None = option(
-        None, "Trials in each run, of all conditions.", metavar="N", minimum=1, maximum=100_000
+    trials: tuple[int, ...] = option(
+        (),
+        "Trials in a run, of all conditions: one value, or one a run.",
+        metavar="N",
+        minimum=1,
+        maximum=100_000,
     )
     proportions: tuple[float, ...] = option(
         (), "Each condition's share of the trials.", metavar="P", positive=True, maximum=1e6
@@ -172,20 +148,26 @@ class ExperimentOptions(Options):
     counterbalance_weight: float = option(
         0.5, "Weight of counterbalancing against the objective, from 0 to below 1.", metavar="W"
     )
-    lead_in: float = _seconds(0.0, "Rest before the first trial.")
-    lead_out: float | None = _seconds(
+    lead_in: float = seconds(0.0, "Rest before the first trial.")
+    lead_out: float | None = seconds(
         None, "Least rest after the last trial or slot. Default: 12 s with --gap and no run length."
     )
     breaks: int = option(0, "Breaks, spaced evenly through each run.", metavar="N", minimum=0)
-    break_duration: float = _seconds(20.0, "Length of a break.")
-    run_length: float | None = _seconds(None, "Length of a run, which no event overruns.", 0.001)
-    n_scans: int | None = option(
-        None, "Length of a run in scans.", metavar="N", minimum=2, maximum=200_000
+    break_duration: float = seconds(20.0, "Length of a break.")
+    run_length: tuple[float, ...] = seconds(
+        (), "Length of a run, which no event overruns: one value, or one a run.", 0.001
+    )
+    n_scans: tuple[int, ...] = option(
+        (), "The same in scans.", metavar="N", minimum=2, maximum=200_000
     )
     runs: int = option(
-        1, "Distinct runs, optimised for their joint analysis.", metavar="N", minimum=1, maximum=100
+        None,
+        "Distinct runs, optimised for their joint analysis. Default: one for each length given.",
+        metavar="N",
+        minimum=1,
+        maximum=100,
     )
-    run_shifts: tuple[float, ...] = _seconds(
+    run_shifts: tuple[float, ...] = seconds(
         (), "With slots: show one sequence in every run, delayed by these times, as in 0 1.25."
     )
     subjects: int | None = option(
@@ -203,7 +185,13 @@ class ExperimentOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class GenerateOptions(
-    AssessmentOptions, SearchOptions, CriterionOptions, RuleOptions, ExperimentOptions
+    AssessmentOptions,
+    SearchOptions,
+    CriterionOptions,
+    SpacingOptions,
+    RuleOptions,
+    BlockOptions,
+    ExperimentOptions,
 ):
     """Everything that decides a generated design."""
 
@@ -211,12 +199,33 @@ class GenerateOptions(
         for name in ("conditions", "tr"):
             if getattr(self, name) is None or getattr(self, name) == ():
                 raise InputError(f"--{name} is required, as an option or in a spec.")
+        if self.runs is None:
+            object.__setattr__(self, "runs", min(self._most_values(), 100))
         super().__post_init__()
-        object.__setattr__(self, "conditions", _names(self.conditions))
-        parts = tuple(_part(number, part) for number, part in enumerate(self.parts, start=1))
-        object.__setattr__(self, "parts", parts)
+        object.__setattr__(self, "conditions", condition_names(self.conditions))
+        object.__setattr__(self, "rare", condition_names(self.rare))
+        object.__setattr__(self, "parts", tables(Part, self.parts))
+        object.__setattr__(self, "modulators", tables(Modulator, self.modulators))
         self._check_timing()
+        self._check_structure()
         self._check_parts()
+
+    def _most_values(self) -> int:
+        """How many runs the options that take a value a run speak of."""
+        items = [item for item in declared(type(self)) if item.name in _BY_RUN]
+        return max(1, *(len(item.coerce(getattr(self, item.name))) for item in items))
+
+    @property
+    def has_unequal_runs(self) -> bool:
+        """Whether runs are given different lengths or counts."""
+        q = len(self.conditions)
+        counts = {self.counts[k : k + q] for k in range(0, len(self.counts), q)}
+        return len(counts) > 1 or any(len(set(getattr(self, name))) > 1 for name in _BY_RUN)
+
+    @property
+    def is_structured(self) -> bool:
+        """Whether there is more to a run than single events in an unbroken row."""
+        return bool(self.parts or self.breaks or self.blocks or self.modulators or self.rare)
 
     def _check_timing(self) -> None:
         if (self.isi is None) == (not self.gap):
@@ -225,17 +234,18 @@ class GenerateOptions(
                 + (", not both." if self.gap else ".")
             )
         if self.gap:
-            _check_gap(self.gap, "--gap")
+            check_range(self.gap, "--gap")
         special = (
             (self.run_shifts and "--run-shifts")
             or (self.cyclic and "--cyclic")
             or (self.search == "genetic" and "--search genetic")
         )
-        conflicts = (
+        _refuse(
             (self.gap and self.slots, "--slots needs --isi; with --gap, give --counts or --trials"),
             (
-                (self.gap or self.parts or self.breaks or self.draft) and special,
-                f"{special} needs plain slots: --isi, with no parts, breaks or --draft",
+                (self.gap or self.is_structured or self.draft or self.has_unequal_runs) and special,
+                f"{special} needs plain slots: --isi and equal runs, with no parts, breaks, "
+                "blocks, modulators, rare trials or --draft",
             ),
             (
                 self.run_shifts and self.runs not in (1, len(self.run_shifts)),
@@ -258,9 +268,36 @@ class GenerateOptions(
             ),
             (len(self.run_shifts) > 20, "--run-shifts takes at most 20 delays"),
         )
-        for found, message in conflicts:
-            if found:
-                raise InputError(f"{message}.")
+
+    def _check_structure(self) -> None:
+        for name in ("rare_trials_apart", "rare_seconds_apart"):
+            check_range(getattr(self, name) or (0,), "--" + name.replace("_", "-"))
+        spaced = self.rare_trials_apart or self.rare_seconds_apart or self.rare_not_first
+        shaped = self.block_count or (self.block_duration, self.block_rest) != (None, None)
+        _refuse(
+            (spaced and not self.rare, "Name the conditions to be spaced, with --rare"),
+            (
+                self.rare and not spaced,
+                "--rare needs --rare-trials-apart, --rare-seconds-apart or --rare-not-first",
+            ),
+            (shaped and not self.blocks, "Name the kinds of block, with --blocks"),
+            (self.blocks and self.breaks, "With --blocks, give --block-rest in place of --breaks"),
+            (
+                self.blocks and self.slots,
+                "With --blocks, give --block-duration in place of --slots",
+            ),
+            (
+                self.blocks and self.sequence not in ("optimal", "random"),
+                f"A {self.sequence} sequence has no --blocks; use --sequence optimal or random",
+            ),
+            (
+                self.blocks and self.objective not in ("detection", "maximin"),
+                f"{self.objective} has no model of a sustained response; with --blocks, use "
+                "--objective detection or maximin",
+            ),
+            (len(self.modulators) > _MAX_PARTS, f"--modulators takes at most {_MAX_PARTS}"),
+            _modulated(bool(self.modulators), (self.objective,)),
+        )
 
     def _check_parts(self) -> None:
         if not self.parts:
@@ -280,7 +317,7 @@ class GenerateOptions(
 
 @dataclass(frozen=True, kw_only=True)
 class _ScanOptions(Options):
-    tr: float = _seconds(REQUIRED, "Repetition time in seconds.", 0.001)
+    tr: float = seconds(REQUIRED, "Repetition time in seconds.", 0.001)
     n_scans: tuple[int, ...] = option(
         REQUIRED,
         "Scans in a run: one value, or one a run.",
@@ -288,7 +325,7 @@ class _ScanOptions(Options):
         minimum=2,
         maximum=200_000,
     )
-    isi: float | None = _seconds(
+    isi: float | None = seconds(
         None, "Spacing of the slots, if events lie on such a grid; it sets the FIR lags.", 0.001
     )
     seed: int = option(0, "Seed of the random designs.", metavar="N", minimum=0)
@@ -306,6 +343,12 @@ class EvaluateOptions(EventsOptions, AssessmentOptions, RuleOptions, ScoringOpti
         "What to score. circulant is Chen's efficiency against the best orthogonal design. "
         "Default: detection and estimation.",
     )
+    modulators: tuple[str, ...] = option(
+        (),
+        "Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN, "
+        "per standard deviation of the column.",
+        metavar="COLUMN",
+    )
     circulant_lags: int | None = option(
         None, "Response heights in the circulant model. Default: 32 s.", metavar="K", minimum=1
     )
@@ -315,6 +358,7 @@ class EvaluateOptions(EventsOptions, AssessmentOptions, RuleOptions, ScoringOpti
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        _refuse(_modulated(bool(self.modulators), self.objective))
         if "circulant" not in self.objective:
             return
         if self.isi is None:

@@ -24,7 +24,7 @@ def init_design_wf(
     """Generate a design, score it, and make each run's optimal design matrix.
 
     ``options`` are those of :class:`GenerateDesign`. A ``contrast`` among them goes to the other
-    two steps as well, unless their own options give one.
+    two steps as well, unless their own options give one; so do the names of the modulators.
 
     Inputs
     ------
@@ -50,6 +50,7 @@ def init_design_wf(
     fields = [*passed, "scores", "design_files", "contrast_files"]
     outputnode = Node(IdentityInterface(fields), "outputnode")
     timing = [("tr", "tr"), ("n_scans", "n_scans")]
+
     workflow = Workflow(name)
     workflow.connect([
         (inputnode, generate, [("spec", "spec")]),
@@ -60,4 +61,7 @@ def init_design_wf(
         (matrix, outputnode, [(("design_file", _listed), "design_files")]),
         (matrix, outputnode, [(("contrasts_file", _listed), "contrast_files")]),
     ])  # fmt: skip
+    for node, own in ((evaluate, evaluate_options), (matrix, matrix_options)):
+        if "modulators" not in (own or {}):
+            workflow.connect(generate, "modulators", node, "modulators")
     return keeping_outputs(workflow)

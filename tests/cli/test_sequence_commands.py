@@ -13,9 +13,9 @@ def test_generate_then_evaluate(tmp_path, capsys):
     flags = "--conditions A B --slots 60 --objective estimation --duration 0 --counts 20 20"
     flags += " --max-repeats 3 --runs 2 --task faces --seed 1 --effort 0.02"
     assert main(["generate", *flags.split(), *MODEL, "-o", str(tmp_path / "design")]) == 0
-    assert "2 run(s) of 120 scans" in capsys.readouterr().out
+    assert "2 runs of 120 scans" in capsys.readouterr().out
     page = (tmp_path / "design" / "report.html").read_text()
-    assert page.count("<img") == 5 and "Each of 2 runs lasted 120 scans" in page
+    assert page.count("<img") == 5 and "The experiment had 2 runs of 120 scans" in page
 
     files = [str(tmp_path / "design" / f"task-faces_run-0{k}_events.tsv") for k in (1, 2)]
     command = ["evaluate", *files, *MODEL, "--n-scans", "120"]
@@ -41,3 +41,13 @@ def test_generate_then_evaluate(tmp_path, capsys):
 def test_bad_input_gets_one_line_and_status_2(command, tmp_path, capsys):
     assert main([*command.split(), "-o", str(tmp_path / "out")]) == 2
     assert len(capsys.readouterr().err.splitlines()) == 1 and not list(tmp_path.iterdir())
+
+
+def test_a_spec_may_follow_a_flag_that_takes_a_value_a_run(tmp_path, capsys):
+    spec = tmp_path / "mine.toml"
+    spec.write_text('conditions = ["A"]\ntr = 2\ngap = [2, 6]\nsequence = "random"\n')
+    flags = ["--modulators", "gain=1,2", "--random-designs", "0", "-o", str(tmp_path / "out")]
+    assert main(["generate", "--n-scans", "40", "60", str(spec), *flags]) == 0
+    assert "2 runs of 40 and 60 scans" in capsys.readouterr().out
+    assert main(["generate", str(spec), "--n-scans", "40", "many", *flags]) == 2
+    assert "'many' is not a number" in capsys.readouterr().err

@@ -20,7 +20,7 @@ TEXT = 'conditions = ["café", "B"]\ntr = 2\ncounts = 9\ngap = [2, 8]\n'
 def test_spec_of_format_1_still_opens_and_survives_writing(tmp_path):
     options = GenerateOptions.create(**read_spec(STORED))
     assert options.parts[2].conditions == ("win", "lose") and options.seed == 1
-    assert plan_experiment(options).n_scans == 250
+    assert plan_experiment(options).plans[0].n_scans == 250
     assert GenerateOptions.create(**read_spec(write_spec(tmp_path / "s", options))) == options
 
 
@@ -41,7 +41,7 @@ def test_windows_forms_read_as_the_clean_file(encoding, tmp_path):
         ("lead-in = 1\nlead_in = 2", "set twice"),
         ("task = \u201cx\u201d", "straight quotes"),
         ("lead_in = 1,5", "line 5"),
-        ("format_version = 2", "Upgrade"),
+        ("format_version = 3", "Upgrade"),
     ],
 )
 def test_mistakes_name_the_file_and_key(more, message, tmp_path):
@@ -61,4 +61,4 @@ def test_any_value_gives_an_experiment_or_our_error(tmp_path_factory, changes):
     lines = dict(line.split(" = ") for line in TEXT.splitlines()) | changes
     path.write_text("".join(f"{k} = {v}\n" for k, v in lines.items()), encoding="utf-8")
     with contextlib.suppress(InputError):
-        assert plan_experiment(GenerateOptions.create(**read_spec(path))).n_scans >= 2
+        assert plan_experiment(GenerateOptions.create(**read_spec(path))).plans[0].n_scans >= 2

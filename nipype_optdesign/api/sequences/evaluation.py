@@ -2,29 +2,41 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ... import __version__
 from ...errors import InputError, collect_notes, note
 from ...io.atomic import check_output, staged
-from ...io.text import StrPath, as_list, read_text, write_json
-from ...io.timing.afni import read_timing
-from ...io.timing.events import as_events, is_file, read_events
-from ...io.timing.fsl import looks_like_three_columns
+from ...io.text import StrPath, write_json
+from ...io.timing.sources import read_runs
+from ...matrix.effects import with_modulators
 from ...model import Events
+from ...model.arrays import IntArray
+from ...options.calls import as_keywords, public_call
 from ...options.sequences import EvaluateOptions
 from ...progress import Progress
+from ...reports.sequences.text import contrast_table
+from ...results import Result
 from ...sequences import RunTiming, Score, SlotLayout, build_criterion, calibrate
-from ...sequences.assessment.contrasts import Analysis, ContrastAssessment, assess
-from ...sequences.assessment.orders import Shuffler, check_slots, circulant_score, summarize_events
-from ...sequences.experiment.planning import one_each
+from ...sequences.assessment.contrasts import Analysis, Assessment, ContrastAssessment, assess
+from ...sequences.assessment.orders import (
+    OrderSummary,
+    Shuffler,
+    check_slots,
+    circulant_score,
+    summarize_events,
+    sustained,
+)
+from ...sequences.experiment.trials import one_each
 from ...sequences.rules.order import MAX_CONDITIONS
 from ...sequences.search.budget import Budget
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 FORMAT_VERSION = 1
@@ -33,8 +45,19 @@ NAMES = {"summary": "evaluation.json", "report": "report.html"}
 Source: TypeAlias = "StrPath | Events | DataFrame"
 
 
-@dataclass(frozen=True, eq=False)
-class Evaluation:
+class _Found(NamedTuple):
+    """What the report and the figure are made from."""
+
+    runs: list[RunTiming]
+    presented: list[Events]
+    shuffled: list[RunTiming]
+    analysis: Analysis
+    assessment: Assessment
+    order: OrderSummary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Result):
     """What :func:`evaluate` found."""
 
     #: The exact value under each objective's name.
@@ -52,6 +75,7 @@ class Evaluation:
     notes: list[str]
     summary_file: Path | None = None
     report: Path | None = None
+    _found: Any = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with a number under each objective's name."""
@@ -68,7 +92,34 @@ class Evaluation:
             "software_version": __version__,
         }
 
+    def _facts(self) -> dict[str, Any]:
+        counts = ", ".join(f"{n} {name}" for name, n in self.counts.items())
+        return {**self.scores, "events": counts, "warning": self.warning, "report": self.report}
 
+    def _table(self) -> dict[str, list[Any]]:
+        return contrast_table(self.contrasts, self.options.drift)
+
+    def plot(self) -> "Figure":
+        """The events, above the regressors of the first run."""
+        from ...reports.sequences.figures import timeline, timeline_size
+        from ...reports.style import new_figure
+
+        shown = self._found.runs, self._found.analysis
+        return new_figure(partial(timeline, *shown), timeline_size(*shown))
+
+    def save(self, output_dir: StrPath, overwrite: bool = False) -> "Evaluation":
+        """Write the report, and the figures as JSON. Returns the evaluation with their paths."""
+        from ...reports.sequences.design import evaluation_report
+
+        with as_keywords(), staged(output_dir, overwrite) as stage:
+            write_json(stage / NAMES["summary"], self.to_dict())
+            page = evaluation_report(self.options, self.scores, *self._found, self.notes)
+            page.write(stage / NAMES["report"])
+        summary, report = (Path(output_dir).absolute() / name for name in NAMES.values())
+        return replace(self, summary_file=summary, report=report)
+
+
+@public_call(EvaluateOptions)
 def evaluate(
     events: "Source | Sequence[Source]",
     *,
@@ -105,20 +156,32 @@ def evaluate(
     if output_dir is not None:
         check_output(output_dir, overwrite, list(NAMES.values()))
     with collect_notes() as notes:
-        runs = _runs(events, settings)
-        names = np.concatenate([run.events.trial_type for run in runs])
+        given = _runs(events, settings)
+        presented = [run.events for run in given]
+        runs, parents = _modelled(given, settings.modulators)
+        names = np.concatenate([run.trial_type for run in presented])
         counts = {name: int((names == name).sum()) for name in sorted(set(names))}
-        if len(counts) > MAX_CONDITIONS:
+        effects = tuple(sorted({name for run in runs for name in run.events.conditions}))
+        if len(effects) > MAX_CONDITIONS:
             raise InputError(
-                f"The events have {len(counts)} conditions; the limit is {MAX_CONDITIONS}. "
+                f"The events have {len(effects)} conditions; the limit is {MAX_CONDITIONS}. "
                 "Check --condition-column."
             )
-        analysis = Analysis(settings, tuple(counts))
-        order = summarize_events(runs, settings.counterbalance)
-        shufflers = [Shuffler(run, settings, settings.isi, order.conditions) for run in runs]
-        scores = _scores(runs, tuple(counts), settings, progress)
+        kinds = {name: "block" for run in presented for name in run.trial_type[sustained(run)]}
+        kinds |= {f"{name}_x_{column}": column for name in counts for column in settings.modulators}
+        analysis = Analysis(settings, effects, kinds)
+        order = summarize_events(given, settings.counterbalance)
+        shufflers = [Shuffler(run, settings, settings.isi, order.conditions) for run in presented]
+        scores = _scores(runs, effects, settings, progress)
         rng = np.random.default_rng(settings.seed)
-        assessment = assess(analysis, runs, lambda: [s.random(rng) for s in shufflers], settings)
+
+        def shuffled() -> list[RunTiming]:
+            return [
+                RunTiming(own.replace(onset=shuffler.onsets(rng)[parent], extra={}), times)
+                for (own, times), shuffler, parent in zip(runs, shufflers, parents, strict=True)
+            ]
+
+        assessment = assess(analysis, runs, shuffled, settings)
     result = Evaluation(
         scores={name: score.value for name, score in scores.items()},
         details={
@@ -131,53 +194,38 @@ def evaluate(
         warning=order.warning(settings.max_repeats, optimal=False),
         options=settings,
         notes=notes,
+        _found=_Found(runs, presented, shuffled(), analysis, assessment, order),
     )
-    if output_dir is None:
-        return result
-    from ...reports.sequences.design import evaluation_report
-
-    with staged(output_dir, overwrite) as stage:
-        write_json(stage / NAMES["summary"], result.to_dict())
-        rival = [shuffler.random(rng) for shuffler in shufflers]
-        page = evaluation_report(
-            settings, runs, rival, result.scores, analysis, assessment, order, notes
-        )
-        page.write(stage / NAMES["report"])
-    folder = Path(output_dir).absolute()
-    return replace(result, summary_file=folder / NAMES["summary"], report=folder / NAMES["report"])
+    return result if output_dir is None else result.save(output_dir, overwrite)
 
 
-def _read(sources: list[Any], options: EvaluateOptions) -> list[tuple[str, Events]]:
-    """Each run's events, with a name for messages."""
-    paths = [Path(source) for source in sources if is_file(source)]
-    afni = [path.suffix.lower() == ".1d" for path in paths]
-    fsl = [
-        not is_afni and looks_like_three_columns(read_text(path))
-        for path, is_afni in zip(paths, afni, strict=True)
-    ]
-    if sum(afni) == len(sources):
-        timings = read_timing(paths, options.fill_duration)
-        return [(f"{paths[0]}, run {k}", run) for k, run in enumerate(timings, start=1)]
-    if sum(fsl) == len(sources):
-        return [(", ".join(map(str, paths)), read_events(paths, options))]
-    if any(afni) or any(fsl):
-        raise InputError(
-            "Give one kind of file: BIDS events (one a run), FSL three-column files (one a "
-            "condition, of one run) or AFNI .1D files (one a condition)."
-        )
-    names = [str(s) if is_file(s) else f"Run {k}" for k, s in enumerate(sources, start=1)]
-    return [(name, as_events(s, name, options)) for name, s in zip(names, sources, strict=True)]
+def _modelled(
+    runs: list[RunTiming], columns: Sequence[str]
+) -> tuple[list[RunTiming], list[IntArray]]:
+    """The runs with events for their modulators, at unit spread; and whose each event is."""
+    if not columns:
+        return runs, [np.arange(len(run.events)) for run in runs]
+    expanded = [with_modulators(run.events, columns) for run in runs]
+    conditions = {name for run in runs for name in run.events.conditions}
+    scaled = {f"{name}_x_{column}": name for name in conditions for column in columns}
+    for column in dict.fromkeys(columns):
+        rows = [np.isin(e.trial_type, [f"{c}_x_{column}" for c in conditions]) for e in expanded]
+        heights = np.concatenate([e.modulation[r] for e, r in zip(expanded, rows, strict=True)])
+        for events, own in zip(expanded, rows, strict=True):
+            events.modulation[own] /= heights.std() if len(heights) else 1.0
+    modelled, parents = [], []
+    for (events, times), more in zip(runs, expanded, strict=True):
+        row = {key: k for k, key in enumerate(zip(events.onset, events.trial_type, strict=True))}
+        keys = zip(more.onset, more.trial_type, strict=True)
+        parents.append(np.array([row[onset, scaled.get(name, name)] for onset, name in keys]))
+        modelled.append(RunTiming(more, times))
+    return modelled, parents
 
 
 def _runs(events: "Source | Sequence[Source]", options: EvaluateOptions) -> list[RunTiming]:
-    sources = as_list(events)
-    if not sources:
-        raise InputError("No events file was given.")
-    found = _read(sources, options)
+    found = read_runs(events, options, tr=options.tr)
     runs, lengths = [], one_each(options.n_scans, len(found), "--n-scans", "run(s)")
     for (name, own), n_scans in zip(found, lengths, strict=True):
-        if not len(own):
-            raise InputError(f"{name} holds no events to model. Conditions found: none.")
         own.check_timing(n_scans * options.tr, name)
         runs.append(RunTiming(own, np.arange(n_scans) * options.tr))
         if options.isi is not None:

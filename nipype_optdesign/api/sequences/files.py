@@ -1,17 +1,22 @@
 """The files of a generated design."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...io.names import safe_names
 from ...io.text import write_json
-from ...io.timing.afni import write_timing
+from ...io.timing.deconvolve import write_afni
 from ...io.timing.events import write_events
 from ...io.timing.fsl import write_three_columns
+from ...io.timing.labels import write_labels
 from ...io.timing.psychopy import write_conditions
 from ...model import Events
-from ...sequences.experiment.designs import Experiment
+from ...sequences.assessment.contrasts import Analysis
+from ...sequences.experiment.designs import Design, Experiment
 
 #: Each output's name. A subject's files lie in ``sub-NN/``, and their stems start with it.
 NAMES = {
@@ -19,6 +24,12 @@ NAMES = {
     "sidecar": "{stem}_run-{run:02d}_events.json",
     "fsl": "fsl/{stem}_run-{run:02d}_{condition}.txt",
     "afni": "afni/{stem}_{condition}.1D",
+    "afni_script": "afni/{stem}_3dDeconvolve.sh",
+    "afni_onsets": "afni/{stem}_{condition}.onsets",
+    "afni_regressor": "afni/{stem}_{condition}.regressor",
+    "afni_drift": "afni/{stem}.drift",
+    "afni_names": "afni/{stem}_conditions.json",
+    "fsl_names": "fsl/{stem}_conditions.json",
     "psychopy": "psychopy/{stem}_run-{run:02d}_conditions.csv",
     "spec": "spec.toml",
     "summary": "design.json",
@@ -36,7 +47,12 @@ def earlier_outputs(task: str) -> list[str]:
 
 
 def write_runs(
-    root: Path, task: str, subject: str | None, experiment: Experiment, runs: Sequence[Events]
+    root: Path,
+    task: str,
+    subject: str | None,
+    experiment: Experiment,
+    design: Design,
+    analysis: Analysis,
 ) -> dict[str, list[Path]]:
     """Write one subject's runs in every format. Returns their paths, relative to ``root``."""
     folder = Path(f"sub-{subject}" if subject else "")
@@ -51,16 +67,45 @@ def write_runs(
 
     trials = experiment.trials
     labels = dict(zip(trials.regressors, safe_names(trials.regressors), strict=True))
-    end = experiment.n_scans * experiment.tr
-    for run, events in enumerate(runs, start=1):
+    modelled = experiment.runs(design)
+    for run, events in enumerate(experiment.presented(design), start=1):
+        effects, times = modelled[run - 1]
         write_events(path("events", run=run), events)
         write_json(path("sidecar", run=run), _sidecar(experiment))
-        write_conditions(path("psychopy", run=run), events, trials.conditions, trials.parts, end)
+        shown, end = _trials(events, experiment), len(times) * experiment.tr
+        write_conditions(path("psychopy", run=run), shown, trials.conditions, trials.parts, end)
         for name, label in labels.items():
-            write_three_columns(path("fsl", run=run, condition=label), events, name)
-    for name, label in labels.items():
-        write_timing(path("afni", condition=label), runs, name)
+            write_three_columns(path("fsl", run=run, condition=label), effects, name)
+    conditions = {p.name: name for p, name in zip(written["fsl"], cycle(labels), strict=False)}
+    names = write_labels(root / folder / "fsl", stem, conditions)
+    afni = write_afni(
+        root / folder / "afni",
+        stem,
+        [run.events for run in modelled],
+        trials.regressors,
+        tr=experiment.tr,
+        n_scans=[len(run.frame_times) for run in modelled],
+        contrasts={contrast.name: contrast.weights for contrast in analysis.contrasts},
+        hrf=analysis.options.hrf,
+        drift=analysis.options.drift,
+    )
+    more = {
+        "afni": afni["afni"],
+        "afni_script": afni["afni_script"],
+        "support": [names, *afni["afni_names"], *afni["afni_extras"]],
+    }
+    written |= {kind: [p.relative_to(root) for p in paths] for kind, paths in more.items()}
     return written
+
+
+def _trials(events: Events, experiment: Experiment) -> Events:
+    """The events without their blocks, whose timing goes into each trial's row."""
+    if not experiment.trials.blocks:
+        return events
+    is_block = events.trial_type == events.extra["block"]
+    own = np.flatnonzero(is_block)[events.extra["block_number"] - 1]
+    timing = {"block_onset": events.onset[own], "block_duration": events.duration[own]}
+    return events.replace(extra={**events.extra, **timing}).select(~is_block)
 
 
 def _sidecar(experiment: Experiment) -> dict[str, Any]:
@@ -71,10 +116,15 @@ def _sidecar(experiment: Experiment) -> dict[str, Any]:
     columns = {
         "onset": {"Description": "Planned start, from the first stored volume.", "Units": "s"},
         "duration": {"Description": "Planned duration; 0 is an impulse.", "Units": "s"},
-        "trial_type": levels("The regressor of the event.", trials.regressors, "Event of"),
+        "trial_type": levels("The regressor of the event.", trials.trial_types, "Event of"),
     }
     if trials.parts:
         columns["trial"] = {"Description": "Number of the trial that the event is part of."}
         columns["condition"] = levels("The trial's condition.", trials.conditions, "Trial of")
         columns["part"] = levels("Which part of its trial the event is.", trials.parts, "The")
+    if trials.blocks:
+        columns["block"] = levels("The block that the event is or lies in.", [*trials.blocks], "A")
+        columns["block_number"] = {"Description": "Number of that block within the run."}
+    for name in trials.modulators:
+        columns[name] = {"Description": "A parametric modulator's value, not centred."}
     return columns

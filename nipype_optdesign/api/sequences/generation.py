@@ -1,9 +1,10 @@
 """``generate``: from an experiment's rules to files for the stimulus computer."""
 
 from collections import defaultdict
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,25 +15,44 @@ from ...io.names import check_label
 from ...io.spec import read_spec, write_spec
 from ...io.text import StrPath, write_json
 from ...model import Events
+from ...options.calls import as_keywords, public_call
 from ...options.sequences import GenerateOptions
 from ...progress import Progress
-from ...sequences.assessment.contrasts import Analysis, ContrastAssessment, assess
-from ...sequences.assessment.orders import summarize_order
+from ...reports.sequences import text
+from ...results import Result
+from ...sequences.assessment.contrasts import Analysis, Assessment, ContrastAssessment, assess
+from ...sequences.assessment.orders import OrderSummary, summarize_order
 from ...sequences.experiment.designs import Experiment
 from ...sequences.experiment.planning import plan_experiment
 from ...sequences.search.budget import Budget
 from ...sequences.search.subjects import Outcome, find_designs
 from .files import NAMES, earlier_outputs, write_runs
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: In version 2, ``n_scans`` is a list if the runs differ in length.
+FORMAT_VERSION = 2
 _STAGE = "Assessing the design"
 
 
-@dataclass(frozen=True, eq=False)
-class GeneratedDesign:
+class _Found(NamedTuple):
+    """What files and figures are made from; the fields after ``spec`` are the report's."""
+
+    spec: Path | None
+    options: GenerateOptions
+    experiment: Experiment
+    outcomes: list[Outcome]
+    analysis: Analysis
+    assessment: Assessment
+    order: OrderSummary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GeneratedDesign(Result):
     """What :func:`generate` made. Lists go run by run, and subject by subject.
 
-    The paths are empty or None if no ``output_dir`` was given.
+    The paths are empty or None until the design is saved.
     """
 
     objective: str
@@ -40,7 +60,8 @@ class GeneratedDesign:
     values: list[float]
     events: list[Events]
     tr: float
-    n_scans: int
+    #: The scans in a run, or a number for each run if they differ.
+    n_scans: Any
     #: The first subject's contrasts.
     contrasts: tuple[ContrastAssessment, ...]
     #: Each subject's counterbalancing score, from 0 to 1, at the order asked for or at order 1.
@@ -48,14 +69,21 @@ class GeneratedDesign:
     #: A plain warning if the order is predictable, as in a block design, else None.
     warning: str | None
     notes: list[str]
-    events_files: list[Path]
-    sidecar_files: list[Path]
-    fsl_files: list[Path]
-    afni_files: list[Path]
-    psychopy_files: list[Path]
-    spec_file: Path | None
-    summary_file: Path | None
-    report: Path | None
+    events_files: list[Path] = field(default_factory=list)
+    sidecar_files: list[Path] = field(default_factory=list)
+    fsl_files: list[Path] = field(default_factory=list)
+    afni_files: list[Path] = field(default_factory=list)
+    psychopy_files: list[Path] = field(default_factory=list)
+    spec_file: Path | None = None
+    summary_file: Path | None = None
+    report: Path | None = None
+    #: For each subject, a script that runs 3dDeconvolve.
+    afni_scripts: list[Path] = field(default_factory=list)
+    #: What the scripts read, and the conditions' names for the FSL and AFNI files.
+    support_files: list[Path] = field(default_factory=list)
+    #: The columns of ``events`` that hold modulators.
+    modulators: list[str] = field(default_factory=list)
+    _found: Any = None
 
     @property
     def value(self) -> float:
@@ -65,16 +93,64 @@ class GeneratedDesign:
     @property
     def subject_info(self) -> list[dict[str, Any]]:
         """For each run, the fields of a ``Bunch`` for Nipype's ``SpecifyModel``, unrounded."""
-        return [
-            {
-                "conditions": list(run.conditions),
-                "onsets": [run.onset[run.trial_type == c].tolist() for c in run.conditions],
-                "durations": [run.duration[run.trial_type == c].tolist() for c in run.conditions],
-            }
-            for run in self.events
-        ]
+        return [_bunch(run, self.modulators) for run in self.events]
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper."""
+        return text.methods(self._found.options, self._found.experiment, self._found.outcomes[0])
+
+    @property
+    def finding(self) -> str:
+        """The runs and their value, in a sentence."""
+        lengths = [len(times) for times in self._found.experiment.frame_times]
+        each = f" for each of {len(self.values)} subjects" * (len(self.values) > 1)
+        return (
+            f"{self.objective} {self.value:.6g}; counterbalancing "
+            f"{min(self.counterbalance_scores):.2f}; {text.run_lengths(lengths, self.tr)}{each}"
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        names = ", ".join(self._found.experiment.trials.regressors)
+        return {"regressors": names, "warning": self.warning, "report": self.report}
+
+    def _table(self) -> dict[str, list[Any]]:
+        return text.contrast_table(self.contrasts, self._found.options.drift)
+
+    def plot(self) -> "Figure":
+        """The first subject's events, above the regressors of the first run."""
+        from ...reports.sequences.figures import timeline, timeline_size
+        from ...reports.style import new_figure
+
+        shown = self._found.experiment.runs(self._found.outcomes[0].design), self._found.analysis
+        return new_figure(partial(timeline, *shown), timeline_size(*shown))
+
+    def save(self, output_dir: StrPath, overwrite: bool = False) -> "GeneratedDesign":
+        """Write the timing files, spec, summary and report. Returns the design with their paths."""
+        from ...reports.sequences.design import design_report
+
+        found: _Found = self._found
+        options, folder = found.options, Path(output_dir).absolute()
+        files: dict[str, Any] = defaultdict(list)
+        with as_keywords(), collect_notes() as more:
+            names = _checked_names(output_dir, overwrite, options, found.spec)
+            with staged(output_dir, overwrite, earlier_outputs(options.task)) as stage:
+                for label, outcome in zip(_subjects(options), found.outcomes, strict=True):
+                    shown = found.experiment, outcome.design, found.analysis
+                    for kind, paths in write_runs(stage, options.task, label, *shown).items():
+                        name = "afni_scripts" if kind == "afni_script" else f"{kind}_files"
+                        files[name] += [folder / path for path in paths]
+                notes = list(dict.fromkeys([*self.notes, *more]))
+                write_spec(stage / names["spec"], options)
+                write_json(stage / names["summary"], {**_summary(self), "notes": notes})
+                design_report(*found[1:], notes).write(stage / names["report"])
+        spec, summary, report = (folder / names[kind] for kind in ("spec", "summary", "report"))
+        return replace(
+            self, notes=notes, spec_file=spec, summary_file=summary, report=report, **files
+        )
 
 
+@public_call(GenerateOptions)
 def generate(
     spec: StrPath | None = None,
     *,
@@ -110,70 +186,70 @@ def generate(
     with collect_notes() as notes:
         given = {name: value for name, value in options.items() if value is not None}
         settings = GenerateOptions.create(**{**(read_spec(spec) if spec else {}), **given})
-        earlier = earlier_outputs(check_label(settings.task, "--task"))
+        source = Path(spec).absolute() if spec else None
+        check_label(settings.task, "--task")
         if output_dir is not None:
-            check_output(output_dir, overwrite, [*earlier, NAMES["summary"], NAMES["report"]])
+            _checked_names(output_dir, overwrite, settings, source)
         experiment = plan_experiment(settings)
-        analysis = Analysis(settings, experiment.trials.regressors)
-        spec_is_output = output_dir is not None and _same(spec, Path(output_dir) / NAMES["spec"])
-        if output_dir is not None and not spec_is_output:
-            check_output(output_dir, overwrite, [NAMES["spec"]])
-
+        analysis = Analysis(settings, experiment.trials.regressors, experiment.trials.kinds)
         budget = Budget(settings.nprocs, settings.time_limit, progress)
         outcomes = find_designs(experiment, settings, budget)
         budget.report(_STAGE, 0.0)
-        runs = [experiment.runs(outcome.design) for outcome in outcomes]
-        rng = np.random.default_rng([settings.seed, 3])
+        rng, first = np.random.default_rng([settings.seed, 3]), outcomes[0].design
         assessment = assess(
-            analysis, runs[0], lambda: experiment.runs(experiment.random(rng)), settings
+            analysis,
+            experiment.runs(first),
+            lambda: experiment.runs(experiment.random(rng)),
+            settings,
         )
-        order = summarize_order(
-            outcomes[0].design.codes, settings.conditions, settings.counterbalance or 1
-        )
-        balance = [experiment.rules.balance(outcome.design.codes) for outcome in outcomes]
-        warning = order.warning(settings.max_repeats, settings.sequence == "optimal")
-
-        files: dict[str, Any] = defaultdict(list)
-        singles: dict[str, Path] = {}
-        if output_dir is not None:
-            from ...reports.sequences.design import design_report
-
-            # The user's own spec is an input, and is never written over.
-            names = NAMES | ({"spec": "spec_resolved.toml"} if spec_is_output else {})
-            with staged(output_dir, overwrite, earlier) as stage:
-                for label, own in zip(_subjects(settings), runs, strict=True):
-                    events = [run.events for run in own]
-                    written = write_runs(stage, settings.task, label, experiment, events)
-                    for kind, paths in written.items():
-                        files[kind] += [Path(output_dir).absolute() / path for path in paths]
-                write_spec(stage / names["spec"], settings)
-                summary = _summary(settings, experiment, outcomes, assessment.contrasts)
-                write_json(stage / names["summary"], {**summary, "notes": notes})
-                page = design_report(
-                    settings, experiment, outcomes, analysis, assessment, order, notes
-                )
-                page.write(stage / names["report"])
-            singles = {kind: Path(output_dir).absolute() / name for kind, name in names.items()}
-        budget.report(_STAGE, 1.0)
-    return GeneratedDesign(
+    codes = [run.codes for run in first]
+    order = summarize_order(codes, settings.conditions, settings.counterbalance or 1)
+    n_scans = [plan.n_scans for plan in experiment.plans]
+    design = GeneratedDesign(
         objective=settings.objective,
         values=[outcome.score.value for outcome in outcomes],
-        events=[run.events for own in runs for run in own],
+        events=[run for outcome in outcomes for run in experiment.presented(outcome.design)],
         tr=experiment.tr,
-        n_scans=experiment.n_scans,
+        n_scans=n_scans if len(set(n_scans)) > 1 else n_scans[0],
         contrasts=assessment.contrasts,
-        counterbalance_scores=balance,
-        warning=warning,
+        counterbalance_scores=[experiment.balance(outcome.design) for outcome in outcomes],
+        warning=order.warning(settings.max_repeats, settings.sequence == "optimal"),
         notes=notes,
-        **{f"{kind}_files": files[kind] for kind in NAMES if "{stem}" in NAMES[kind]},
-        spec_file=singles.get("spec"),
-        summary_file=singles.get("summary"),
-        report=singles.get("report"),
+        modulators=list(experiment.trials.modulators),
+        _found=_Found(source, settings, experiment, outcomes, analysis, assessment, order),
     )
+    if output_dir is not None:
+        design = design.save(output_dir, overwrite)
+    budget.report(_STAGE, 1.0)
+    return design
 
 
-def _same(spec: StrPath | None, other: Path) -> bool:
-    return spec is not None and other.exists() and other.samefile(spec)
+def _checked_names(
+    folder: StrPath, overwrite: bool, options: GenerateOptions, spec: Path | None
+) -> dict[str, str]:
+    """The outputs' names, none of them taken. The user's own spec is never written over."""
+    usual = Path(folder) / NAMES["spec"]
+    is_input = spec is not None and spec.exists() and usual.exists() and usual.samefile(spec)
+    names = NAMES | ({"spec": "spec_resolved.toml"} if is_input else {})
+    singles = [names[kind] for kind in ("summary", "report", "spec")]
+    check_output(folder, overwrite, [*earlier_outputs(options.task), *singles])
+    return names
+
+
+def _bunch(run: Events, modulators: list[str]) -> dict[str, Any]:
+    rows = [run.trial_type == condition for condition in run.conditions]
+    fields: dict[str, Any] = {
+        "conditions": list(run.conditions),
+        "onsets": [run.onset[own].tolist() for own in rows],
+        "durations": [run.duration[own].tolist() for own in rows],
+    }
+    for own in rows if modulators else ():
+        values = {name: run.extra[name][own] for name in modulators}
+        names = [name for name in modulators if np.isfinite(values[name]).any()]
+        param = [np.nan_to_num(values[n], nan=np.nanmean(values[n])).tolist() for n in names]
+        pmod = {"name": names, "param": param, "poly": [1] * len(names)}
+        fields.setdefault("pmod", []).append(pmod if names else None)
+    return fields
 
 
 def _subjects(options: GenerateOptions) -> list[str | None]:
@@ -183,30 +259,27 @@ def _subjects(options: GenerateOptions) -> list[str | None]:
     return [f"{number:0{width}d}" for number in range(1, options.subjects + 1)]
 
 
-def _summary(
-    options: GenerateOptions,
-    experiment: Experiment,
-    outcomes: list[Outcome],
-    contrasts: tuple[ContrastAssessment, ...],
-) -> dict[str, Any]:
+def _summary(design: GeneratedDesign) -> dict[str, Any]:
+    options, outcomes = design._found.options, design._found.outcomes
+    subjects = zip(_subjects(options), outcomes, design.counterbalance_scores, strict=True)
     return {
         "format_version": FORMAT_VERSION,
         "software_version": __version__,
         "seed": options.seed,
-        "objective": options.objective,
-        "value": min(outcome.score.value for outcome in outcomes),
-        "tr": experiment.tr,
-        "n_scans": experiment.n_scans,
-        "conditions": experiment.trials.conditions,
+        "objective": design.objective,
+        "value": design.value,
+        "tr": design.tr,
+        "n_scans": design.n_scans,
+        "conditions": options.conditions,
         "subjects": [
             {
                 "subject": label,
                 "value": outcome.score.value,
-                "counterbalance_score": experiment.rules.balance(outcome.design.codes),
-                "counts": [np.bincount(order)[1:] for order in outcome.design.codes],
+                "counterbalance_score": balance,
+                "counts": [np.bincount(run.codes.clip(0))[1:] for run in outcome.design],
                 "details": outcome.score.details,
             }
-            for label, outcome in zip(_subjects(options), outcomes, strict=True)
+            for label, outcome, balance in subjects
         ],
-        "contrasts": [asdict(contrast) for contrast in contrasts],
+        "contrasts": [asdict(contrast) for contrast in design.contrasts],
     }

@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from dataclasses import astuple
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +34,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace, progress: Progress) -> None:
     from ...api.sequences import evaluate
-    from ...reports.sequences.text import CONTRAST_HEADER
+    from ...reports.sequences.text import contrast_table, efficiency_legend
 
     result = evaluate(
         args.events,
@@ -48,8 +48,10 @@ def run(args: argparse.Namespace, progress: Progress) -> None:
         return
     options = result.options
     print(_table([("Objective", "Value"), *result.scores.items()], digits=6), end="\n\n")
-    print(_table([CONTRAST_HEADER, *map(astuple, result.contrasts)], digits=4), end="\n\n")
-    print(f"Rank: among {options.random_designs} random designs. Worst HRF: the least efficiency.")
+    table = contrast_table(result.contrasts, options.drift)
+    print(_table([list(table), *zip(*table.values(), strict=True)], digits=4), end="\n\n")
+    print(textwrap.fill(efficiency_legend(options), 100))
+    print(f"Rank: among {options.random_designs} random designs.")
     print(f"Detectable: with 80% power at p < {options.alpha:g}, in noise of {options.noise:g}%.")
     print(f"Counterbalancing, order {options.counterbalance}: {result.counterbalance_score:.2f}")
     if result.warning:

@@ -4,10 +4,30 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ...options.base import declared
 from ...options.criteria import CriterionOptions, SearchOptions
 from ...options.sequences import AssessmentOptions, ExperimentOptions, GenerateOptions, RuleOptions
+from ...options.trials import BlockOptions, SpacingOptions
 from ...progress import Progress
 from ..parser import add_options, add_output, given
+
+#: A spec may follow these flags, as it may follow any that takes a single value.
+_BY_RUN = ("slots", "trials", "run_length", "n_scans")
+
+
+class _Numbers(argparse.Action):
+    """Numbers, after which may stand the spec."""
+
+    def __call__(self, parser: Any, args: Any, values: Any, flag: str | None = None) -> None:
+        numbers = []
+        for position, value in enumerate(values):
+            try:
+                numbers.append(float(value))
+            except ValueError:
+                if not 0 < position == len(values) - 1 or args.spec or args.named_spec:
+                    parser.error(f"argument {flag}: {value!r} is not a number")
+                args.named_spec = Path(value)
+        setattr(args, self.dest, numbers)
 
 
 def add_parser(subparsers: Any) -> None:
@@ -28,11 +48,24 @@ def add_parser(subparsers: Any) -> None:
     for title, options in (
         ("experiment", ExperimentOptions),
         ("hard rules on order", RuleOptions),
+        ("rare trials", SpacingOptions),
+        ("mixed designs", BlockOptions),
         ("objective and model", CriterionOptions),
         ("search", SearchOptions),
         ("report", AssessmentOptions),
     ):
-        add_options(parser.add_argument_group(title), options)
+        group = parser.add_argument_group(title)
+        add_options(group, options, skip=_BY_RUN)
+        for item in declared(options):
+            if item.name in _BY_RUN or item.name == "modulators":
+                group.add_argument(
+                    item.dashed,
+                    nargs="+",
+                    action=_Numbers if item.name in _BY_RUN else "extend",
+                    default=argparse.SUPPRESS,
+                    metavar=item.metavar,
+                    help=item.help,
+                )
     parser.set_defaults(run=run)
 
 
@@ -46,11 +79,7 @@ def run(args: argparse.Namespace, progress: Progress) -> None:
         progress=progress,
         **given(args, GenerateOptions),
     )
-    print(
-        f"{design.objective} {design.value:.6g}; counterbalancing "
-        f"{min(design.counterbalance_scores):.2f}; {len(design.events_files)} run(s) of "
-        f"{design.n_scans} scans ({design.n_scans * design.tr:g} s)"
-    )
+    print(design.finding)
     if design.warning:
         print(design.warning)
     print(f"Report: {design.report}")

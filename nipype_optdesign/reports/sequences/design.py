@@ -1,11 +1,11 @@
 """Reports on a generated design, and on anybody's events."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
 from functools import partial
 
 import numpy as np
 
+from ...model import Events
 from ...options.sequences import AssessmentOptions, EvaluateOptions, GenerateOptions
 from ...sequences.assessment.contrasts import Analysis, Assessment
 from ...sequences.assessment.orders import OrderSummary
@@ -15,7 +15,7 @@ from ...sequences.experiment.designs import Experiment
 from ...sequences.search.subjects import Outcome
 from ..page import Page
 from . import figures
-from .text import CONTRAST_HEADER, methods, references
+from .text import contrast_table, efficiency_legend, methods, run_lengths
 
 #: Larger models take seconds to score, so the rivals are then compared on detection alone.
 _MOST_PARAMETERS_FOR_RIVALS = 1200
@@ -31,13 +31,12 @@ def design_report(
     notes: Sequence[str],
 ) -> Page:
     """The first subject's design, beside classical ones, with a methods paragraph."""
-    outcome, rules = outcomes[0], experiment.rules
+    outcome = outcomes[0]
     runs = experiment.runs(outcome.design)
     rivals = rival_designs(experiment, np.random.default_rng([options.seed, 4]))
     finding = (
-        f"{len(runs)} run{'s' * (len(runs) > 1)} of {experiment.n_scans:,} scans "
-        f"({experiment.n_scans * experiment.tr:g} s), with a {options.objective} value of "
-        f"{outcome.score.value:.4g}. {_weakest(assessment, options)}"
+        f"{run_lengths([len(run.frame_times) for run in runs], experiment.tr)}, with a "
+        f"{options.objective} value of {outcome.score.value:.4g}. {_weakest(assessment, options)}"
     )
     page = Page(f"Design of task {options.task}", finding, notes)
     if warning := order.warning(options.max_repeats, options.sequence == "optimal"):
@@ -53,10 +52,10 @@ def design_report(
         value = outcome.score.value if design is outcome.design else None
         if value is None and affordable:
             value = outcome.criterion.score(own).value
-        obeys = "yes" if all(map(rules.allows, design.codes)) else "no"
-        rows.append((name, value, profiles[name].min(), rules.balance(design.codes), obeys))
+        obeys = "yes" if experiment.allows(design) else "no"
+        rows.append((name, value, experiment.balance(design), obeys))
     balance = f"Counterbalancing, order {options.counterbalance or 1}"
-    page.table(("Design", options.objective, "Worst HRF shape", balance, "Obeys the rules"), rows)
+    page.table(("Design", options.objective, balance, "Obeys the rules"), rows)
     page.text(
         "All have the same timing rules. Counterbalancing runs from 0, where earlier trials give "
         "the next away, to 1, where they say nothing about it."
@@ -67,9 +66,10 @@ def design_report(
         page.text("The rest of this report is about the first subject.")
         page.table(
             ("Subject", options.objective, balance),
-            [(k, o.score.value, rules.balance(o.design.codes)) for k, o in enumerate(outcomes, 1)],
+            [(k, o.score.value, experiment.balance(o.design)) for k, o in enumerate(outcomes, 1)],
         )
-    _timing(page, runs, analysis, assessment, order)
+    presented = experiment.presented(outcome.design)
+    _timing(page, runs, presented, analysis, assessment, order)
     if outcome.history:
         page.section("Search")
         goal = options.objective + " and balance" * bool(options.counterbalance)
@@ -78,18 +78,16 @@ def design_report(
             "The best value so far. If it still rises at the end, a higher --effort gains more.",
             (8, 2.2),
         )
-    page.section("Methods")
-    page.text(methods(options, experiment, outcome))
-    for reference in references(options):
-        page.text(reference)
+    page.methods(methods(options, experiment, outcome))
     return page
 
 
 def evaluation_report(
     options: EvaluateOptions,
-    runs: Sequence[RunTiming],
-    shuffled: Sequence[RunTiming],
     scores: Mapping[str, float],
+    runs: Sequence[RunTiming],
+    presented: Sequence[Events],
+    shuffled: Sequence[RunTiming],
     analysis: Analysis,
     assessment: Assessment,
     order: OrderSummary,
@@ -106,7 +104,7 @@ def evaluation_report(
     page.section("Other HRF shapes")
     designs = {"this design": runs, "random": shuffled}
     _shapes(page, analysis, {name: analysis.across_shapes(own) for name, own in designs.items()})
-    _timing(page, runs, analysis, assessment, order)
+    _timing(page, runs, presented, analysis, assessment, order)
     return page
 
 
@@ -125,9 +123,12 @@ def _weakest(assessment: Assessment, options: AssessmentOptions) -> str:
     )
 
 
-def _contrasts(page: Page, assessment: Assessment, options: AssessmentOptions) -> None:
+def _contrasts(
+    page: Page, assessment: Assessment, options: GenerateOptions | EvaluateOptions
+) -> None:
     page.section("Contrasts")
-    page.table(CONTRAST_HEADER, map(astuple, assessment.contrasts))
+    table = contrast_table(assessment.contrasts, options.drift)
+    page.table(list(table), zip(*table.values(), strict=True))
     page.text(
         "Efficiency is one over the variance of the estimate. VIF is how much correlation between "
         "regressors inflates that variance; below 1, it helps. Rank is the percentage of random "
@@ -135,6 +136,8 @@ def _contrasts(page: Page, assessment: Assessment, options: AssessmentOptions) -
         f"two-sided p < {options.alpha:g} in one voxel of one subject, with noise of standard "
         f"deviation {options.noise:g}%; its peak is the height of the response to one event."
     )
+    per_unit = " A modulator's effect is per standard deviation." * bool(options.modulators)
+    page.text(efficiency_legend(options) + per_unit)
 
 
 def _shapes(page: Page, analysis: Analysis, profiles: Mapping[str, np.ndarray]) -> None:
@@ -149,6 +152,7 @@ def _shapes(page: Page, analysis: Analysis, profiles: Mapping[str, np.ndarray]) 
 def _timing(
     page: Page,
     runs: Sequence[RunTiming],
+    presented: Sequence[Events],
     analysis: Analysis,
     assessment: Assessment,
     order: OrderSummary,
@@ -159,12 +163,12 @@ def _timing(
         partial(figures.timeline, runs, analysis),
         f"The events of {'each run' if shown == len(runs) else f'the first {shown} runs'}, and the "
         "regressors of the first.",
-        (8, 2.6 + min(0.14 * len(analysis.conditions) + 0.1, 0.9) * shown),
+        figures.timeline_size(runs, analysis),
     )
     page.figure(
-        partial(figures.spectrum_and_gaps, runs, analysis),
+        partial(figures.spectrum_and_gaps, runs, presented, analysis),
         "Left: the spectrum of the contrasts' regressors in the first run; what lies in the grey "
-        "band is lost to the high-pass filter or drift terms. Right: the rest between events.",
+        "band is lost to the high-pass filter or drift terms. Right: the time between events.",
         (8, 2.6),
     )
     page.figure(

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from ...model import drift_basis, regressors
+from ...model import Events, drift_basis, regressors
 from ...model.arrays import FloatArray
 from ...sequences.assessment.contrasts import Analysis, Assessment
-from ...sequences.assessment.orders import OrderSummary
+from ...sequences.assessment.orders import OrderSummary, stretches
 from ...sequences.criteria.information import RunTiming
 from ..style import DIVERGING, GREY, colour
 
@@ -22,6 +23,11 @@ _LINES = ("-", "--", "-.", ":")
 
 def _short(name: str) -> str:
     return name if len(name) <= 22 else name[:21] + "\u2026"
+
+
+def timeline_size(runs: Sequence[RunTiming], analysis: Analysis) -> tuple[float, float]:
+    """The inches that :func:`timeline` needs."""
+    return 8, 2.6 + min(0.14 * len(analysis.conditions) + 0.1, 0.9) * min(len(runs), MOST_RUNS)
 
 
 def timeline(runs: Sequence[RunTiming], analysis: Analysis, figure: Figure) -> None:
@@ -37,8 +43,14 @@ def timeline(runs: Sequence[RunTiming], analysis: Analysis, figure: Figure) -> N
         for number, (events, _) in enumerate(shown, start=1):
             own = events.trial_type == name
             widths = np.maximum(events.duration[own], end / 900)
-            bars = list(zip(events.onset[own], widths, strict=True))
-            top.broken_barh(bars, (number - 0.42 + k * height, height), color=colour(k), lw=0)
+            # A bar's height shows its event's, which may be negative for a modulator.
+            sizes = events.modulation[own] / np.abs(events.modulation[own]).max(initial=1e-300)
+            base, room = number - 0.42 + (k + 1) * height, height
+            if (sizes < 0).any():
+                base, room = base - height / 2, height / 2
+            x = events.onset[own][:, None] + widths[:, None] * [0, 0, 1, 1]
+            y = base - room * sizes[:, None] * [0, 1, 1, 0]
+            top.add_collection(PolyCollection(list(np.dstack([x, y])), color=colour(k), lw=0))
         style = _LINES[k // 8 % len(_LINES)]
         lines += bottom.plot(runs[0].frame_times, series[:, k], style, color=colour(k), lw=0.9)
     top.set(ylabel="Run", yticks=range(1, len(shown) + 1), ylim=(len(shown) + 0.5, 0.5))
@@ -48,7 +60,9 @@ def timeline(runs: Sequence[RunTiming], analysis: Analysis, figure: Figure) -> N
     figure.legend(lines[: len(labels)], labels, loc="outside upper center", ncols=4)
 
 
-def spectrum_and_gaps(runs: Sequence[RunTiming], analysis: Analysis, figure: Figure) -> None:
+def spectrum_and_gaps(
+    runs: Sequence[RunTiming], presented: Sequence[Events], analysis: Analysis, figure: Figure
+) -> None:
     """Where the contrasts' power lies against the drift model, and a histogram of the gaps."""
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     times = runs[0].frame_times
@@ -69,8 +83,7 @@ def spectrum_and_gaps(runs: Sequence[RunTiming], analysis: Analysis, figure: Fig
     left.set(xlim=(0, min(frequencies[-1], 0.2)), ylim=(0, None))
     left.legend(handles, labels, fontsize=8, loc="upper right")
 
-    gaps = [np.diff(events.onset) - events.duration[:-1] for events, _ in runs]
-    values = np.concatenate(gaps).round(6)
+    values, label = gaps(presented)
     distinct, counts = np.unique(values, return_counts=True)
     step = np.diff(distinct).min() if len(distinct) > 1 else 1.0
     if len(distinct) <= 20:
@@ -79,7 +92,17 @@ def spectrum_and_gaps(runs: Sequence[RunTiming], analysis: Analysis, figure: Fig
         # Bins of whole steps, or a grid of gaps would show as a comb.
         width = step * np.ceil(np.ptp(distinct) / step / 20)
         right.hist(values, np.arange(distinct[0] - step / 2, distinct[-1] + width, width).tolist())
-    right.set(xlabel="Gap (s)", ylabel="Number of gaps")
+    right.set(xlabel=label, ylabel="Number of gaps")
+
+
+def gaps(runs: Sequence[Events]) -> tuple[FloatArray, str]:
+    """The rest between events, or where some overlap the time between onsets; and which it is."""
+    parts = [events.select(rows) for events in runs for rows in stretches(events)]
+    steps = np.concatenate([np.diff(part.onset) for part in parts])
+    rest = (steps - np.concatenate([part.duration[:-1] for part in parts])).round(6)
+    if (rest >= 0).all():
+        return rest, "Rest between events (s)"
+    return steps.round(6), "Onset to onset (s; events overlap)"
 
 
 def _matrix(axes: Axes, values: np.ndarray, names: Sequence[str], form: str, label: str) -> None:

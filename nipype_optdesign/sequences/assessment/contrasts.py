@@ -1,7 +1,9 @@
 """What a design gives each contrast, in the usual analysis with one response a condition."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import copy
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -10,6 +12,7 @@ from scipy import optimize, special
 from ...errors import InputError, note, quoted
 from ...model import HRF, Contrast, double_gamma, drift_basis, parse_contrast
 from ...model.arrays import FloatArray
+from ...model.drift import parse_drift
 from ...model.noise import autocovariance
 from ...model.regressors import event_response
 from ...options.criteria import ScoringOptions
@@ -20,6 +23,8 @@ from ..criteria.linear import chosen_hrf
 from ..criteria.plan import InformationBlock
 
 POWER = 0.8
+#: The filter of most analyses, and the share of an efficiency that it may take without a note.
+USUAL_FILTER, _FILTER_LOSS = "cosine:128", 0.1
 #: With more conditions than this, pairwise differences are listed only on request.
 _MOST_FOR_PAIRS = 4
 _SHAPE_GRID = (7, 5)
@@ -42,6 +47,11 @@ class ContrastAssessment:
     detectable_effect: float | None
     #: The same effect as the height of the response to one typical event.
     detectable_peak: float | None
+    #: The efficiency when the runs are high-pass filtered at 128 s, or as ``drift`` says.
+    filtered_efficiency: float | None = None
+    #: The efficiency that is left if the HRF has the worst of those shapes, and the analysis
+    #: still assumes the usual one: it falls with the square of the share of the effect found.
+    mismatched_efficiency: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +68,17 @@ class Assessment:
 class Analysis:
     """The linear model that the runs will be analysed with, jointly, each with its own drift."""
 
-    def __init__(self, options: ScoringOptions, conditions: Sequence[str]) -> None:
+    def __init__(
+        self,
+        options: ScoringOptions,
+        conditions: Sequence[str],
+        kinds: Mapping[str, str] | None = None,
+    ) -> None:
+        """``kinds`` sets blocks and modulators apart, which are compared only with their like."""
         self.options, self.conditions = options, tuple(conditions)
         self.hrf = chosen_hrf(options)
         self.aims = [parse_contrast(text, conditions) for text in options.contrast]
-        self.contrasts = self.aims or _default_contrasts(self.conditions)
+        self.contrasts = self.aims or _default_contrasts(self.conditions, kinds or {})
         self.aims = self.aims or self.contrasts[: len(conditions)]
         self.peaks = np.unique(np.linspace(*options.peak_range, _SHAPE_GRID[0]))
         self.onsets = np.unique(np.linspace(*options.onset_range, _SHAPE_GRID[1]))
@@ -95,6 +111,31 @@ class Analysis:
             result[rows] = _efficiency(np.tensordot(chosen, information, 1), weights[rows])
         return result
 
+    def filtered(self, runs: Sequence[RunTiming]) -> FloatArray | None:
+        """Each contrast's efficiency under the high-pass filter, if the runs allow one."""
+        other = copy.copy(self)
+        if parse_drift(self.options.drift)[0] != "cosine":
+            other.options = replace(self.options, drift=USUAL_FILTER)
+        try:
+            return other.efficiencies(runs, self.hrf, self.contrasts)[:, 0]
+        except InputError:  # its columns outnumber the scans
+            return None
+
+    def shares_found(self, runs: Sequence[RunTiming], shapes: HRF) -> FloatArray:
+        """(contrasts, shapes): how much of an effect of each true shape the analysis finds."""
+        basis, drift = Responses(HRF.stack([self.hrf, shapes])), self.options.drift
+        pairs = [range(0, k + 2, k + 1) for k in range(shapes.n_functions)]
+        blocks = [InformationBlock(basis, pair, self.options.ar) for pair in pairs]
+        joint = np.array([run_information(blocks, drift, run, self.conditions) for run in runs])
+        shares = []
+        for contrast, usable in zip(self.contrasts, self.usable(runs, self.contrasts), strict=True):
+            total, c = np.tensordot(usable, joint, 1), contrast.weights
+            scale = np.sqrt(np.maximum(np.diag(total[0])[::2], 1e-18))
+            assumed = total[0, ::2, ::2] / np.outer(scale, scale)
+            estimator = np.linalg.pinv(assumed, 1e-10, hermitian=True) @ (c / scale) / scale
+            shares.append(estimator @ total[:, ::2, 1::2] @ c / (c @ c))
+        return np.array(shares)
+
     def across_shapes(self, runs: Sequence[RunTiming]) -> FloatArray:
         """The A-efficiency of the contrasts aimed at, for each time to peak (row) and onset."""
         each = self.efficiencies(runs, self.shapes, self.aims)
@@ -102,9 +143,13 @@ class Analysis:
             return (1 / np.mean(1 / each, axis=0)).reshape(len(self.peaks), len(self.onsets))
 
 
-def _default_contrasts(conditions: tuple[str, ...]) -> list[Contrast]:
+def _default_contrasts(conditions: tuple[str, ...], kinds: Mapping[str, str]) -> list[Contrast]:
     singles = [Contrast(*pair) for pair in zip(conditions, np.eye(len(conditions)), strict=True)]
-    pairs = combinations(singles if len(singles) <= _MOST_FOR_PAIRS else (), 2)
+    groups = defaultdict(list)
+    for single in singles:
+        groups[kinds.get(single.name)].append(single)
+    few = [group for group in groups.values() if len(group) <= _MOST_FOR_PAIRS]
+    pairs = [pair for group in few for pair in combinations(group, 2)]
     return singles + [Contrast(f"{a.name} - {b.name}", a.weights - b.weights) for a, b in pairs]
 
 
@@ -150,6 +195,8 @@ def assess(
     usable = analysis.usable(runs, contrasts)
     efficiency = analysis.efficiencies(runs, hrf, contrasts)[:, 0]
     worst = analysis.efficiencies(runs, analysis.shapes, contrasts).min(axis=1)
+    found = analysis.shares_found(runs, analysis.shapes).min(axis=1).clip(0, 1)
+    filtered = analysis.filtered(runs)
     chance = np.zeros((options.random_designs if random_design else 0, len(contrasts)))
     if random_design is not None:
         for row in chance:
@@ -183,12 +230,29 @@ def assess(
                 detectable_effect=effect,
                 detectable_peak=effect
                 * np.average(heights, weights=np.abs(contrast.weights)).item(),
+                filtered_efficiency=None if filtered is None else float(filtered[k]),
+                mismatched_efficiency=value * float(found[k]) ** 2,
             )
         )
     total = information.sum(axis=0)
     scale = np.sqrt(np.maximum(np.diag(total), 1e-18))
     aims = tuple(contrast.name for contrast in analysis.aims)
+    _note_filter_loss([result for result in results if result.name in aims])
     return Assessment(tuple(results), total / np.outer(scale, scale), aims)
+
+
+def _note_filter_loss(contrasts: Sequence[ContrastAssessment]) -> None:
+    losses = {
+        c.name: 1 - c.filtered_efficiency / c.efficiency
+        for c in contrasts
+        if c.filtered_efficiency is not None
+    }
+    if losses and (most := max(losses.values())) > _FILTER_LOSS:
+        note(
+            f"A 128 s high-pass filter, as in most analyses, takes {most:.0%} of the efficiency of "
+            f"{quoted(max(losses, key=losses.__getitem__))}. If you will filter, design and score "
+            f"with --drift {USUAL_FILTER}."
+        )
 
 
 def _typical_heights(runs: Sequence[RunTiming], analysis: Analysis) -> FloatArray:

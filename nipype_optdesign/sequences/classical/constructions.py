@@ -189,6 +189,6 @@ def classical_sequence(kind: str, n_conditions: int, n_slots: int, seed: Seed = 
     if kind not in _KINDS:
         raise InputError(f"Unknown kind of sequence {kind!r}: choose from {', '.join(_KINDS)}.")
     check_size(n_conditions, n_slots)
-    length = {"block_length": min(4, max(1, n_slots // (n_conditions + 1)))}
+    length: dict[str, Seed] = {"block_length": min(4, max(1, n_slots // (n_conditions + 1)))}
     arguments = {"block": length, "mixed": {**length, "seed": seed}}.get(kind, {"seed": seed})
     return _KINDS[kind](n_conditions, n_slots, **arguments)

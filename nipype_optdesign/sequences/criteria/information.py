@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ...model import Events, drift_basis, whitening_matrix
-from ...model.drift import orthonormal
 from ...model.hrf import EDGE_TOLERANCE
+from ...model.subspaces import orthonormal
 from .bases import Lags
 from .plan import Basis, InformationBlock, ScoringPlan
 from .scoring import Floats, Ints

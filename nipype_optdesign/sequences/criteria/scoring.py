@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from ..._compile import kernel
@@ -27,6 +28,9 @@ entry_kernel = kernel(no_cfunc_wrapper=True, **_HOT)
 hot_kernel = kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_HOT)
 #: One that is merged into its caller, as each level of calls compiles all below it again.
 inline_kernel = kernel(inline="always", **_HOT)
+
+#: One that stays a plain function to Python, which can then call it with nothing compiled.
+shared_kernel = register_jitable(**_HOT)
 
 #: An unsigned index spares the test for a negative one, so that its loop can be vectorised.
 unsigned = np.uint64
@@ -54,7 +58,7 @@ class Workspace(NamedTuple):
 
 
 def workspace(cases: Cases) -> Workspace:
-    """Allocate the scratch space that :func:`score` needs."""
+    """Allocate the scratch space that scoring needs."""
     size = int(cases.sizes[:, 1].max())
     return Workspace(np.zeros((size + 1, 2 * size + 8)), np.arange(len(cases.block)))
 
@@ -179,19 +183,6 @@ def promote(order: Ints, position: int) -> None:
     for k in range(position, 0, -1):
         order[k] = order[k - 1]
     order[0] = scenario
-
-
-@inline_kernel
-def score(information: Floats, cases: Cases, floor: float, work: Workspace) -> float:
-    """The worst scenario's value; or, as soon as one is found, any value below ``floor``."""
-    worst = math.inf
-    for position in range(len(work.order)):
-        value = scenario_value(information, cases, work.order[position], work.matrix)
-        if value < floor:
-            promote(work.order, position)
-            return value
-        worst = min(worst, value)
-    return worst
 
 
 @entry_kernel

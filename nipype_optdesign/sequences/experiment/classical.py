@@ -25,28 +25,34 @@ def classical_design(
     """
     if kind == "random":
         return experiment.random(rng)
-    rules = experiment.rules
-    q, n = rules.n_conditions, rules.n_slots
-    spacing = experiment.isi or experiment.n_scans * experiment.tr / n
+    orders = [
+        _order(experiment, kind, run, rng, block_length) for run in range(len(experiment.plans))
+    ]
+    pairs = zip(experiment.plans, orders, strict=True)
+    return tuple(experiment.timed(plan, order, rng) for plan, order in pairs)
+
+
+def _order(
+    experiment: Experiment, kind: str, run: int, rng: np.random.Generator, block_length: int | None
+) -> IntArray:
+    plan = experiment.plans[run]
+    q, n, counts = len(experiment.trials.conditions), plan.n_entries, plan.counts
+    spacing = experiment.isi or plan.n_scans * experiment.tr / n
     length = block_length or max(min(round(_BLOCK_SECONDS / spacing), n // (q + 1)), 1)
     # Where no slot may rest, the rests are skipped, so more slots are needed.
-    n_read = n + n // q if rules.counts is not None and sum(rules.counts) == n else n
-    n_read = max(n_read, q + 1)
-    orders = []
-    for run in range(experiment.n_runs):
-        if kind == "block":
-            order = block_sequence(q, n_read, block_length=length)
-            # Each run has its own order of conditions, then its own start in the cycle.
-            order = np.roll(np.where(order > 0, (order - 1 + run) % q + 1, 0), -length * (run // q))
-        elif kind == "mixed":
-            order = mixed_sequence(q, n_read, block_length=length, seed=rng)
-        elif kind == "orthogonal-array":
-            n_lags = max(min(1 + int(_HRF_SECONDS / spacing), n_read // (q + 1)), 1)
-            order = orthogonal_array_sequence(q, n_read, n_lags, seed=rng)
-        else:
-            order = classical_sequence(kind, q, n_read, rng)
-        orders.append(order[:n] if rules.counts is None else _with_counts(order, rules.counts, n))
-    return experiment.timed(orders, rng)
+    n_read = max(n + n // q if counts is not None and sum(counts) == n else n, q + 1)
+    if kind == "block":
+        order = block_sequence(q, n_read, block_length=length)
+        # Each run has its own order of conditions, then its own start in the cycle.
+        order = np.roll(np.where(order > 0, (order - 1 + run) % q + 1, 0), -length * (run // q))
+    elif kind == "mixed":
+        order = mixed_sequence(q, n_read, block_length=length, seed=rng)
+    elif kind == "orthogonal-array":
+        n_lags = max(min(1 + int(_HRF_SECONDS / spacing), n_read // (q + 1)), 1)
+        order = orthogonal_array_sequence(q, n_read, n_lags, seed=rng)
+    else:
+        order = classical_sequence(kind, q, n_read, rng)
+    return order[:n] if counts is None else _with_counts(order, counts, n)
 
 
 def _with_counts(order: IntArray, counts: tuple[int, ...], n_slots: int) -> IntArray:
@@ -63,6 +69,8 @@ def _with_counts(order: IntArray, counts: tuple[int, ...], n_slots: int) -> IntA
 
 def rival_designs(experiment: Experiment, rng: np.random.Generator) -> dict[str, Design]:
     """Blocks, an m-sequence (a de Bruijn sequence where none exists) and a random design."""
-    has_field = "m-sequence" in classical_kinds(experiment.rules.n_conditions)
+    has_field = "m-sequence" in classical_kinds(len(experiment.trials.conditions))
     kinds = ("block", "m-sequence" if has_field else "de-bruijn", "random")
-    return {kind: classical_design(experiment, kind, rng) for kind in kinds}
+    # A run that has blocks of its own can't also follow a classical sequence.
+    possible = kinds[-1:] if experiment.trials.blocks else kinds
+    return {kind: classical_design(experiment, kind, rng) for kind in possible}

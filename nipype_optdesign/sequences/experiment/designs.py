@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,38 +11,86 @@ from ...errors import InputError
 from ...model import Events
 from ...model.arrays import BoolArray, FloatArray, IntArray
 from ..criteria.information import RunTiming
-from ..rules.order import Rules
-from .gaps import SECOND, Jitter, microseconds
+from ..rules.order import EDGE, mean_balance
+from .gaps import SECOND, microseconds
+from .moves import CODE, ENTRY, GAP, JITTERED, N_DRAWS, Extras, Timing, misspacing, stir
+from .schedules import Schedule
+from .trials import Entries, Trials
 
 _DRAWS_FOR_A_NEW_RUN = 200
+_SWEEPS_OF_STIRRING = 40
 
 
-class Design(NamedTuple):
-    """One subject's runs."""
+class RunDesign(NamedTuple):
+    """One run, entry by entry."""
 
-    #: (runs, trials): 1 to Q for the conditions, 0 for a slot of rest.
+    #: 1 to Q for the conditions, 0 for a slot of rest, ``EDGE`` for a block's start or end.
     codes: IntArray
-    #: (runs, trials, parts): the microseconds of rest before each part.
+    #: The rows of the experiment's ``Entries``.
+    entries: IntArray
+    #: (entries, parts): the microseconds of rest before each part.
     gaps: IntArray
+    #: Which entries follow a jittered gap, not a lead-in or a break.
+    jittered: BoolArray
 
-    def key(self) -> frozenset[bytes]:
-        """Equal for designs that hold the same runs, in any order; an element a distinct run."""
-        return frozenset(c.tobytes() + g.tobytes() for c, g in zip(*self, strict=True))
+    def key(self) -> bytes:
+        """Equal for equal runs."""
+        return self.entries.tobytes() + self.gaps.tobytes()
+
+    @classmethod
+    def unpacked(cls, rows: IntArray) -> "RunDesign":
+        """The run in an array of :mod:`.moves`."""
+        gaps = rows[GAP : (len(rows) + 1) // 2].T.copy()
+        return cls(rows[CODE].copy(), rows[ENTRY].copy(), gaps, rows[JITTERED] != 0)
+
+
+#: One subject's runs.
+Design = tuple[RunDesign, ...]
+
+
+def distinct_runs(design: Design) -> frozenset[bytes]:
+    """Equal for designs that hold the same runs, in any order."""
+    return frozenset(run.key() for run in design)
 
 
 @dataclass(frozen=True, eq=False)
-class Trials:
-    """What a trial is made of. Arrays have a row a code (rest first) and a column a part."""
+class RunPlan:
+    """What one run must hold."""
 
-    conditions: tuple[str, ...]
-    #: Empty when a trial is a single event.
-    parts: tuple[str, ...]
-    #: The values of ``trial_type``: one regressor each.
-    regressors: tuple[str, ...]
-    #: Each part's index in ``regressors``, or -1 where the trial has no such part.
-    columns: IntArray
-    #: In microseconds.
-    durations: IntArray
+    n_scans: int
+    #: The run's trials, or those of each kind of block.
+    schedules: tuple[Schedule, ...]
+    #: Trials of each condition, unless the search chooses them.
+    counts: tuple[int, ...] | None
+    #: The entries that start and end each kind of block, and the blocks of each kind.
+    edges: tuple[tuple[int, int], ...]
+    n_cycles: int
+    #: Microseconds before the first block.
+    lead_in: int
+    #: For each modulated condition, the entries of its trials.
+    valued: dict[int, IntArray]
+
+    @property
+    def n_entries(self) -> int:
+        """Trials, slots of rest and edges of blocks."""
+        each = sum(schedule.rules.n_slots for schedule in self.schedules) + 2 * len(self.edges)
+        return self.n_cycles * each
+
+    def order(self, rng: np.random.Generator) -> IntArray:
+        """Random entries that obey the order rules, with no values yet."""
+        if not self.edges:
+            return self.schedules[0].order(rng)
+        kinds = [k for _ in range(self.n_cycles) for k in rng.permutation(len(self.edges))]
+        blocks = [np.insert(self.edges[k], 1, self.schedules[k].order(rng)) for k in kinds]
+        return np.concatenate(blocks)
+
+    def stretches(self, entries: IntArray) -> list[tuple[Schedule, slice]]:
+        """Where the trials of the run, or of each of its blocks, lie."""
+        if not self.edges:
+            return [(self.schedules[0], slice(None))]
+        kinds = dict(zip(np.array(self.edges)[:, 0].tolist(), self.schedules, strict=True))
+        starts = [(kinds[e], i + 1) for i, e in enumerate(entries.tolist()) if e in kinds]
+        return [(own, slice(i, i + own.rules.n_slots)) for own, i in starts]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,94 +101,160 @@ class Experiment:
     """
 
     trials: Trials
-    rules: Rules
+    entries: Entries
+    plans: tuple[RunPlan, ...]
     tr: float
-    n_scans: int
-    n_runs: int
     isi: float | None
-    #: For each trial, the lead-in or break before it, in microseconds.
-    pauses: IntArray
-    #: Which trials follow a jittered gap instead.
-    jittered: BoolArray
-    #: For each part, the gaps before it; the first part's are those between trials.
-    jitters: tuple[Jitter | None, ...]
-    #: The values of those gaps in one run.
-    pools: tuple[IntArray, ...]
+    #: Whether all runs have the same length and counts.
+    is_uniform: bool
+    timing: Timing
+    extras: Extras
     #: Each sequence is presented once at each of these delays, in seconds (Kao 2013, sec. 3.3).
     shifts: tuple[float, ...] = ()
+    #: With rare trials, a run for each plan that spaces them as asked.
+    examples: Design = ()
 
     @property
     def is_bare(self) -> bool:
-        """Whether a design is nothing but single events on an unbroken grid of slots."""
-        return self.isi is not None and not self.trials.parts and not self.pauses[1:].any()
+        """Whether a design is nothing but single events on one unbroken grid of slots."""
+        trials, pauses = self.trials, self.plans[0].schedules[0].pauses
+        more = trials.parts or trials.blocks or trials.scalings or self.extras.spaced
+        return self.isi is not None and self.is_uniform and not more and not pauses[1:].any()
 
     @cached_property
-    def frame_times(self) -> FloatArray:
-        """The time of each scan."""
-        return np.arange(self.n_scans, dtype=np.float64) * self.tr
+    def frame_times(self) -> list[FloatArray]:
+        """The time of each scan, in each run as presented."""
+        times = [np.arange(plan.n_scans, dtype=np.float64) * self.tr for plan in self.plans]
+        return times * max(len(self.shifts), 1)
 
-    def timed(self, orders: Sequence[IntArray] | IntArray, rng: np.random.Generator) -> Design:
-        """The given order of each run, with the gaps dealt out at random."""
-        codes = np.array(orders, dtype=np.int64)
-        gaps = np.zeros((*codes.shape, len(self.pools)), dtype=np.int64)
-        gaps[:, :, 0] = self.pauses
-        for order, own in zip(codes, gaps, strict=True):
-            for part, pool in enumerate(self.pools):
-                rows = self.trials.columns[order, part] >= 0 if part else self.jittered
-                own[rows, part] = rng.permutation(pool)
-        return Design(codes, gaps)
+    def timed(self, plan: RunPlan, order: IntArray, rng: np.random.Generator) -> RunDesign:
+        """A run with entries in the given order, and the gaps and values dealt out at random."""
+        entries = np.array(order, dtype=np.int64)
+        codes, jittered = self.entries.codes[entries], np.zeros(len(entries), dtype=np.bool_)
+        gaps = np.zeros((len(entries), self.trials.columns.shape[1]), dtype=np.int64)
+        gaps[0, 0] = plan.lead_in
+        for schedule, span in plan.stretches(entries):
+            gaps[span, 0], jittered[span] = schedule.pauses, schedule.jittered
+            for part, pool in enumerate(schedule.pools):
+                rows = self.trials.columns[codes[span], part] >= 0 if part else schedule.jittered
+                gaps[span][rows, part] = rng.permutation(pool)
+        for code, valued in plan.valued.items():
+            entries[codes == code] = rng.permutation(valued)
+        return RunDesign(codes, entries, gaps, jittered)
 
     def random(self, rng: np.random.Generator) -> Design:
         """A random design with distinct runs: in their order wherever the rules allow that."""
-        orders: dict[bytes, IntArray] = {}
-        misses = 0
-        while len(orders) < self.n_runs and misses < _DRAWS_FOR_A_NEW_RUN:
-            order = self.rules.random(rng)
-            misses = misses + 1 if order.tobytes() in orders else 0
-            orders[order.tobytes()] = order
-        found = list(orders.values())
-        design = self.timed([found[run % len(found)] for run in range(self.n_runs)], rng)
-        for run in range(len(found), self.n_runs):
+        orders: list[IntArray] = []
+        for plan in () if self.examples else self.plans:
             for _ in range(_DRAWS_FOR_A_NEW_RUN):
-                if len(Design(design.codes[: run + 1], design.gaps[: run + 1]).key()) > run:
+                order = plan.order(rng)
+                if is_new := not any(np.array_equal(order, other) for other in orders):
                     break
-                other = self.timed([self.rules.random(rng)], rng)
-                design.codes[run], design.gaps[run] = other.codes[0], other.gaps[0]
+            if not is_new and self.is_uniform:
+                break
+            orders.append(order)
+
+        def draw(k: int, order: IntArray | None = None) -> RunDesign:
+            if self.examples:
+                return self.stirred(self.examples[k], _SWEEPS_OF_STIRRING, 0.0, rng)
+            plan = self.plans[k]
+            return self.timed(plan, plan.order(rng) if order is None else order, rng)
+
+        runs = [
+            draw(k, orders[k % len(orders)] if orders else None) for k in range(len(self.plans))
+        ]
+        for k in range(1, len(runs)):
+            for _ in range(_DRAWS_FOR_A_NEW_RUN):
+                if len(distinct_runs(tuple(runs[: k + 1]))) > k:
+                    break
+                runs[k] = draw(k)
             else:
                 raise InputError(
-                    f"{self.n_runs} distinct runs were asked for, but these rules gave only "
-                    f"{run}; lower --runs, add trials or loosen a rule."
+                    f"{len(runs)} distinct runs were asked for, but these rules gave only "
+                    f"{k}; lower --runs, add trials or loosen a rule."
                 )
-        return design
+        return tuple(runs)
 
-    def onsets(self, design: Design) -> IntArray:
-        """The onset of every part, in microseconds, in the shape of ``design.gaps``."""
-        durations = self.trials.durations[design.codes]
-        ends = np.cumsum(design.gaps + durations, axis=2)
-        if self.isi is None:
-            lengths = ends[:, :, -1]
-        else:
-            lengths = design.gaps[:, :, 0] + microseconds(self.isi)
-        return (np.cumsum(lengths, axis=1) - lengths)[:, :, None] + ends - durations
+    def stirred(
+        self, run: RunDesign, sweeps: int, leeway: float, rng: np.random.Generator
+    ) -> RunDesign:
+        """The run after random moves, which without ``leeway`` never worsen its spacing."""
+        both, steps = np.stack([self.packed(run)] * 2), sweeps * len(run.codes)
+        seed = int(rng.integers(2**31))
+        stir(self.timing, self.extras, both, np.zeros(N_DRAWS), steps, leeway, seed)
+        return RunDesign.unpacked(both[0])
+
+    def misspacing(self, run: RunDesign) -> float:
+        """0 if the run's rare trials keep their rules."""
+        n = len(run.codes)
+        return misspacing(self.extras, self.packed(run), n, 0, n) if self.extras.spaced else 0.0
+
+    def allows(self, design: Design) -> bool:
+        """Whether every run obeys the rules on counts, order and spacing."""
+        return not any(map(self.misspacing, design)) and all(
+            schedule.allows(run.codes[span])
+            for plan, run in zip(self.plans, design, strict=True)
+            for schedule, span in plan.stretches(run.entries)
+        )
+
+    def balance(self, design: Design) -> float:
+        """The runs' mean counterbalancing score, at the order aimed for or else at order 1."""
+        order = self.extras.balancing[0] or 1
+        return mean_balance([run.codes for run in design], len(self.trials.conditions), order)
+
+    def onsets(self, run: RunDesign) -> IntArray:
+        """The onset of every part, in microseconds, in the shape of ``run.gaps``."""
+        durations = self.entries.durations[run.entries]
+        ends = np.cumsum(run.gaps + durations, axis=1)
+        on_slot = (run.codes != EDGE) & (self.isi is not None)
+        lengths = np.where(on_slot, run.gaps[:, 0] + self.timing.isi, ends[:, -1])
+        return (np.cumsum(lengths) - lengths)[:, None] + ends - durations
+
+    def packed(self, run: RunDesign) -> IntArray:
+        """The run as :mod:`.moves` takes it."""
+        rows = [run.codes, run.entries, *run.gaps.T, *self.onsets(run).T, run.jittered]
+        return np.array(rows, dtype=np.int64)
 
     def runs(self, design: Design) -> list[RunTiming]:
-        """The events of each run as presented, with its frame times."""
-        trials, runs = self.trials, []
-        for codes, onsets in zip(design.codes, self.onsets(design), strict=True):
-            trial, part = np.nonzero(trials.columns[codes] >= 0)
-            code, extra = codes[trial], {}
-            if trials.parts:
-                extra = {
-                    "trial": np.cumsum(codes > 0)[trial],
-                    "condition": np.array(trials.conditions, dtype=object)[code - 1],
-                    "part": np.array(trials.parts, dtype=object)[part],
-                }
+        """Each run as it is modelled, with an event for each modulator, and its frame times."""
+        events = self._events(design, presented=False)
+        return [RunTiming(*pair) for pair in zip(events, self.frame_times, strict=True)]
+
+    def presented(self, design: Design) -> list[Events]:
+        """Each run as it is written, with a column for each modulator."""
+        return self._events(design, presented=True)
+
+    def _events(self, design: Design, presented: bool) -> list[Events]:
+        table, names, result = self.entries, np.array(self.trials.regressors, dtype=object), []
+        columns = table.columns[:, : self.trials.columns.shape[1] if presented else None]
+        for run in design:
+            index, response = np.nonzero(columns[run.entries] >= 0)
+            cell = run.entries[index], response
+            onsets = self.onsets(run)[index, table.parts[cell]]
+            extra = self._further_columns(run, index, response) if presented else {}
             for shift in self.shifts or (0.0,):
-                events = Events(
-                    (onsets[trial, part] + microseconds(shift)) / SECOND,
-                    trials.durations[code, part] / SECOND,
-                    np.array(trials.regressors, dtype=object)[trials.columns[code, part]],
-                    extra=extra,
-                )
-                runs.append(RunTiming(events, self.frame_times))
-        return runs
+                times = (onsets + microseconds(shift)) / SECOND, table.lengths[cell] / SECOND
+                result.append(Events(*times, names[columns[cell]], table.heights[cell], extra))
+        return result
+
+    def _further_columns(self, run: RunDesign, index: IntArray, part: IntArray) -> dict[str, Any]:
+        trials, table, codes = self.trials, self.entries, run.codes[index]
+        entries, is_trial = run.entries[index], codes > 0
+        extra: dict[str, Any] = {}
+
+        def of_trials(names: Sequence[str], which: IntArray) -> np.ndarray:
+            return np.where(is_trial, np.array(names, dtype=object)[which], "n/a")
+
+        if trials.parts:
+            number = np.cumsum(run.codes > 0)[index]
+            extra["trial"] = number if is_trial.all() else np.where(is_trial, number, np.nan)
+            extra["condition"] = of_trials(trials.conditions, np.maximum(codes - 1, 0))
+            extra["part"] = of_trials(trials.parts, part)
+        if trials.blocks:
+            names = np.array(trials.regressors, dtype=object)[table.columns[entries[~is_trial], 0]]
+            extra["block"] = names[np.cumsum(~is_trial) - 1]
+            extra["block_number"] = np.cumsum(~is_trial)
+        for k, name in enumerate(trials.modulators):
+            scaled = table.parts[entries, trials.columns.shape[1] + k] == part
+            extra[name] = np.where(scaled, table.values[entries, k], np.nan)
+        return extra

@@ -1,47 +1,132 @@
 """From a request to an experiment; a request that can't be met is refused with its numbers."""
 
 import math
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, listing, note, quoted
-from ...model.arrays import IntArray
-from ...model.events import check_conditions
-from ...options.sequences import GenerateOptions, RuleOptions
-from ..rules.order import MAX_CONDITIONS, MAX_SLOTS, Rules
-from .designs import Experiment, Trials
-from .gaps import SECOND, Jitter, microseconds
+from ...errors import InputError, note, quoted
+from ...options.sequences import GenerateOptions
+from ..rules.order import rule_table
+from .designs import Experiment, RunPlan
+from .gaps import SECOND, microseconds
+from .moves import Timing
+from .schedules import DEFAULT_LEAD_OUT, Request, forbidden_pairs, plan_schedule, share_out
+from .spacing import plan_extras, with_examples
+from .trials import EntryTable, Trials, one_each, plan_trials
 
 MAX_SCANS = 200_000
 #: Slots or trials, times parts, runs and subjects.
 MAX_TOTAL_EVENTS = 5_000_000
-#: Seconds of scanning after the last event when nothing else sets a jittered run's end.
-DEFAULT_LEAD_OUT = 12.0
 _LONGEST_USUAL_RUN = 7200
 
 
-class _Schedule(NamedTuple):
-    n_slots: int
-    counts: tuple[int, ...] | None
-    #: Of the run, in microseconds.
-    length: int
-    jitter: Jitter | None = None
-
-
 def plan_experiment(options: GenerateOptions) -> Experiment:
-    """Resolve counts, gaps and the run's length."""
-    trials = _trials(options)
-    inner = [
-        Jitter.of(p.gap, p.gap_mean, p.gap_spread, options.time_step, f"gaps before {p.name}")
-        for p in options.parts[1:]
-    ]
-    plan = _slots if options.isi is not None else _jittered
-    n_slots, counts, length, jitter = plan(options, trials, inner)
-    n_scans = options.n_scans or math.ceil(length / SECOND / options.tr - 1e-9)
+    """Resolve each run's counts, gaps and length."""
+    trials = plan_trials(options)
+    table, requests = EntryTable(trials), _requests(options)
+    planned: dict[tuple[Request, int | None], RunPlan] = {}
+    for number, request in enumerate(requests, start=1):
+        try:
+            if request not in planned:
+                planned[request] = _plan_run(options, trials, table, *request)
+        except InputError as error:
+            raise InputError(f"Run {number}: " * (len(set(requests)) > 1) + str(error)) from None
+    plans = [planned[request] for request in requests]
+    total = sum(plan.n_entries for plan in plans) * trials.columns.shape[1]
+    if (
+        total := total * max(len(options.run_shifts), 1) * (options.subjects or 1)
+    ) > MAX_TOTAL_EVENTS:
+        raise InputError(f"{total:,} events in all is past the limit of {MAX_TOTAL_EVENTS:,}.")
+    if trials.scalings:
+        valued = table.valued([plan.counts or () for plan in plans])
+        plans = [replace(plan, valued=own) for plan, own in zip(plans, valued, strict=True)]
+
+    entries, schedules = table.finished(), [s for plan in plans for s in plan.schedules]
+    varied = {
+        (part, j.low, j.high, j.step * (j.spread == "free"))
+        for schedule in schedules
+        for part, j in enumerate(schedule.jitters)
+        if j and j.low < j.high and len(schedule.pools[part]) > 1
+    }
+    names, longest = trials.conditions, max(schedule.rules.n_slots for schedule in schedules)
+    alike = np.ptp(trials.durations[1:].sum(axis=1)) == 0 and not trials.parts
+    timing = Timing(
+        trials.columns >= 0,
+        entries.durations,
+        np.array(sorted(varied), dtype=np.int64).reshape(-1, 4),
+        microseconds(options.isi or 0),
+        bool(options.isi or alike),
+        rule_table(
+            len(names), longest, options.max_repeats, forbidden_pairs(options, names, names)
+        ),
+    )
+    experiment = Experiment(
+        trials=trials,
+        entries=entries,
+        plans=tuple(plans),
+        tr=options.tr,
+        isi=options.isi,
+        is_uniform=len(planned) == 1,
+        timing=timing,
+        extras=plan_extras(options, trials, schedules),
+        shifts=options.run_shifts,
+    )
+    return with_examples(experiment, options) if options.rare else experiment
+
+
+def _requests(options: GenerateOptions) -> list[tuple[Request, int | None]]:
+    """What is stated of each run, and its blocks of each kind."""
+    q, n_runs = len(options.conditions), len(options.run_shifts) or options.runs
+
+    def by_run(values: Sequence[Any], flag: str) -> list[Any]:
+        return one_each(values or [None], n_runs, flag, "run(s)")
+
+    lengths = by_run(options.run_length, "--run-length")
+    if options.n_scans:
+        lengths = [n * options.tr for n in by_run(options.n_scans, "--n-scans")]
+    stated: list[Any] = [None] * n_runs
+    if n_runs > 1 and len(options.counts) == n_runs * q:
+        stated = [options.counts[k : k + q] for k in range(0, n_runs * q, q)]
+    elif options.counts:
+        what = "conditions" + f" (or {n_runs * q}, run by run)" * (n_runs > 1)
+        stated = [tuple(one_each(options.counts, q, "--counts", what))] * n_runs
+    base = Request(
+        tuple(range(1, q + 1)),
+        None,
+        None,
+        lead_in=microseconds(options.lead_in),
+        lead_out=None if options.lead_out is None else microseconds(options.lead_out),
+    )
+    requests = []
+    totals, slots = by_run(options.trials, "--trials"), by_run(options.slots, "--slots")
+    for counts, total, length, n_slots in zip(stated, totals, lengths, slots, strict=True):
+        if counts and total not in (None, sum(counts)):
+            raise InputError(f"--counts add up to {sum(counts)}, but --trials is {total}.")
+        counts = counts or (total and share_out(options, total, base))
+        length = length and microseconds(length)
+        requests.append(base._replace(counts=counts, length=length, slots=n_slots))
+    pairs = list(zip(requests, by_run(options.block_count, "--block-count"), strict=True))
+    return pairs[:1] if options.run_shifts else pairs
+
+
+def _plan_run(
+    options: GenerateOptions,
+    trials: Trials,
+    table: EntryTable,
+    request: Request,
+    n_cycles: int | None,
+) -> RunPlan:
+    if trials.blocks:
+        plan, length = _plan_blocks(options, trials, table, request, n_cycles)
+    else:
+        schedule = plan_schedule(options, trials, request)
+        plan, length = RunPlan(0, (schedule,), schedule.rules.counts, (), 1, 0, {}), schedule.length
+    # A stated number of scans has been rounded to microseconds.
+    exact = length / SECOND / options.tr
+    n_scans = round(exact) if options.n_scans else math.ceil(exact - 1e-9)
     if not 2 <= n_scans <= MAX_SCANS:
         raise InputError(
             f"A run of {length / SECOND:g} s at TR {options.tr:g} s has {n_scans:,} scan(s), but "
@@ -49,262 +134,64 @@ def plan_experiment(options: GenerateOptions) -> Experiment:
         )
     if length > _LONGEST_USUAL_RUN * SECOND:
         note(f"A run lasts {length / SECOND / 3600:.1f} hours. Are all times in seconds?")
-    total = n_slots * (len(inner) + 1) * options.runs * (options.subjects or 1)
-    if total > MAX_TOTAL_EVENTS:
-        raise InputError(f"{total:,} events in all is past the limit of {MAX_TOTAL_EVENTS:,}.")
-    if options.breaks >= n_slots:
-        raise InputError(f"{options.breaks} breaks don't fit between {n_slots} trials or slots.")
-    rules = replace(
-        order_rules(options, trials.conditions, n_slots, counts),
-        counterbalance=options.counterbalance,
-        counterbalance_weight=options.counterbalance_weight,
-    )
-
-    paused = np.arange(options.breaks + 1) * n_slots // (options.breaks + 1)
-    pauses = np.zeros(n_slots, dtype=np.int64)
-    pauses[paused] = microseconds(options.break_duration)
-    pauses[0] = microseconds(options.lead_in)
-    jittered = np.full(n_slots, jitter is not None)
-    jittered[paused] = False
-    between = jitter.values(int(jittered.sum())) if jitter else np.zeros(0, dtype=np.int64)
-    within = [j.values(n) for j, n in zip(inner, _inner_counts(trials, counts), strict=True)]
-    return Experiment(
-        trials=trials,
-        rules=rules,
-        tr=options.tr,
-        n_scans=n_scans,
-        n_runs=1 if options.run_shifts else options.runs,
-        isi=options.isi,
-        pauses=pauses,
-        jittered=jittered,
-        jitters=(jitter, *inner),
-        pools=(between, *within),
-        shifts=options.run_shifts,
-    )
+    return replace(plan, n_scans=n_scans)
 
 
-def order_rules(
-    options: RuleOptions,
-    conditions: tuple[str, ...],
-    n_slots: int,
-    counts: Sequence[int] | None,
-    known: Sequence[str] = (),
-) -> Rules:
-    """The hard rules that ``options`` state; they may also name ``known`` conditions not here."""
-    pairs = [_transition(text, known or conditions) for text in options.forbid]
-    code = {name: index for index, name in enumerate(conditions, start=1)}
-    return Rules(
-        len(conditions),
-        n_slots,
-        counts=None if counts is None else tuple(counts),
-        max_repeats=options.max_repeats,
-        forbidden=tuple((code[a], code[b]) for a, b in pairs if a in code and b in code),
-        names=conditions,
-    )
+def _plan_blocks(
+    options: GenerateOptions,
+    trials: Trials,
+    table: EntryTable,
+    request: Request,
+    n_cycles: int | None,
+) -> tuple[RunPlan, int]:
+    """A run of blocks, but for its scans, and its length. Blocks of a kind have equal counts."""
+    n_kinds, length = len(trials.blocks), request.length
+    rest = microseconds(options.rest_between_blocks)
+    each = None if options.block_duration is None else microseconds(options.block_duration)
+    usual = microseconds(DEFAULT_LEAD_OUT) if length is None else 0
+    ends = request.lead_in + (usual if request.lead_out is None else request.lead_out)
+    if n_cycles is None:
+        if each is None or length is None:
+            raise InputError("Give --block-count, or --block-duration and the run's length.")
+        n_cycles = max((length - ends + rest) // (n_kinds * (each + rest)), 1)
+    if request.counts is None and each is None:
+        raise InputError("Say how long a block is: --block-duration, --counts or --trials.")
 
-
-def _transition(text: str, conditions: Sequence[str]) -> tuple[str, str]:
-    """Read ``A:B``. A name may itself hold a colon, so every split is tried."""
-    text = unicodedata.normalize("NFC", text)
-    splits = [(text[:at].strip(), text[at + 1 :].strip()) for at, c in enumerate(text) if c == ":"]
-    known = [pair for pair in splits if set(pair) <= set(conditions)]
-    if len(known) != 1:
-        raise InputError(
-            f"--forbid {quoted(text)} must name two conditions as BEFORE:AFTER. "
-            f"Conditions found: {listing(conditions)}."
+    holders = n_cycles * np.bincount(np.concatenate(list(trials.blocks.values())))[1:]
+    for name, count, n in zip(trials.conditions, request.counts or (), holders, strict=False):
+        if count % n:
+            nearest = " or ".join(str(k * n) for k in (count // n, count // n + 1) if k)
+            raise InputError(
+                f"{count} trials of {quoted(name)} in a run can't be shared equally among the "
+                f"{n} blocks that hold it; give {nearest}, or another --block-count."
+            )
+    schedules, totals = [], np.zeros(len(holders) + 1, dtype=np.int64)
+    for name, codes in trials.blocks.items():
+        counts = request.counts and tuple(
+            int(request.counts[c - 1] // holders[c - 1]) for c in codes
         )
-    return known[0]
+        try:
+            schedules.append(
+                plan_schedule(options, trials, Request(codes, counts, each, noun="block"))
+            )
+        except InputError as error:
+            raise InputError(f"Block {quoted(name)}: {error}") from None
+        totals[list(codes)] += n_cycles * np.array(schedules[-1].rules.counts)
 
-
-def one_each(values: Sequence[float], n: int, what: str, of: str = "conditions") -> list[Any]:
-    """``n`` values, from as many or from one for all."""
-    if len(values) not in (1, n):
-        raise InputError(
-            f"{what} has {len(values)} values for {n} {of}; give one for all, or one each."
-        )
-    return list(values) * (n // len(values))
-
-
-def _trials(options: GenerateOptions) -> Trials:
-    conditions = options.conditions
-    shape = (len(conditions) + 1, max(len(options.parts), 1))
-    columns, durations = np.full(shape, -1, dtype=np.int64), np.zeros(shape, dtype=np.int64)
-    names: list[str] = []
-    if not options.parts:
-        names = list(conditions)
-        columns[1:, 0] = range(len(names))
-        durations[1:, 0] = [
-            microseconds(d) for d in one_each(options.duration, len(names), "--duration")
-        ]
-    for index, part in enumerate(options.parts):
-        own = part.conditions or conditions
-        check_conditions(own, conditions, f"the experiment, for part {quoted(part.name)}")
-        if index == 0 and set(own) != set(conditions):
-            raise InputError(f"Every condition needs the first part, {quoted(part.name)}.")
-        lengths = one_each(part.duration, len(own), f"The duration of part {quoted(part.name)}")
-        for condition, length in zip(own, lengths, strict=True):
-            if not part.shared or condition == own[0]:
-                names.append(part.name if part.shared else f"{condition}_{part.name}")
-            code = conditions.index(condition) + 1
-            columns[code, index], durations[code, index] = len(names) - 1, microseconds(length)
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"Two parts would both be called {quoted(twice)}; rename one.")
-    if len(names) > MAX_CONDITIONS:
-        raise InputError(f"{len(names)} kinds of event is past the limit of {MAX_CONDITIONS}.")
-    parts = tuple(part.name for part in options.parts)
-    return Trials(conditions, parts, tuple(names), columns, durations)
-
-
-def _shares(options: GenerateOptions) -> np.ndarray:
-    weights = np.array(
-        one_each(options.proportions or (1.0,), len(options.conditions), "--proportions")
-    )
-    return weights / weights.sum()
-
-
-def _share_out(options: GenerateOptions, n_trials: int) -> tuple[int, ...]:
-    """Whole counts nearest to the proportions, by largest remainder."""
-    exact = _shares(options) * n_trials
-    counts = np.floor(exact + 1e-9).astype(np.int64)
-    counts[np.argsort(counts - exact, kind="stable")[: n_trials - counts.sum()]] += 1
-    if counts.min() < 1:
-        raise InputError(
-            f"{n_trials} trial(s) in a run leave none for "
-            f"{quoted(options.conditions[counts.argmin()])}; add trials or lengthen the run."
-        )
-    if not np.allclose(counts, exact):
-        note(f"{n_trials} trials don't divide exactly; the counts are {counts.tolist()}.")
-    return tuple(counts.tolist())
-
-
-def _stated_counts(options: GenerateOptions) -> tuple[int, ...] | None:
-    if not options.counts:
-        return _share_out(options, options.trials) if options.trials else None
-    counts = tuple(one_each(options.counts, len(options.conditions), "--counts"))
-    if options.trials not in (None, sum(counts)):
-        raise InputError(f"--counts add up to {sum(counts)}, but --trials is {options.trials}.")
-    return counts
-
-
-def _stated_length(options: GenerateOptions) -> int | None:
-    if options.n_scans is not None:
-        return microseconds(options.n_scans * options.tr)
-    return None if options.run_length is None else microseconds(options.run_length)
-
-
-def _inner_counts(trials: Trials, counts: Sequence[int] | None) -> list[int]:
-    """How many trials have each part after the first."""
-    return [] if counts is None else (np.array(counts) @ (trials.columns[1:, 1:] >= 0)).tolist()
-
-
-def _pauses(options: GenerateOptions) -> int:
-    return microseconds(options.lead_in) + options.breaks * microseconds(options.break_duration)
-
-
-def _trial_lengths(trials: Trials, inner_gaps: Sequence[float]) -> IntArray:
-    gaps = (trials.columns[1:, 1:] >= 0) @ np.array(inner_gaps, dtype=np.int64)
-    return trials.durations[1:].sum(axis=1) + gaps
-
-
-def _slots(options: GenerateOptions, trials: Trials, inner: list[Jitter]) -> _Schedule:
-    isi, length = microseconds(options.isi or 0), _stated_length(options)
-    longest = int(_trial_lengths(trials, [jitter.high for jitter in inner]).max())
-    if longest > isi:
-        raise InputError(
-            f"A trial lasts up to {longest / SECOND:g} s, but slots are {options.isi:g} s apart; "
-            "raise --isi, or use --gap."
-        )
-    rest = _pauses(options) + microseconds(options.lead_out or 0)
-    # An impulse must start before the run ends.
-    last = max(longest, 1) + microseconds(max(options.run_shifts, default=0))
-    counts, n_slots = _stated_counts(options), options.slots
-    if n_slots is None and length is not None:
-        n_slots = max((length - rest - max(last - isi, 0)) // isi, sum(counts or [1]))
-    if n_slots is None:
-        if counts is None:
-            raise InputError("Say how long a run is: --slots, --run-length, --n-scans or --counts.")
-        n_slots = sum(counts)
-    needed = rest + (n_slots - 1) * isi + last
+    inside = n_cycles * sum(schedule.length for schedule in schedules)
+    needed = ends + inside + (n_cycles * n_kinds - 1) * rest
     if length is not None and needed > length:
         raise InputError(
-            f"{n_slots} slots of {options.isi:g} s and {rest / SECOND:g} s of set rest need "
-            f"{max(needed, rest + n_slots * isi) / SECOND:g} s, but the run is "
-            f"{length / SECOND:g} s; use fewer slots or trials, or a longer run."
+            f"{n_cycles * n_kinds} block(s) ({inside / SECOND:g} s), {rest / SECOND:g} s between "
+            f"each two and {ends / SECOND:g} s at the ends need {needed / SECOND:g} s, but the run "
+            f"is {length / SECOND:g} s; use fewer or shorter blocks, less rest or a longer run."
         )
-    if counts is None and options.proportions:
-        filled = min(
-            sum(one_each(options.proportions, len(trials.conditions), "--proportions")), 1.0
-        )
-        counts = _share_out(options, round(filled * n_slots))
-    if counts is None and (options.parts or options.breaks):
-        q = len(trials.conditions)
-        counts = (max(n_slots // (q + 1), 1),) * q
-        note(
-            f"With parts or breaks the counts are fixed: {counts[0]} each, unless --counts is set."
-        )
-    return _Schedule(n_slots, counts, length or max(needed, rest + n_slots * isi))
-
-
-def _jittered(options: GenerateOptions, trials: Trials, inner: list[Jitter]) -> _Schedule:
-    jitter = Jitter.of(options.gap, options.gap_mean, options.gap_spread, options.time_step, "gaps")
-    length, stated = _stated_length(options), _stated_counts(options)
-    lead_out = options.lead_out
-    if lead_out is None:
-        lead_out = DEFAULT_LEAD_OUT if length is None else 0.0
-    # An impulse must start before the run ends.
-    ends_on_impulse = (trials.durations[trials.columns >= 0] == 0).any()
-    rest = _pauses(options) + max(microseconds(lead_out), int(ends_on_impulse))
-
-    counts = stated or _counts_that_fit(options, trials, inner, jitter, rest)
-    n_trials = sum(counts)
-    n_gaps = max(n_trials - 1 - options.breaks, 0)
-    busy = int(np.array(counts) @ trials.durations[1:].sum(axis=1)) + sum(
-        j.total(n) for j, n in zip(inner, _inner_counts(trials, counts), strict=True)
+    if length is not None and length - needed > max(rest, microseconds(DEFAULT_LEAD_OUT)):
+        note(f"Blocks leave {(length - needed) / SECOND:g} s spare, which lengthens the lead-out.")
+    edges = tuple(
+        table.edges(name, own.length, own.length - own.busy + rest)
+        for name, own in zip(trials.blocks, schedules, strict=True)
     )
-    if length is None:
-        return _Schedule(n_trials, counts, rest + busy + jitter.total(n_gaps), jitter)
-
-    room = length - rest - busy
-    facts = f"{n_trials} trials ({busy / SECOND:g} s), {rest / SECOND:.5g} s of set rest and"
-    facts = facts.replace(", 1e-06 s of set rest", "").replace(", 0 s of set rest", "")
-    least = n_gaps * jitter.low if options.gap_mean is None else jitter.total(n_gaps)
-    if least > room:
-        size = "at least" if options.gap_mean is None else "on average"
-        raise InputError(
-            f"{facts} {n_gaps} gaps of {size} {options.gap_mean or options.gap[0]:g} s need "
-            f"{'more than ' if least == room + 1 else ''}{(rest + busy + least) / SECOND:g} s, but "
-            f"the run is {length / SECOND:g} s; use fewer trials, shorter gaps or a longer run."
-        )
-    if stated and room > (n_gaps + 1) * jitter.high + microseconds(options.tr):
-        filled = rest + busy + n_gaps * jitter.high
-        raise InputError(
-            f"{facts} {n_gaps} gaps of at most {jitter.high / SECOND:g} s fill only "
-            f"{filled / SECOND:g} s of a {length / SECOND:g} s run; add trials, allow longer "
-            "gaps, shorten the run or lengthen --lead-out."
-        )
-    if options.gap_mean is None and n_gaps and (stated or jitter.total(n_gaps) > room):
-        # Without a stated lead-out, the last trial too is followed by a usual gap.
-        mean = min(max(room / (n_gaps + (options.lead_out is None)), jitter.low), jitter.high)
-        steps = int(n_gaps * (mean - jitter.low) + 1e-6) // jitter.step
-        jitter = replace(jitter, mean=jitter.low + steps * jitter.step / n_gaps)
-    spare = room - jitter.total(n_gaps)
-    if spare > jitter.high + microseconds(options.tr):
-        note(f"The trials and gaps leave {spare / SECOND:g} s spare, which lengthens the lead-out.")
-    return _Schedule(n_trials, counts, length, jitter)
-
-
-def _counts_that_fit(
-    options: GenerateOptions, trials: Trials, inner: list[Jitter], jitter: Jitter, rest: int
-) -> tuple[int, ...]:
-    length = _stated_length(options)
-    if length is None:
-        raise InputError("Say how long a run is: --counts, --trials, --run-length or --n-scans.")
-    lengths = _trial_lengths(trials, [math.ceil(j.mean) for j in inner])
-    each = _shares(options) @ lengths + jitter.mean
-    if each * MAX_SLOTS < length - rest:
-        raise InputError(f"Such short trials would be more than the limit of {MAX_SLOTS:,} a run.")
-    # Rounding the counts can lengthen the run by up to one trial of each condition.
-    slack = np.ptp(lengths) * len(lengths) if options.proportions else 0
-    n_trials = max(int((length - rest - slack + options.breaks * jitter.mean) / max(each, 1)), 0)
-    return _share_out(options, n_trials - (0 if options.proportions else n_trials % len(lengths)))
+    counted = tuple(totals[1:].tolist())
+    plan = RunPlan(0, tuple(schedules), counted, edges, n_cycles, request.lead_in, {})
+    return plan, length or needed

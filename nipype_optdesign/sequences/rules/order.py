@@ -8,7 +8,7 @@ With a single condition only rest can end a repeat, and there it does.
 # Inside a kernel, np.random is numba's own generator, one a thread.
 # ruff: noqa: NPY002
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -18,6 +18,9 @@ from ..._compile import kernel
 from ...errors import InputError
 from ...model.arrays import IntArray
 from .feasibility import first_order
+
+#: The code of a block's start or end, across which no rule holds.
+EDGE = -1
 
 MAX_CONDITIONS = 64
 MAX_SLOTS = 100_000
@@ -106,20 +109,8 @@ class Rules:
 
     @cached_property
     def table(self) -> IntArray:
-        """The order rules as the kernels take them.
-
-        ``[a, b]`` is 1 where b may not follow a, ``[a, 0]`` is the most a's in a row, and
-        ``[0, 0]`` is 1 if there is any rule at all.
-        """
-        table = np.zeros((self.n_conditions + 1,) * 2, dtype=np.int64)
-        table[1:, 0] = min(self.max_repeats or self.n_slots, self.n_slots)
-        for before, after in self.forbidden:
-            if before == after:
-                table[before, 0] = 1
-            else:
-                table[before, after] = 1
-        table[0, 0] = self.restricts_order
-        return table
+        """The order rules as the kernels take them; see :func:`rule_table`."""
+        return rule_table(self.n_conditions, self.n_slots, self.max_repeats, self.forbidden)
 
     @property
     def restricts_order(self) -> bool:
@@ -169,6 +160,22 @@ class Rules:
         return float(value ** (1 - weight) * score**weight)
 
 
+def rule_table(
+    n_conditions: int, n_slots: int, max_repeats: int | None, forbidden: Sequence[tuple[int, int]]
+) -> IntArray:
+    """The order rules as an array.
+
+    ``[a, b]`` is 1 where b may not follow a, ``[a, 0]`` is the most a's in a row, and ``[0, 0]``
+    is 1 if there is any rule at all.
+    """
+    table = np.zeros((n_conditions + 1,) * 2, dtype=np.int64)
+    table[1:, 0] = min(max_repeats or n_slots, n_slots)
+    for before, after in forbidden:
+        table[before, 0 if before == after else after] = 1
+    table[0, 0] = max_repeats is not None or bool(forbidden)
+    return table
+
+
 def mean_balance(runs: Iterable[IntArray], n_conditions: int, order: int) -> float:
     """The runs' mean :func:`counterbalance_score`; uncompiled, which for a few calls is faster."""
     return float(np.mean([counterbalance_score.py_func(run, n_conditions, order) for run in runs]))
@@ -199,9 +206,9 @@ def obeys_rules(sequence: IntArray, table: IntArray) -> bool:
     """Whether the order rules hold over the whole sequence."""
     last = run = 0
     for code in sequence:
-        if code == 0:
-            if len(table) == 2:
-                run = 0
+        if code <= 0:
+            if code == EDGE or len(table) == 2:
+                last = run = 0
             continue
         run = run + 1 if code == last else 1
         if run > table[code, 0] or (last > 0 and table[last, code] != 0):

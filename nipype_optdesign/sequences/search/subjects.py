@@ -9,9 +9,10 @@ from ...options.sequences import GenerateOptions
 from ..criteria import build_criterion
 from ..criteria.criterion import Criterion, Score
 from ..experiment.classical import classical_design
-from ..experiment.designs import Design, Experiment
+from ..experiment.designs import Design, Experiment, RunDesign, distinct_runs
 from ..experiment.gaps import SECOND
 from ..layout import SlotLayout
+from ..rules.order import EDGE
 from .annealing import anneal
 from .budget import Budget
 from .references import calibrate
@@ -38,8 +39,7 @@ class Outcome:
 def find_designs(experiment: Experiment, options: GenerateOptions, budget: Budget) -> list[Outcome]:
     """A design for each subject, no two alike. The first doesn't depend on how many follow."""
     criterion = _criterion(experiment, options)
-    n_runs = len(experiment.shifts) or experiment.n_runs
-    if reason := criterion.shortage([experiment.frame_times] * n_runs):
+    if reason := criterion.shortage(experiment.frame_times):
         raise InputError(reason)
     n_subjects = options.subjects or 1
     rng = np.random.default_rng([options.seed, 2])
@@ -51,9 +51,9 @@ def find_designs(experiment: Experiment, options: GenerateOptions, budget: Budge
             seed = int(rng.integers(2**31)) if subject else options.seed
             with budget.portion(1 / (n_subjects - subject)):
                 outcome = _find(experiment, criterion, replace(options, seed=seed), budget)
-            if outcome.design.key() in taken:
+            if distinct_runs(outcome.design) in taken:
                 outcome = _another(experiment, outcome, taken, options, rng)
-            taken.add(outcome.design.key())
+            taken.add(distinct_runs(outcome.design))
             outcomes.append(outcome)
         if criterion.relative and not experiment.is_bare and not budget.stopped:
             outcomes = [_rescored(experiment, options, outcome, budget) for outcome in outcomes]
@@ -86,40 +86,41 @@ def _calibrate(
 
 
 def _layout(experiment: Experiment) -> SlotLayout:
+    plan = experiment.plans[0]
     return SlotLayout(
-        experiment.rules.n_slots,
+        plan.n_entries,
         experiment.isi or 0.0,
         experiment.tr,
-        experiment.n_runs,
+        len(experiment.plans),
         tuple(experiment.trials.durations[1:, 0] / SECOND),
         experiment.shifts,
-        float(experiment.pauses[0] / SECOND),
-        experiment.n_scans,
+        float(plan.schedules[0].pauses[0] / SECOND),
+        plan.n_scans,
     )
 
 
 def _find(
     experiment: Experiment, criterion: Criterion, options: GenerateOptions, budget: Budget
 ) -> Outcome:
-    rng = np.random.default_rng(options.seed)
+    rng, plans = np.random.default_rng(options.seed), experiment.plans
     if options.sequence != "optimal":
         design = classical_design(experiment, options.sequence, rng, options.block_length)
-        if not all(map(experiment.rules.allows, design.codes)):
+        if not experiment.allows(design):
             raise InputError(
-                f"The {options.sequence} sequence of {experiment.rules.n_slots} slots or trials "
-                "lacks a condition, or breaks --max-repeats or --forbid. Lengthen it, drop those "
-                "rules, or use --sequence random or optimal."
+                f"The {options.sequence} sequence of {plans[0].n_entries} slots or trials lacks a "
+                "condition, or breaks a rule on order or spacing. Lengthen it, drop those rules, "
+                "or use --sequence random or optimal."
             )
-        if (distinct := len(design.key())) < experiment.n_runs:
+        if (distinct := len(distinct_runs(design))) < len(plans):
             raise InputError(
-                f"{experiment.n_runs} runs were asked for, but only {distinct} of their "
+                f"{len(plans)} runs were asked for, but only {distinct} of their "
                 f"{options.sequence} sequences differ. Lower --runs, or try another --seed."
             )
         return Outcome(design, criterion.score(experiment.runs(design)), criterion)
     if experiment.is_bare and not options.draft:
-        layout = _layout(experiment)
-        slots = search_slots(criterion, layout, options, rules=experiment.rules, budget=budget)
-        design = experiment.timed(slots.design[: experiment.n_runs], rng)
+        layout, rules = _layout(experiment), plans[0].schedules[0].rules
+        slots = search_slots(criterion, layout, options, rules=rules, budget=budget)
+        design = tuple(experiment.timed(plans[0], row, rng) for row in slots.design[: len(plans)])
         score, history = slots.score, slots.history
     else:
         space = DraftSpace(experiment) if options.draft else TimelineSpace(experiment)
@@ -137,22 +138,20 @@ def _another(
     rng: np.random.Generator,
 ) -> Outcome:
     """The best of some designs near one that an earlier subject already has."""
-    rules, found = experiment.rules, list[Outcome]()
+    plans, found = experiment.plans, list[Outcome]()
     for attempt in range(_TRIES_FOR_A_NEW_DESIGN):
-        design = Design(outcome.design.codes.copy(), outcome.design.gaps.copy())
         if options.sequence != "optimal":
             design = classical_design(experiment, options.sequence, rng, options.block_length)
-            relabel = np.r_[0, 1 + rng.permutation(rules.n_conditions)]
-            design = experiment.timed(relabel[design.codes], rng) if experiment.is_bare else design
+            relabel = np.r_[0, 1 + rng.permutation(len(experiment.trials.conditions))]
+            if experiment.is_bare:
+                design = tuple(experiment.timed(plans[0], relabel[r.codes], rng) for r in design)
         elif 2 * attempt < _TRIES_FOR_A_NEW_DESIGN:
-            run, pair = rng.integers(experiment.n_runs), rng.integers(rules.n_slots, size=2)
-            design.codes[run, pair] = design.codes[run, pair[::-1]]
-            design.gaps[run, pair, 1:] = design.gaps[run, pair[::-1], 1:]
+            design = _with_a_swap(outcome.design, rng)
         else:
             design = experiment.random(rng)
-        key = design.key()
-        if key not in taken and len(key) == experiment.n_runs:
-            if all(map(rules.allows, design.codes)):
+        key = distinct_runs(design)
+        if key not in taken and len(key) == len(plans):
+            if experiment.allows(design):
                 score = outcome.criterion.score(experiment.runs(design))
                 found.append(replace(outcome, design=design, score=score))
             if len(found) == _NEIGHBOURS:
@@ -162,7 +161,24 @@ def _another(
             f"{options.subjects} subjects were asked for, but these rules gave only {len(taken)} "
             "distinct set(s) of runs; lower --subjects, add trials or loosen a rule."
         )
-    return max(found, key=lambda o: sum(rules.goal(o.score.value, c) for c in o.design.codes))
+    weight = experiment.extras.balancing[1]
+
+    def goal(one: Outcome) -> float:
+        balances = (experiment.balance((run,)) ** weight for run in one.design)
+        return sum(one.score.value ** (1 - weight) * balance for balance in balances)
+
+    return max(found, key=goal)
+
+
+def _with_a_swap(design: Design, rng: np.random.Generator) -> Design:
+    """Two trials of one run, and of one block, change places."""
+    k = int(rng.integers(len(design)))
+    run = RunDesign(*(rows.copy() for rows in design[k]))
+    pair = rng.integers(len(run.codes), size=2)
+    if EDGE not in run.codes[pair.min() : pair.max() + 1]:
+        for rows in (run.codes, run.entries, run.gaps[:, 1:]):
+            rows[pair] = rows[pair[::-1]]
+    return (*design[:k], run, *design[k + 1 :])
 
 
 def _rescored(

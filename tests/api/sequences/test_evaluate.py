@@ -61,7 +61,7 @@ def test_circulant_efficiency_of_events_is_that_of_their_slots():
     text, scans = M_SEQUENCES[2], {"tr": 2, "n_scans": 484, "random_designs": 0}
     result = evaluate(on_slots(text, 4), objective="circulant", isi=4, ar=(0.3, 0.1), **scans)
     assert result.scores["circulant"] == circulant_efficiency(list(map(int, text)), 9, (0.3, 0.1))
-    with pytest.raises(InputError, match="--isi"):
+    with pytest.raises(InputError, match="spacing as isi"):
         evaluate(on_slots(text, 4), objective="circulant", **scans)
 
 
@@ -195,5 +195,5 @@ def test_a_dataframe_scores_as_its_file(tmp_path):
     table = pd.DataFrame({"onset": np.arange(20) * 9.5, "duration": 1, "trial_type": [*"AB"] * 10})
     table.to_csv(tmp_path / "events.tsv", sep="\t", index=False)
     assert evaluate(table, **SCANS).scores == evaluate(tmp_path / "events.tsv", **SCANS).scores
-    with pytest.raises(InputError, match="a file or a DataFrame, not dict"):
+    with pytest.raises(InputError, match="no column 'duration'"):
         evaluate({"onset": [1]}, **SCANS)

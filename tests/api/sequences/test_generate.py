@@ -145,7 +145,7 @@ def test_names_stay_text_and_files_stay_in_the_folder(tmp_path):
 
 def test_earlier_design_is_replaced_only_on_request_and_then_wholly(tmp_path):
     generate(**JITTERED, **QUICK, runs=3, output_dir=tmp_path)
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         generate(**JITTERED, **QUICK, output_dir=tmp_path)
     spec = (tmp_path / "spec.toml").read_bytes()
     design = generate(tmp_path / "spec.toml", runs=1, output_dir=tmp_path, overwrite=True)

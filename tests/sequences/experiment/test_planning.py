@@ -43,12 +43,12 @@ def test_gaps_keep_their_limits_grid_and_mean(low, width, share, count, spread):
 
 
 def test_counts_from_proportions_and_from_the_run_length():
-    assert planned(counts=None, trials=10, proportions=(2, 1)).rules.counts == (7, 3)
-    assert planned(**SLOTS, proportions=(0.5, 0.25)).rules.counts == (30, 15)
-    assert planned(counts=None, run_length=200).rules.counts == (20, 20)
-    assert planned(**SLOTS | {"isi": 3, "slots": 255}).n_scans == 383
+    assert planned(counts=None, trials=10, proportions=(2, 1)).plans[0].counts == (7, 3)
+    assert planned(**SLOTS, proportions=(0.5, 0.25)).plans[0].counts == (30, 15)
+    assert planned(counts=None, run_length=200).plans[0].counts == (20, 20)
+    assert planned(**SLOTS | {"isi": 3, "slots": 255}).plans[0].n_scans == 383
     # 20 s of trials leave 100 s: 19 gaps, and as long a rest after the last trial.
-    assert np.mean(planned(run_length=120).pools[0]) == pytest.approx(5e6)
+    assert np.mean(planned(run_length=120).plans[0].schedules[0].pools[0]) == pytest.approx(5e6)
 
 
 @pytest.mark.parametrize(
@@ -64,9 +64,9 @@ def test_counts_from_proportions_and_from_the_run_length():
         (SLOTS | {"duration": 5}, "lasts up to 5 s, but slots are 4 s apart"),
         (SLOTS | {"run_length": 100}, "need 240 s, but the run is 100 s"),
         (SLOTS | {"slots": 10, "objective": "estimation"}, "34 parameters .* only 20 scans"),
-        (SLOTS | {"isi": 2, "tr": 0.735, "objective": "estimation"}, "--lag-spacing 0.735"),
+        (SLOTS | {"isi": 2, "tr": 0.735, "objective": "estimation"}, "lag_spacing=0.735"),
         (SLOTS | {"conditions": list("ABCDE"), "sequence": "m-sequence"}, "not a prime power"),
-        (SLOTS | {"sequence": "block", "max_repeats": 2}, "breaks --max-repeats"),
+        (SLOTS | {"sequence": "block", "max_repeats": 2}, "breaks a rule on order"),
         ({"ar": (0.7, 0.6)}, "not stationary"),
         ({"gap_mean": 7}, "from 2 to 6 s, so their mean can't be 7 s"),
         ({"gap_mean": 5, "gap_spread": "exponential"}, "mean below 4 s, not 5 s"),
@@ -83,7 +83,7 @@ def test_counts_from_proportions_and_from_the_run_length():
         ({"task": "../x"}, "no BIDS label"),
         ({"max_repeat": 2}, "did you mean 'max_repeats'"),
         ({"search": "genetic"}, "needs plain slots"),
-        ({"counts": 90_000}, "needs 2 to 200,000"),
+        ({"counts": 45_000}, "needs 2 to 200,000"),
         ({"counts": 1000, "runs": 100, "subjects": 1000}, "past the limit of 5,000,000"),
         ({"parts": [{"name": "cue", "gap": 1}], "duration": 0}, "has no gap of its own"),
     ],

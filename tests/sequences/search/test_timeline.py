@@ -5,13 +5,14 @@ import itertools
 import numpy as np
 import pytest
 from support.experiments import JITTERED, QUICK, random_request
+from support.structures import structured_request
 
 from nipype_optdesign import generate
 from nipype_optdesign.errors import InputError
 from nipype_optdesign.options.sequences import GenerateOptions
 from nipype_optdesign.sequences import build_criterion
 from nipype_optdesign.sequences.criteria.information import information
-from nipype_optdesign.sequences.experiment.designs import Design
+from nipype_optdesign.sequences.experiment.designs import distinct_runs
 from nipype_optdesign.sequences.experiment.planning import plan_experiment
 from nipype_optdesign.sequences.search.annealing import WalkSettings
 from nipype_optdesign.sequences.search.timeline.draft import DraftSpace
@@ -37,23 +38,25 @@ def prepared(request):
 )
 def test_value_after_many_moves_is_the_exact_one(kind, steps, model):
     rng, checked = np.random.default_rng(len(model)), 0
-    while checked < 4:
+    while checked < 8:
         try:
-            experiment, criterion = prepared(random_request(rng) | model)
+            draw = structured_request if checked % 2 else random_request
+            experiment, criterion = prepared(draw(rng) | model)
         except InputError:
             continue
-        plan, rules, space = criterion.plan, experiment.rules, kind(experiment)
+        plan, space = criterion.plan, kind(experiment)
         plan = plan.with_scenarios(map(plan.scenario, rng.integers(len(plan), size=3)))
         space.focus(plan)
         start = space.start(rng)
         walk = space.walk(
             start, WalkSettings(steps, 0.2, 0.01, seed=checked), np.zeros(1, dtype=np.int64)
         )
-        assert walk.design.key() != start.key() and walk.best_value >= walk.value > 0
+        assert distinct_runs(walk.design) != distinct_runs(start)
+        assert walk.best_value >= walk.value > 0 and experiment.allows(walk.design)
         for design, value in ((walk.design, walk.value), (walk.best, walk.best_value)):
             exact = plan.values(information(plan, space.runs(design), criterion.conditions)).min()
-            weight = 0.5 if rules.counterbalance else 0
-            balance = max(rules.balance(design.codes), 1e-12)
+            weight = experiment.extras.balancing[1]
+            balance = max(experiment.balance(design), 1e-12)
             assert value == pytest.approx(exact ** (1 - weight) * balance**weight, rel=1e-6)
         checked += 1
 
@@ -62,14 +65,17 @@ def test_value_after_many_moves_is_the_exact_one(kind, steps, model):
 def test_finds_the_best_of_all_designs_of_a_tiny_experiment(draft):
     request = JITTERED | {"counts": (3, 2), "duration": (1, 2), "gap": (2, 10), "max_repeats": 2}
     experiment, criterion = prepared(request)
-    values = [
-        criterion.score(
-            experiment.runs(Design(np.array([order]), np.array([0, *gaps])[None, :, None]))
+    (run,) = experiment.random(np.random.default_rng(0))
+    designs = [
+        (
+            run._replace(
+                codes=np.array(order), entries=np.array(order), gaps=np.array([0, *gaps])[:, None]
+            ),
         )
         for order in set(itertools.permutations((1, 1, 1, 2, 2)))
-        for gaps in itertools.permutations(experiment.pools[0])
-        if experiment.rules.allows(np.array(order))
+        for gaps in itertools.permutations(run.gaps[1:, 0])
     ]
+    values = [criterion.score(experiment.runs(d)) for d in designs if experiment.allows(d)]
     found = generate(**request, draft=draft, effort=1 + draft, random_designs=0)
     assert found.value == pytest.approx(max(score.value for score in values))
 

@@ -6,20 +6,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ..errors import InputError, note, quoted
+from ..errors import InputError, listing, note, quoted
 from ..model.arrays import FloatArray
 from ..model.space import Space, check_one_frame
-
-#: Values of the data that are fitted at a time.
-BATCH_VALUES = 1_000_000
-
-_LEAST_P = 1e-300
+from .detection import Detection
+from .precision import Precision, z_of_f, z_of_t
 
 COMBINATION = (
-    "Each run had its own matrix; the figures above are the first's. Runs were combined as fixed "
-    "effects, each weighted by the precision that its design allows."
+    "Each run had its own matrix, and the figures above are those of the first. Runs were combined "
+    "as fixed effects, each weighted by the precision that its design allows."
 )
 
 
@@ -57,29 +53,33 @@ class Estimate:
     #: Rows by locations. An F contrast's rows are decorrelated, and share the one variance.
     effect: FloatArray
     variance: FloatArray
-    dof: float
-    #: The variance in noise of size 1, which the data do not affect.
-    design_variance: float
-    n_runs: int
+    precision: Precision
+    n_runs: int = 1
+    #: For a t contrast, unless a run lacks it or had other candidates.
+    detection: Detection | None = None
+
+    @property
+    def dof(self) -> float:
+        """The effective degrees of freedom of a typical location."""
+        return self.precision.typical_dof
+
+    @property
+    def design_variance(self) -> float:
+        """The variance in a fixed noise of size 1."""
+        return float(1 / self.precision.weight.max())
 
     @cached_property
-    def statistic(self) -> FloatArray:
-        """t or F; 0 where the model fits exactly and there is no noise to compare with."""
-        variance = np.where(self.variance > 0, self.variance, np.inf)
-        if self.kind == "t":
-            return self.effect[0] / np.sqrt(variance)
-        return np.mean(self.effect**2, axis=0) / variance
-
-    @cached_property
-    def z(self) -> FloatArray:
-        value = self.statistic
-        if self.kind == "t":
-            tail, sign = special.stdtr(self.dof, -np.abs(value)), np.sign(value)
-        else:
-            upper = special.fdtrc(len(self.effect), self.dof, value)
-            lower = special.fdtr(len(self.effect), self.dof, value)
-            tail, sign = np.minimum(upper, lower), np.sign(lower - upper) * (value > 0)
-        return -sign * special.ndtri(np.maximum(tail, _LEAST_P))
+    def maps(self) -> dict[str, FloatArray]:
+        """By statistic. t or F is 0 where the model fits exactly, and leaves no noise."""
+        variance, dof = np.where(self.variance > 0, self.variance, np.inf), self.precision.dof
+        if self.kind == "F":
+            f = np.mean(self.effect**2, axis=0) / variance
+            return {"F": f, "z": z_of_f(f, len(self.effect), dof)}
+        t = self.effect[0] / np.sqrt(variance)
+        maps = {"effect": self.effect[0], "variance": self.variance, "t": t, "z": z_of_t(t, dof)}
+        if self.detection:
+            maps |= {"detection": self.detection.z, "delay": self.detection.delay}
+        return maps
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,41 +95,58 @@ class Fitted:
     methods: str
     #: The first run's.
     design: DesignSummary
+    n_runs: int = 1
 
 
 def _pool(first: Estimate, second: Estimate) -> Estimate:
-    """Weights that do not depend on the data leave the null distribution intact."""
-    share = second.design_variance / (first.design_variance + second.design_variance)
+    """Weights that the effects do not touch leave the null distribution intact."""
+    ours, theirs = first.precision.share(second.precision), second.precision.share(first.precision)
+    one, other = first.detection, second.detection
     return replace(
         first,
-        effect=share * first.effect + (1 - share) * second.effect,
-        variance=share**2 * first.variance + (1 - share) ** 2 * second.variance,
-        dof=1 / (share**2 / first.dof + (1 - share) ** 2 / second.dof),  # Satterthwaite
-        design_variance=share * first.design_variance,
+        effect=ours * first.effect + theirs * second.effect,
+        variance=ours**2 * first.variance + theirs**2 * second.variance,
+        precision=first.precision + second.precision,
         n_runs=first.n_runs + second.n_runs,
+        detection=one + other if one and other and one.joins(other) else None,
     )
 
 
 def _within(run: Fitted, space: Space) -> dict[str, Estimate]:
-    keep = space.inside[run.space.inside]
+    """The run's estimates at the locations of ``space``: 0, with no weight, where it has none."""
+    if np.array_equal(space.inside, run.space.inside):
+        return {estimate.name: estimate for estimate in run.estimates}
+    kept, present = space.inside[run.space.inside], run.space.inside[space.inside]
+
+    def move(values: Any) -> Any:
+        moved = np.zeros((*values.shape[:-1], space.size), dtype=values.dtype)
+        moved[..., present] = values[..., kept]
+        return moved
+
     return {
-        e.name: replace(e, effect=e.effect[:, keep], variance=e.variance[keep])
+        e.name: replace(
+            e,
+            effect=move(e.effect),
+            variance=move(e.variance),
+            precision=e.precision.moved(move),
+            detection=e.detection and e.detection.moved(move),
+        )
         for e in run.estimates
     }
 
 
 def combine(first: Fitted, second: Fitted) -> Fitted:
-    """Fixed effects, in the locations that both have. The order of several makes no difference."""
+    """Fixed effects, in the locations that they share. The order of several makes no difference."""
     check_one_frame((run.source, run.space) for run in (first, second))
     if first.percent != second.percent:
         raise InputError(
             f"Only one of {first.source} and {second.source} could be scaled to percent, so their "
             "effects are in different units. Give --scaling none."
         )
-    space = first.space.within(first.space.inside & second.space.inside)
+    space = first.space.shared_with([second.space])
     if not space.size:
         raise InputError(
-            f"{second.source} has no {space.noun[:-1]} in common with the runs before it."
+            f"{second.source} has no {space.singular} in common with the runs before it."
         )
     estimates = _within(first, space)
     for name, estimate in _within(second, space).items():
@@ -142,16 +159,25 @@ def combine(first: Fitted, second: Fitted) -> Fitted:
             estimate = _pool(estimates[name], estimate)
         estimates[name] = estimate
     missing = {key: reason for key, reason in first.missing.items() if key in second.missing}
-    methods = first.methods.removesuffix(f" {COMBINATION}") + f" {COMBINATION}"
     ordered = sorted(estimates.values(), key=lambda estimate: estimate.kind == "F")
-    return replace(first, space=space, estimates=ordered, missing=missing, methods=methods)
+    methods = first.methods.partition(f" {COMBINATION[:27]}")[0] + f" {COMBINATION}"
+    n_runs = first.n_runs + second.n_runs
+    return Fitted(
+        first.source, space, first.percent, ordered, missing, methods, first.design, n_runs
+    )
 
 
-def note_coverage(total: Fitted, n_runs: int, spaces: Sequence[Space]) -> None:
+def note_coverage(total: Fitted, spaces: Sequence[Space]) -> None:
     """Say what the combination left out."""
     anywhere = int(np.any([space.inside for space in spaces], axis=0).sum())
     if lost := anywhere - total.space.size:
-        note(f"{lost:,} {total.space.noun[:-1]}(s) are not usable in every run, and were left out.")
+        note(f"{lost:,} {total.space.singular}(s) are not usable in every run, and were left out.")
     for estimate in total.estimates:
-        if estimate.n_runs < n_runs:
-            note(f"{quoted(estimate.name)} is in only {estimate.n_runs} of {n_runs} runs.")
+        if estimate.n_runs < total.n_runs:
+            note(f"{quoted(estimate.name)} is in only {estimate.n_runs} of {total.n_runs} runs.")
+    if blind := [e.name for e in total.estimates if e.kind == "t" and not e.detection]:
+        note(
+            f"There is no detection map for {listing(blind)}, so z was thresholded: a run's "
+            "summary is of version 1 and holds none, or the runs had different candidate "
+            "responses. Fit them again, with the same options, to get one."
+        )

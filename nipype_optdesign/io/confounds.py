@@ -13,6 +13,7 @@ from ..errors import InputError, listing, note, quoted, suggestion
 from ..model.arrays import BoolArray, FloatArray
 from ..model.nuisance import Confounds
 from ..options.common import RunOptions
+from .fmriprep_columns import modern_column, modern_columns
 from .tables import Table, as_numbers, as_table, column_key, write_table
 from .text import read_json, write_json
 
@@ -43,8 +44,10 @@ def read_confounds(
                 "and this run has none."
             )
         return _from_array(np.zeros((n_scans, 0)) if source is None else source, keep, name)
-    table = _read(as_table(source, name), n_scans)
+    table = modern_columns(as_table(source, name, headless="confound_"))
     path = table.path
+    if len(table) != n_scans:
+        raise InputError(f"{path} has {len(table)} rows, but its run has {n_scans} volumes.")
     names = _named(table, options.confounds)
     unsteady = [n for n in table.columns if column_key(n).startswith("non_steady_state")]
     if strategy == "auto" and not names:
@@ -53,14 +56,17 @@ def read_confounds(
             names = [n for n in table.columns if n and n not in unsteady]
     if strategy == "motion":
         names = [*MOTION, *names]
-    columns = {name: _column(table, name) for name in names}
+    chosen: dict[str, FloatArray] = {}
     if strategy in ("simple", "scrubbing", "compcor"):
         chosen, unscrubbed = _nilearn_strategy(table, strategy)
-        columns, keep = {**chosen, **columns}, keep & unscrubbed
+        keep &= unscrubbed
     for name in unsteady:
         keep &= table.numbers(name) == 0
     if options.fd_threshold:
-        keep &= _column(table, "framewise_displacement") <= options.fd_threshold
+        keep &= _column(table, "framewise_displacement", keep) <= options.fd_threshold
+    columns = chosen | {name: _column(table, name, keep) for name in names}
+    if keep.any() and (gaps := [n for n in chosen if np.isnan(columns[n][keep]).any()]):
+        raise InputError(f"{path} has n/a in {listing(gaps)}.")
     if keep.sum() < 2:
         raise InputError(f"{path}: {(~keep).sum()} of {n_scans} volumes would be censored.")
     if not keep.all():
@@ -69,7 +75,7 @@ def read_confounds(
         note(f"{path}: left out, as constant over the volumes in use: {listing(constant)}.")
     columns = {name: values for name, values in columns.items() if name not in constant}
     values = np.array(list(columns.values())).reshape(len(columns), n_scans).T
-    return Confounds(tuple(columns), values - values[keep].mean(axis=0), keep)
+    return Confounds(tuple(columns), np.nan_to_num(values - values[keep].mean(axis=0)), keep)
 
 
 def _kept(sample_mask: Any, n_scans: int, name: str) -> BoolArray:
@@ -96,26 +102,15 @@ def _from_array(array: Any, keep: BoolArray, name: str) -> Confounds:
     return Confounds(tuple(f"confound_{k + 1}" for k in range(values.shape[1])), values, keep)
 
 
-def _is_number(cell: str) -> bool:
-    return any(map(str.isdigit, cell)) and set(cell) <= set("0123456789+-.,eE")
-
-
-def _read(table: Table, n_scans: int) -> Table:
-    if len(table) == n_scans - 1 and all(map(_is_number, table.columns)):
-        # FSL's .par and SPM's rp_ files have no header.
-        names = tuple(f"confound_{index + 1}" for index in range(len(table.columns)))
-        rows = [list(table.columns), *table.rows]
-        table = Table(table.path, names, rows, [1, *table.lines], table.delimiter)
-    if len(table) != n_scans:
-        raise InputError(f"{table.path} has {len(table)} rows, but its run has {n_scans} volumes.")
-    return table
+def _matching(table: Table, pattern: str) -> list[str]:
+    exact = table.find(pattern)
+    return [exact] if exact else fnmatch.filter(table.columns, pattern)
 
 
 def _named(table: Table, patterns: tuple[str, ...]) -> list[str]:
     names = []
     for pattern in patterns:
-        exact = table.find(pattern)
-        matches = [exact] if exact else fnmatch.filter(table.columns, pattern)
+        matches = _matching(table, pattern) or _matching(table, modern_column(pattern))
         if not matches and "*" not in pattern:
             raise InputError(
                 f"{table.path} has no column {quoted(pattern)}{suggestion(pattern, table.columns)}."
@@ -127,14 +122,15 @@ def _named(table: Table, patterns: tuple[str, ...]) -> list[str]:
     return names
 
 
-def _column(table: Table, name: str) -> FloatArray:
+def _column(table: Table, name: str, keep: BoolArray) -> FloatArray:
+    """Only a censored volume may stay without a value."""
     values = table.numbers(name, allow_missing=True)
-    if np.isnan(values[0]):
+    if np.isnan(values[0]) and keep[0]:
         values[0] = 0.0
         if not any(part in name.casefold() for part in _DIFFERENCES):
             values[0] = np.nanmean(values[1:]) if np.isfinite(values[1:]).any() else np.nan
             note(f"{table.path}: the first {name} is n/a, and was set to the column's mean.")
-    if (missing := np.isnan(values)).any():
+    if (missing := np.isnan(values) & keep).any():
         raise InputError(
             f"{table.where(int(missing.argmax()))}: {name} is n/a. Fill it in, or choose other "
             "columns with --confounds."
@@ -161,6 +157,4 @@ def _nilearn_strategy(table: Table, strategy: str) -> tuple[dict[str, FloatArray
                 f"{table.path} lacks what --confound-strategy {strategy} needs: {cause}"
             ) from None
     keep = np.isin(np.arange(len(table)), kept) if kept is not None else np.ones(len(table), bool)
-    if keep.any() and len(missing := frame.columns[frame.isna().any()]):
-        raise InputError(f"{table.path} has n/a in {listing(missing)}.")
     return {name: frame[name].to_numpy(float) for name in frame}, keep

@@ -54,7 +54,10 @@ def with_modulators(events: Events, modulators: Sequence[str]) -> Events:
             known = own & np.isfinite(values)
             heights = values[known].astype(float)
             if len(set(heights)) < 2:
-                note(f"{quoted(column)} does not vary within {quoted(condition)}: no modulator.")
+                if len(heights) or not np.isfinite(values).any():  # else it is meant for others
+                    note(
+                        f"{quoted(column)} does not vary within {quoted(condition)}: no modulator."
+                    )
                 continue
             if missing := int(own.sum() - known.sum()):
                 note(

@@ -47,8 +47,12 @@ class Responses:
     axis: str
     positions: FloatArray
     description: str
+    #: The seconds by which each candidate follows the canonical response.
+    delays: FloatArray
     #: The candidates' HRFs and then the canonical one, where HRFs are all that varies.
     hrfs: HRF | None = None
+    #: Of the events that those were convolved with.
+    durations: FloatArray | None = None
 
 
 def _spread_over(ranges: Sequence[Range], count: int | None) -> FloatArray:
@@ -152,6 +156,11 @@ def _selected(hrfs: HRF, functions: ArrayLike) -> HRF:
     return HRF(PPoly(hrfs.polynomial.c[:, :, np.asarray(functions)], hrfs.polynomial.x))
 
 
+def _peaks(hrfs: HRF) -> FloatArray:
+    times = knots(hrfs.start, hrfs.stop)
+    return times[np.abs(hrfs(times)).argmax(axis=0)]
+
+
 def _check_candidates(
     events: Events, n_scans: int, grid: _CandidateGrid, options: ResponseOptions
 ) -> None:
@@ -181,7 +190,9 @@ def _infusions(events: Events, times: FloatArray, options: ResponseOptions) -> R
     )
     canonical = np.stack([ramps(0.0), np.gradient(ramps(0.0), times, axis=0)], axis=2)
     axis, name = _plot_axis(grid, None), "infusion ramps" + grid.words
-    return Responses(events.conditions, signals, canonical, grid.weights, None, *axis, name)
+    return Responses(
+        events.conditions, signals, canonical, grid.weights, None, *axis, name, grid.delays
+    )
 
 
 def event_responses(
@@ -209,7 +220,11 @@ def event_responses(
     )
     axis = _plot_axis(grid, times[np.abs(np.hstack(values)).argmax(axis=0)])
     name, basis = name + grid.words, None if grid.extra.any() else hrfs
-    return Responses(effects, signals, usual, grid.weights, grid.phi, *axis, name, basis)
+    # A shape of its own moves a candidate's peak, as a delay does.
+    delays = grid.delays + _peaks(shapes) - _peaks(canonical)
+    return Responses(
+        effects, signals, usual, grid.weights, grid.phi, *axis, name, delays, basis, events.duration
+    )
 
 
 def table_responses(
@@ -228,7 +243,14 @@ def table_responses(
     canonical = np.stack([table[:, :, 0], np.gradient(table[:, :, 0], frame_times, axis=0)], axis=2)
     name = f"{table.shape[2]} given regressor(s){grid.words}"
     return Responses(
-        effects, signals, canonical, grid.weights, grid.phi, *_plot_axis(grid, None), name
+        effects,
+        signals,
+        canonical,
+        grid.weights,
+        grid.phi,
+        *_plot_axis(grid, None),
+        name,
+        grid.delays,
     )
 
 

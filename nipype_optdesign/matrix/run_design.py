@@ -1,23 +1,22 @@
 """The whole design matrix of one run: optimised columns, then fixed nuisance columns."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError, listing, note, quoted
-from ..model import HRF, drift_basis, residual_maker
-from ..model.arrays import BoolArray, FloatArray
-from ..model.nuisance import distinct_names, nuisance_columns
-from ..model.subspaces import independent_columns
+from ..errors import note, quoted
+from ..model import HRF, residual_maker
+from ..model.arrays import FloatArray
+from ..model.nuisance import distinct_names
 from ..options.matrix import ResponseOptions
 from .balance import balanced
-from .effects import Hypothesis, hypotheses
+from .effects import Hypothesis
 from .layouts.free import free_columns
 from .layouts.shared import shared_columns
 from .layouts.whitened import OptimisedColumns, WhitenedRun
 from .performance import CANONICAL, DERIVATIVE, OPTIMISED, Performance, assess
 from .responses import Responses
+from .run_model import RunModel, first_confounded
 
 #: Past these, the user is told that the design falls short.
 _LEAK_LIMIT, _BIAS_LIMIT, _VARIANCE_LIMIT = 0.03, 0.25, 10.0
@@ -52,60 +51,16 @@ class RunDesign:
         return None if hrfs is None or mixing is None else hrfs.combined(mixing)
 
 
-def _visible(responses: Responses, keep: BoolArray) -> Responses:
-    peaks = np.abs(responses.signals[keep]).max(axis=(0, 2))
-    scale = np.abs(responses.signals).max(axis=(0, 2))
-    seen = peaks > 1e-3 * scale
-    if not seen.any():
-        raise InputError("No event has a response within the run. Check the onsets, TR and scans.")
-    names = np.array(responses.effects, dtype=object)
-    if not seen.all():
-        note(
-            f"{listing(names[~seen])} left no response in the run's usable scans, and was left out."
-        )
-    return replace(
-        responses,
-        effects=tuple(names[seen]),
-        signals=responses.signals[:, seen],
-        canonical=responses.canonical[:, seen],
-    )
-
-
-def _first_confounded(columns: FloatArray, nuisance: FloatArray) -> int | None:
-    """The first column that the nuisance and the columns before it already span."""
-    kept = {
-        index - nuisance.shape[1]
-        for index in independent_columns(np.hstack([nuisance, columns]), 1e-6)
-    }
-    return min(set(range(columns.shape[1])) - kept, default=None)
-
-
 def _whitened(responses: Responses, nuisance: FloatArray, options: ResponseOptions) -> WhitenedRun:
-    n_scans, n_effects, _ = responses.signals.shape
-    needed = nuisance.shape[1] + n_effects * (options.columns or 1)
-    if needed + 2 > n_scans:
-        raise InputError(
-            f"{n_scans} scans are too few for {needed} columns, {nuisance.shape[1]} of them "
-            "drift, confounds and censored scans. Model fewer."
-        )
     residuals = residual_maker(nuisance, options.ar)
-    needs = [responses.signals @ responses.weights]
-    if options.fix_canonical:
-        needs.append(responses.canonical[:, :, 0])
-    for columns in needs:
-        if (index := _first_confounded(columns, nuisance)) is not None:
-            raise InputError(
-                f"The response to {quoted(responses.effects[index])} cannot be told from the other "
-                "conditions, the drift and the confounds. Merge conditions of equal timing, or "
-                "model less drift."
-            )
-    return WhitenedRun(
-        responses,
-        residuals(responses.signals),
-        residuals(responses.canonical),
-        nuisance.shape[1],
-        options,
-    )
+    signals, canonical = residuals(responses.signals), residuals(responses.canonical)
+    return WhitenedRun(responses, signals, canonical, nuisance.shape[1], options)
+
+
+def _rows(asked: list[Hypothesis]) -> dict[str, FloatArray]:
+    return {
+        name: row for item in asked for name, row in zip(item.row_names, item.weights, strict=True)
+    }
 
 
 def _warn(performance: dict[str, dict[str, Performance]]) -> None:
@@ -135,37 +90,15 @@ def _warn(performance: dict[str, dict[str, Performance]]) -> None:
             note(f"The estimate of {quoted(worst)} {text.format(values[worst])}.")
 
 
-def design_run(
-    responses: Responses,
-    frame_times: FloatArray,
-    options: ResponseOptions,
-    confounds: Mapping[str, FloatArray] | None = None,
-    keep: BoolArray | None = None,
-) -> RunDesign:
-    """Optimise a run's matrix in the whitened space. ``keep`` is false for censored scans."""
-    keep = np.ones(len(frame_times), dtype=bool) if keep is None else keep
-    responses = _visible(responses, keep)
-    found, missing = hypotheses(responses.effects, options.contrast, options.f_contrast)
-    asked = found or hypotheses(responses.effects, (), ())[0]
-    named = {
-        name: row for item in asked for name, row in zip(item.row_names, item.weights, strict=True)
-    }
-    rows = np.array(list(named.values()))
-
-    drift = drift_basis(options.drift_model, frame_times)
-    nuisance = nuisance_columns(drift, confounds or {}, keep)
-    fixed = np.column_stack(list(nuisance.values()))
-    run = usual = _whitened(responses, fixed, options)
-    comparable = _first_confounded(responses.canonical[:, :, 0], fixed) is None
-    if options.free_drift:
-        note(
-            "Drift is not among the fixed columns, so t has no exact null distribution under drift."
-        )
-        nuisance = nuisance_columns(drift[:, :1], confounds or {}, keep)
-        fixed = np.column_stack(list(nuisance.values()))
-        run = _whitened(responses, fixed, options)
+def design_run(model: RunModel, options: ResponseOptions) -> RunDesign:
+    """Optimise a run's matrix in the whitened space."""
+    responses, fixed, found = model.responses, model.fixed, model.hypotheses
+    rows = np.array(list(_rows(model.steering).values()))
+    with_drift = np.column_stack(list(model.usual_nuisance.values()))
+    run = _whitened(responses, fixed, options)
+    usual = _whitened(responses, with_drift, options) if options.free_drift else run
     residuals = residual_maker(fixed, options.ar)
-    loose_drift = residuals(drift[:, 1:]) if options.free_drift else drift[:, :0]
+    loose_drift = residuals(with_drift[:, [n not in model.nuisance for n in model.usual_nuisance]])
 
     def optimise(weight: float | None) -> OptimisedColumns:
         weighted = replace(run, options=replace(options, bias_weight=weight))
@@ -179,25 +112,20 @@ def design_run(
     else:
         weight, columns = balanced(optimise, responses, fixed, options.ar, rows)
 
-    n_effects = len(responses.effects)
-    models = {OPTIMISED: assess(run, residuals(columns.values), columns.readout, rows)}
-    for model, count in ((CANONICAL, 1), (DERIVATIVE, 2)):
+    n_effects, named = len(responses.effects), _rows(found or model.steering)
+    judged = np.array(list(named.values()))
+    comparable = first_confounded(responses.canonical[:, :, 0], with_drift) is None
+    models = {OPTIMISED: assess(run, residuals(columns.values), columns.readout, judged)}
+    for name, count in ((CANONICAL, 1), (DERIVATIVE, 2)):
         if count * n_effects < usual.dof and comparable:
-            plain = usual.canonical[:, :, :count].transpose(0, 2, 1).reshape(len(keep), -1)
-            models[model] = assess(usual, plain, np.eye(n_effects, count * n_effects), rows)
+            plain = usual.canonical[:, :, :count].transpose(0, 2, 1).reshape(len(fixed), -1)
+            models[name] = assess(usual, plain, np.eye(n_effects, count * n_effects), judged)
     performance = {
-        name: {model: results[index] for model, results in models.items()}
-        for index, name in enumerate(named)
+        row: {name: results[index] for name, results in models.items()}
+        for index, row in enumerate(named)
     }
     if found:
         _warn(performance)
-    return RunDesign(
-        np.hstack([columns.values, fixed]),
-        distinct_names([*columns.names, *nuisance]),
-        columns,
-        responses,
-        found,
-        missing,
-        performance,
-        weight,
-    )
+    names = distinct_names([*columns.names, *model.nuisance])
+    matrix = np.hstack([columns.values, fixed])
+    return RunDesign(matrix, names, columns, responses, found, model.missing, performance, weight)

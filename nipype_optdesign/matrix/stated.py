@@ -109,7 +109,8 @@ def design_stated(stated: StatedProblem, options: ResponseOptions) -> RunDesign:
         phi=None,
         axis="Candidate number",
         positions=np.arange(1.0, count + 1),
-        description=f"{count} given model(s)",
+        description=f"{count} given models",
+        delays=np.zeros(count),
     )
     headings = [f"z{number}" for number in range(1, solution.design.shape[1] + 1)]
     columns = OptimisedColumns.chosen(choice, solution.design, headings)

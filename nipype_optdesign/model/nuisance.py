@@ -1,5 +1,6 @@
 """The columns that every model fits and none reports: drift, confounds and censored scans."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,7 +8,11 @@ import numpy as np
 
 from ..errors import listing, note
 from .arrays import BoolArray, FloatArray
+from .drift import drift_basis, parse_drift
 from .subspaces import independent_columns
+
+#: fMRIPrep's high-pass filter, whose cut-off is 128 s, and the components that presume it.
+_COSINE, _COMPCOR = re.compile(r"cosine_?\d+", re.I), re.compile(r"[atcw]_?comp_?cor_?\d+", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +53,32 @@ def nuisance_columns(
     order = [*kept[1:], 0]  # the constant goes last, as in nilearn
     names = distinct_names([named[index][0] for index in order])
     return {name: named[index][1] for name, index in zip(names, order, strict=True)}
+
+
+def run_nuisance(
+    drift: str, frame_times: FloatArray, confounds: Confounds
+) -> dict[str, FloatArray]:
+    """A run's nuisance columns, with one high-pass filter.
+
+    fMRIPrep's cosines start after the first volumes, so they are nearly ours, but not quite.
+    Together the two sets span far faster changes than either, and take the responses with them.
+    """
+    basis, columns = drift_basis(drift, frame_times), confounds.columns
+    theirs = [name for name in columns if _COSINE.fullmatch(name)]
+    if theirs and basis.shape[1] > 1:
+        if parse_drift(drift) == ("cosine", 128):
+            note("The confounds' cosine columns are the high-pass filter; no more were added.")
+            basis = basis[:, :1]
+        elif any(map(_COMPCOR.fullmatch, columns)):
+            faster = (
+                basis[:, len(theirs) + 1 :] if parse_drift(drift)[0] == "cosine" else basis[:, :0]
+            )
+            note(
+                f"CompCor needs the confounds' cosine columns, so they were kept, and only "
+                f"{faster.shape[1]} faster column(s) of --drift {drift} were added."
+            )
+            basis = np.hstack([basis[:, :1], faster])
+        else:
+            note(f"--drift {drift} is the high-pass filter; the confounds' cosines were left out.")
+            columns = {name: values for name, values in columns.items() if name not in theirs}
+    return nuisance_columns(basis, columns, confounds.keep)

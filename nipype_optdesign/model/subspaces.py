@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
 from ..errors import InputError
 from .arrays import FloatArray
@@ -47,7 +48,10 @@ def span(matrix: FloatArray, tolerance: float = 1e-10) -> FloatArray:
 def orthonormal(columns: ArrayLike) -> FloatArray:
     """Return an orthonormal basis of the columns, whatever their units or rank."""
     columns = np.asarray(columns, dtype=float)
-    return span(unit_columns(columns[:, columns.any(axis=0)]))
+    # Seeded searches for a sequence depend on how exactly this is rounded.
+    norms = np.linalg.norm(columns, axis=0)
+    columns = columns[:, norms > 0] / norms[norms > 0]
+    return linalg.orth(columns, rcond=1e-10) if columns.size else columns
 
 
 def complement(matrix: FloatArray, tolerance: float = 1e-10) -> FloatArray:

@@ -329,18 +329,54 @@ class MatrixOptions(ResponseOptions, EventsOptions, ScanOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FirstLevelOptions(ResponseOptions, RunOptions):
+class ThresholdOptions(Options):
+    """How one subject's maps are thresholded."""
+
+    threshold: Literal["fdr", "bonferroni", "uncorrected"] = option(
+        "fdr", "How each subject's thresholded map allows for the number of locations."
+    )
+    threshold_alpha: float | None = option(
+        None,
+        "The error rate of that map, two-sided. Default: 0.05, or 0.001 if uncorrected.",
+        metavar="P",
+        minimum=1e-100,
+        maximum=0.5,
+    )
+
+    @property
+    def level(self) -> float:
+        return self.threshold_alpha or (0.001 if self.threshold == "uncorrected" else 0.05)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirstLevelOptions(ThresholdOptions, ResponseOptions, RunOptions):
     """Options of the first-level model."""
 
-    noise_model: Literal["ols", "ar1", "ar2", "ar3", "ar4"] = option(
-        "ar1", "The noise model that is fitted in each voxel."
+    ar: tuple[float, ...] | None = option(  # type: ignore[assignment]
+        None,
+        "AR coefficients of the noise that the matrix is optimised for. Default: the run's own "
+        "noise with --noise-model auto, else 0.3.",
+        metavar="RHO",
+    )
+    noise_model: Literal["auto", "ols", "ar1", "ar2", "ar3", "ar4"] = option(
+        "auto",
+        "auto estimates the noise's spectrum in each location. The others are nilearn's models, "
+        "whose z is too large in real noise.",
     )
     ar_correction: bool = option(
         False,
-        "Correct nilearn's AR estimates for the autocorrelation that fitting removes. Without "
-        "this, z is too large where a short run has many columns.",
+        "Correct the estimates of ar1 to ar4 for the autocorrelation that fitting removes, as "
+        "auto always does.",
+    )
+    further_contrast: tuple[str, ...] = option(
+        (), "t contrasts to estimate first, without optimising the matrix for them.", flag=False
     )
     partial: bool = option(
         False, "More runs will be combined with these, so a contrast that none has is no error."
     )
     report: bool = option(True, "Write report.html.")
+
+    @property
+    def nominal_ar(self) -> tuple[float, ...]:
+        """The noise that is assumed where the run's own is not used."""
+        return ModelOptions.ar if self.ar is None else self.ar

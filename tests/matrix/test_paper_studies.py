@@ -25,7 +25,7 @@ def test_validation_a():
     np.testing.assert_allclose(solution.contrasts[:, 0], [1, 0, 0, 0], atol=1e-12)
 
 
-def test_validation_b():
+def test_a_free_contrast_reaches_the_bound_on_the_problem_of_test_b():
     candidates = infusion_candidates()
     solution = solve(Problem.standard(candidates, 4, fixed_columns=infusion(), free_contrast=True))
     assert solution.bound == pytest.approx(0.0835, abs=1e-4)

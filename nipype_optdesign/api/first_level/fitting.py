@@ -1,36 +1,29 @@
-"""nilearn's first-level GLM, fed with the optimal design matrix."""
+"""One subject's first level: each run with its optimal matrix, joined as fixed effects."""
 
+import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ...errors import InputError, InputNote, collect_notes, quoted
+from ...errors import InputError, InputNote, collect_notes, note, quoted
 from ...glm.estimates import Fitted, combine, note_coverage
-from ...io.atomic import check_output, staged
-from ...io.results.first_level import MASK, OUTPUTS, REPORT, SUMMARY, read_fitted, write_fitted
+from ...io.atomic import check_output
+from ...io.results.first_level import OUTPUTS, read_fitted
 from ...io.runs import load_run
 from ...io.text import StrPath, as_list
 from ...matrix.effects import with_modulators
-from ...matrix.run_design import RunDesign
 from ...model import Events
-from ...model.run import Run
-from ...options.matrix import FirstLevelOptions
+from ...options.calls import public_call
+from ...options.matrix import FirstLevelOptions, ThresholdOptions
 from ...progress import Progress
 from ...reports.matrix.text import design_methods, fit_methods, summarise
 from ..inputs import check_distinct, check_inputs_survive, open_runs
-from ..matrix.files import NAMES, write_tables
-from ..matrix.run import (
-    check_missing,
-    design_for,
-    note_error_rate,
-    run_folder,
-)
+from ..matrix.run import check_missing, model_for, note_error_rate
+from .effects import fit_named
+from .result import FirstLevelResult, Subject
 
 __all__ = [
     "FirstLevelResult",
@@ -39,24 +32,6 @@ __all__ = [
     "first_level",
     "first_level_memory_gb",
 ]
-
-#: One-sided p < 0.001, uncorrected: for a first look only.
-_Z_LEVEL = 3.1
-
-
-@dataclass(frozen=True)
-class FirstLevelResult:
-    """The maps of one subject's run or runs."""
-
-    #: By contrast, then by statistic: effect, variance, t and z; or F and z.
-    maps: dict[str, dict[str, Path]]
-    mask_file: Path
-    summary_file: Path
-    #: Each run's design.tsv; none from `combine_runs`.
-    design_files: tuple[Path, ...]
-    report_file: Path | None
-    finding: str
-    notes: tuple[str, ...]
 
 
 def effect_names(events: Events, options: FirstLevelOptions) -> tuple[str, ...]:
@@ -72,13 +47,20 @@ def first_level_memory_gb(n_voxels: int, n_scans: int) -> float:
     return 0.35 + (9 * n_scans + 400) * n_voxels / 2**30
 
 
+def _check_folder(output_dir: StrPath | None, overwrite: bool, inputs: list[Any]) -> None:
+    if output_dir is not None:
+        check_output(output_dir, overwrite, OUTPUTS)
+        check_inputs_survive(output_dir, OUTPUTS, inputs)
+
+
+@public_call(FirstLevelOptions)
 def first_level(
-    bold_files: StrPath | Sequence[StrPath],
-    events_files: StrPath | Sequence[StrPath],
-    mask_file: StrPath | None = None,
-    confounds_files: StrPath | Sequence[StrPath | None] | None = None,
+    bold_files: Any,
+    events_files: Any = None,
+    mask_file: Any = None,
+    confounds_files: Any = None,
     *,
-    output_dir: StrPath,
+    output_dir: StrPath | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
     **options: Any,
@@ -87,166 +69,141 @@ def first_level(
 
     Parameters
     ----------
-    bold_files, events_files, confounds_files
-        A 4D image and its tables for each run, all on one grid. One events table may serve all.
+    bold_files
+        A run, or a list of runs on one grid: files or nibabel images.
+    events_files, confounds_files
+        Files or DataFrames, one for each run. One table of events may serve all, and a SNIRF
+        file needs none.
     mask_file
-        The voxels to fit. Default: all that are not dark.
+        The locations to fit, as a file or an image. Default: all that are not dark.
     output_dir, overwrite
-        Where the maps, designs, summary and report go; whether to replace an earlier result.
+        Where to save the result, if anywhere; whether to replace an earlier one.
     progress
         Called with a stage's name and the share of it that is done.
-    **options
-        The fields of `FirstLevelOptions`.
 
     Returns
     -------
     FirstLevelResult
+        The detection map says where there is an effect, and the effect map how large it is.
 
     Examples
     --------
     >>> study = simulate_study("study", subjects=1, shape=(5, 6, 4), noise_sd=30)
-    >>> first = first_level(study.bold_files, study.events_files, contrast="A - B", output_dir="o")
-    >>> list(first.maps)
-    ['A - B']
+    >>> first = first_level(study.bold_files, study.events_files, contrast="A - B")
+    >>> list(first.maps["A - B"])
+    ['effect', 'variance', 't', 'z', 'detection', 'delay', 'thresholded']
+    >>> first.image("z", "A - B").shape
+    (5, 6, 4)
     """
     settings = FirstLevelOptions.create(**options)
     check_distinct(as_list(bold_files))
-    check_output(output_dir, overwrite, OUTPUTS)
     given = [*as_list(bold_files), *as_list(events_files), *as_list(confounds_files)]
-    check_inputs_survive(output_dir, OUTPUTS, [*given, mask_file, settings.hrf_table])
+    _check_folder(output_dir, overwrite, [*given, mask_file, settings.hrf_table])
     tell = progress or (lambda stage, share: None)
     with collect_notes() as notes, threadpool_limits(1):
         infos = open_runs(bold_files, events_files, mask_file, confounds_files, settings)
-        names, designs = [info.events_name for info in infos], []
-        for index, (info, name) in enumerate(zip(infos, names, strict=True)):
-            tell("Optimising design matrices", index / len(infos))
-            designs.append(
-                design_for(info.events, info.frame_times, info.confounds, settings, name)
-            )
-        check_missing([d.missing for d in designs], names, partial=settings.partial)
-
-        if settings.noise_model != "ols" and not settings.ar_correction:
-            note_error_rate(designs, settings, "give --ar-correction")
-        spaces = []
+        models = [
+            model_for(info.events, info.frame_times, info.confounds, settings, info.events_name)
+            for info in infos
+        ]
+        names = [info.events_name for info in infos]
+        check_missing([model.missing for model in models], names, partial=settings.partial)
+        spaces, designs = [], []
 
         def fit(index: int) -> Fitted:
-            tell("Fitting runs", index / len(designs))
-            run = _fit(designs[index], load_run(infos[index]), settings)
+            tell("Fitting runs", index / len(infos))
+            run = load_run(infos[index])
+            found = fit_named(models[index], run, settings)
             spaces.append(run.space)
-            return run
+            designs.append(design := found.design)
+            methods = f"{design_methods(design, settings)} {fit_methods(settings, run)}"
+            estimates, summary = found.estimates(), summarise(design)
+            return Fitted(
+                run.name, run.space, run.percent, estimates, design.missing, methods, summary
+            )
 
-        total = reduce(combine, map(fit, range(len(designs))))
-        note_coverage(total, len(infos), spaces)
-        result = _publish(
-            total,
-            len(infos),
-            designs,
-            notes,
-            output_dir,
-            overwrite,
-            settings.report,
-            settings.to_dict(),
+        total = reduce(combine, map(fit, range(len(infos))))
+        note_coverage(total, spaces)
+        if settings.noise_model.startswith("ar"):
+            if not settings.ar_correction:
+                note_error_rate(designs, settings.nominal_ar, "give --noise-model auto")
+        elif settings.ar_correction:
+            note(
+                "--ar-correction adds nothing here: it corrects ar1 to ar4, while auto has the "
+                "correction built in and ols estimates no autocorrelation."
+            )
+        result = Subject(total, designs, settings, settings.to_dict(), settings.report).result(
+            notes
         )
+        if output_dir is not None:
+            result = result.save(output_dir, overwrite)
     tell("Fitting runs", 1.0)
     return result
 
 
-def _fit(design: RunDesign, run: Run, options: FirstLevelOptions) -> Fitted:
-    from ...glm.fit import fit_run  # nilearn takes a while to load
-
-    methods = f"{design_methods(design, options)} {fit_methods(options, run.percent)}"
-    estimates = fit_run(design, run.data, options)
-    return Fitted(
-        run.name, run.space, run.percent, estimates, design.missing, methods, summarise(design)
-    )
-
-
+@public_call(ThresholdOptions)
 def combine_runs(
-    summary_files: StrPath | Sequence[StrPath],
+    summary_files: StrPath | FirstLevelResult | Sequence[StrPath | FirstLevelResult],
     *,
-    output_dir: StrPath,
+    output_dir: StrPath | None = None,
     overwrite: bool = False,
     report: bool = True,
+    **options: Any,
 ) -> FirstLevelResult:
-    """Combine results of `first_level`, by their summary.json, as if fitted in one call.
+    """Combine results of `first_level`, as if their runs had been fitted in one call.
+
+    Parameters
+    ----------
+    summary_files
+        The results, or the summary.json of each.
+    output_dir, overwrite
+        Where to save the result, if anywhere; whether to replace an earlier one.
+    report
+        Write report.html when saving.
 
     Returns
     -------
     FirstLevelResult
+        Thresholded as the first result was, unless that is asked for anew.
 
     Examples
     --------
-    >>> study = simulate_study("study", subjects=1, shape=(5, 6, 4), noise_sd=30)
-    >>> first = first_level(study.bold_files, study.events_files, output_dir="run")
-    >>> list(combine_runs([first.summary_file], output_dir="all").maps)
-    ['A', 'B', 'C', 'D']
+    >>> study = simulate_study("study", subjects=1, runs=2, shape=(5, 6, 4))
+    >>> runs = [first_level(*run) for run in zip(study.bold_files, study.events_files)]
+    >>> combine_runs(runs, threshold="bonferroni").image("detection", "A").shape
+    (5, 6, 4)
     """
-    paths = as_list(summary_files)
-    if not paths:
-        raise InputError("Give at least one first-level summary.json.")
-    check_distinct(paths)
-    check_output(output_dir, overwrite, OUTPUTS)
-    check_inputs_survive(output_dir, OUTPUTS, paths)
-    total, n_runs, earlier = read_fitted(paths[0])
-    spaces = [total.space]
-    for path in paths[1:]:
-        run, count, own = read_fitted(path)
-        total, n_runs, earlier = combine(total, run), n_runs + count, earlier + own
-        spaces.append(run.space)
-    check_missing([total.missing], [total.source])
-    with collect_notes() as notes:
-        note_coverage(total, n_runs, spaces)
-    return _publish(
-        total, n_runs, [], list(dict.fromkeys(earlier + notes)), output_dir, overwrite, report, None
-    )
-
-
-def _finding(fitted: Fitted, n_runs: int) -> str:
-    if not fitted.estimates:
-        return "None of the contrasts can be estimated from these events."
-    first = fitted.estimates[0]
-    size, sign = (np.abs(first.z), "|z|") if first.kind == "t" else (first.z, "z")
-    return (
-        f"{quoted(first.name)}: {(size > _Z_LEVEL).sum():,} of {len(size):,} "
-        f"{fitted.space.noun} pass {sign} = {_Z_LEVEL} (uncorrected) in {first.n_runs} of "
-        f"{n_runs} run(s); z is from {first.z.min():.1f} to {first.z.max():.1f}."
-    )
-
-
-def _publish(
-    fitted: Fitted,
-    n_runs: int,
-    designs: list[RunDesign],
-    notes: list[str],
-    output_dir: StrPath,
-    overwrite: bool,
-    report: bool,
-    options: dict[str, Any] | None,
-) -> FirstLevelResult:
-    folder, finding = Path(output_dir), _finding(fitted, n_runs)
-    places = [run_folder(index, len(designs)) for index in range(len(designs))]
-    with staged(folder, overwrite, OUTPUTS) as stage:
-        entries = write_fitted(
-            stage, fitted, n_runs=n_runs, finding=finding, notes=notes, options=options
+    sources = as_list(summary_files)
+    if not sources:
+        raise InputError("Give at least one first-level result, or its summary.json.")
+    ThresholdOptions.create(**options)
+    check_distinct(sources)
+    _check_folder(output_dir, overwrite, sources)
+    with collect_notes() as notes, threadpool_limits(1):
+        total, earlier, thresholding = _opened(sources[0])
+        spaces = [total.space]
+        for source in sources[1:]:
+            run, own, _ = _opened(source)
+            total, earlier = combine(total, run), earlier + own
+            spaces.append(run.space)
+        check_missing([total.missing], [total.source])
+        note_coverage(total, spaces)
+        asked = {name: value for name, value in options.items() if value is not None}
+        settings = ThresholdOptions.create(
+            **asked if "threshold" in asked else thresholding | asked
         )
-        for place, design in zip(places, designs, strict=True):
-            write_tables(stage / place, design)
-        if report:
-            from ...reports.matrix.first_level import MapSummary, maps_page
+        result = Subject(total, [], settings, None, report).result(
+            [*dict.fromkeys(earlier + notes)]
+        )
+        return result if output_dir is None else result.save(output_dir, overwrite)
 
-            maps = [MapSummary(e.name, e.kind, e.dof, e.n_runs, e.z) for e in fitted.estimates]
-            page = maps_page(
-                finding, notes, fitted.space, maps, _Z_LEVEL, fitted.design, fitted.methods
-            )
-            page.write(stage / REPORT)
-    return FirstLevelResult(
-        maps={
-            e["name"]: {stat: folder / name for stat, name in e["maps"].items()} for e in entries
-        },
-        mask_file=folder / MASK,
-        summary_file=folder / SUMMARY,
-        design_files=tuple(folder / place / NAMES["design"] for place in places),
-        report_file=folder / REPORT if report else None,
-        finding=finding,
-        notes=tuple(notes),
-    )
+
+def _opened(source: Any) -> tuple[Fitted, list[str], dict[str, Any]]:
+    if isinstance(source, FirstLevelResult):
+        subject = source._subject
+        return subject.fitted, list(source.notes), subject.thresholding.to_dict(ThresholdOptions)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Give results of first_level or their summary.json, not {quoted(source)}."
+        )
+    return read_fitted(source)

@@ -36,19 +36,16 @@ NAMES = {
 #: All that an earlier result may have left.
 OUTPUTS = (*NAMES.values(), *(f"run-[0-9][0-9]*/{name}" for name in NAMES.values()))
 
-#: Seconds between the rows of a basis, as in FEAT's custom basis files.
-_BASIS_STEP = 0.05
-
 
 def basis_table(design: RunDesign) -> dict[str, FloatArray]:
     """Empty where the design has no basis."""
     if (basis := design.basis) is None:
         return {}
     first, last = (
-        np.floor(basis.start / _BASIS_STEP + 1e-6),
-        np.ceil(basis.stop / _BASIS_STEP - 1e-6),
+        np.floor(basis.start / fsl.BASIS_STEP + 1e-6),
+        np.ceil(basis.stop / fsl.BASIS_STEP - 1e-6),
     )
-    times = np.round(np.arange(min(first, 0), last + 1) * _BASIS_STEP, 6)
+    times = np.round(np.arange(min(first, 0), last + 1) * fsl.BASIS_STEP, 6)
     names = ["effect", *(f"shape{k}" for k in range(1, basis.n_functions))]
     return {"time": times, **dict(zip(names, basis(times).T, strict=True))}
 
@@ -151,9 +148,17 @@ def write_design(
     write_tables(folder, design)
     if design.hypotheses:
         _write_fsl(folder, design)
+    about_basis = None
     if basis := basis_table(design):
         write_table(folder / NAMES["basis"], basis)
-        np.savetxt(folder / NAMES["fsl_basis"], np.column_stack(list(basis.values())[1:]), "%.8e")
+        functions, durations = np.column_stack(list(basis.values())[1:]), design.responses.durations
+        about_basis = {
+            "start": basis["time"][0],
+            "contrast": np.eye(len(basis) - 1)[0],
+            "fsl_scale": fsl.write_basis(
+                folder / NAMES["fsl_basis"], functions, np.asarray(durations)
+            ),
+        }
     write_table(folder / NAMES["diagnostics"], diagnostics_table(design))
     write_table(folder / NAMES["roc"], roc_table(design))
     columns = design.columns
@@ -168,9 +173,7 @@ def write_design(
         "bias_weight": design.bias_weight,
         "objective_by_columns": columns.tried,
         "position": design.responses.axis,
-        "basis": {"start": basis["time"][0], "contrast": np.eye(len(basis) - 1)[0]}
-        if basis
-        else None,
+        "basis": about_basis,
         "notes": list(notes),
         "methods": methods,
         "options": options.to_dict(),

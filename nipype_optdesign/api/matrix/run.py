@@ -1,4 +1,4 @@
-"""One run's events to its design: the step that the matrix and the first level share."""
+"""One run's events to its model: the step that the matrix and the first level share."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +9,8 @@ from ...errors import InputError, note, quoted
 from ...glm.autocorrelation import uncorrected_error_rate
 from ...io.matrix_inputs import read_hrf_table
 from ...matrix.responses import Responses, event_responses
-from ...matrix.run_design import RunDesign, design_run
+from ...matrix.run_design import RunDesign
+from ...matrix.run_model import RunModel, run_model
 from ...model import Events
 from ...model.arrays import FloatArray
 from ...model.nuisance import Confounds
@@ -27,19 +28,20 @@ def naming(source: object) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from None
 
 
-def design_for(
+def model_for(
     source: Events | Responses,
     frame_times: FloatArray,
     confounds: Confounds,
     options: ResponseOptions,
     name: str,
-) -> RunDesign:
-    """Optimise a run's matrix; ``name`` says in an error which run it is."""
+) -> RunModel:
+    """Check what is asked of a run; ``name`` says in an error which run it is."""
     table = read_hrf_table(options.hrf_table) if options.hrf_table else None
+    further = getattr(options, "further_contrast", ())
     with naming(name):
         if isinstance(source, Events):
             source = event_responses(source, frame_times, options, table)
-        return design_run(source, frame_times, options, confounds.columns, confounds.keep)
+        return run_model(source, frame_times, confounds, options, further)
 
 
 def check_missing(
@@ -59,11 +61,11 @@ def run_folder(index: int, count: int) -> str:
     return f"run-{index + 1:02}" if count > 1 else ""
 
 
-def note_error_rate(designs: Sequence[RunDesign], options: ResponseOptions, way_out: str) -> None:
+def note_error_rate(designs: Sequence[RunDesign], ar: tuple[float, ...], way_out: str) -> None:
     """Say so if nilearn's own noise estimate would make z much too large with these designs."""
     rates = [
         uncorrected_error_rate(
-            design.matrix, np.vstack([design.weights(h) for h in design.hypotheses]), options.ar
+            design.matrix, np.vstack([design.weights(h) for h in design.hypotheses]), ar
         )
         for design in designs
         if design.hypotheses

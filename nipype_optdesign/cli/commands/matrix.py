@@ -23,7 +23,8 @@ def add_parser(subparsers: Any) -> None:
         nargs="*",
         type=Path,
         metavar="EVENTS",
-        help="BIDS events for each run, or one run's FSL three-column files.",
+        help="BIDS events, optseq2 or SPM files for each run, or FSL or AFNI files for each "
+        "condition.",
     )
     add_output(parser)
     add_options(parser.add_argument_group("the run"), ScanOptions)

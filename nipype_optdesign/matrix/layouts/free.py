@@ -44,11 +44,11 @@ def _candidates(run: WhitenedRun, drift: FloatArray) -> Candidates:
     )
 
 
-def columns_to_fit(signals: FloatArray) -> int:
-    """The fewest columns that can hold every signal."""
+def columns_to_fit(signals: FloatArray, tolerance: float = MISFIT_TOLERANCE) -> int:
+    """The fewest columns that can hold every signal, but for ``tolerance`` of its energy."""
     _, values, right = np.linalg.svd(signals, full_matrices=False)
     missed = np.cumsum(((values[:, None] * right) ** 2)[::-1], axis=0)[::-1]
-    return int(np.sum(missed.max(axis=1) > MISFIT_TOLERANCE * missed[0].mean()))
+    return int(np.sum(missed.max(axis=1) > tolerance * missed[0].mean()))
 
 
 def free_columns(run: WhitenedRun, drift: FloatArray) -> OptimisedColumns:

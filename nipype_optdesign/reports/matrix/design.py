@@ -12,7 +12,7 @@ from ...matrix.performance import ROC_T, Performance
 from ...matrix.run_design import RunDesign
 from ...model.arrays import FloatArray
 from ..page import Page
-from ..style import DIVERGING, GREY, colour
+from ..style import DIVERGING, GREY, colour, new_figure
 from .text import summarise
 
 _MAX_DRAWN = 2
@@ -61,6 +61,11 @@ def _draw_performance(figure: Figure, design: RunDesign, models: dict[str, Perfo
     figure.legend(*bias.get_legend_handles_labels(), loc="upper center", ncols=3)
 
 
+def plot_performance(design: RunDesign, contrast: str) -> Figure:
+    models = design.performance[contrast]
+    return new_figure(partial(_draw_performance, design=design, models=models), (8, 5.2))
+
+
 def _draw_matrix(figure: Figure, design: DesignSummary) -> None:
     axis = figure.subplots()
     scaled = design.matrix / np.abs(design.matrix).max(axis=0)
@@ -90,12 +95,11 @@ def add_performance(page: Page, design: DesignSummary) -> None:
 
 
 def _add_curves(page: Page, design: RunDesign) -> None:
-    for name, models in list(design.performance.items())[:_MAX_DRAWN]:
-        page.figure(
-            partial(_draw_performance, design=design, models=models),
+    for name in list(design.performance)[:_MAX_DRAWN]:
+        page.image(
+            plot_performance(design, name),
             f"{name}: bias, estimated variance and t under each candidate. The ROC curve is for "
             f"each model's hardest candidate, at a size that gives the true model t = {ROC_T:g}.",
-            (8, 5.2),
         )
     if len(design.performance) > _MAX_DRAWN:
         page.text("The other contrasts' curves are in diagnostics.tsv and roc.tsv.")
@@ -136,6 +140,5 @@ def design_page(
     )
     if len(columns.tried) > 1:
         page.table(("Optimised columns", "Objective"), columns.tried.items())
-    page.section("Methods")
-    page.text(methods)
+    page.methods(methods)
     return page

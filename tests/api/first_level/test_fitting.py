@@ -82,9 +82,11 @@ def test_haxbys_early_response_is_found(shared_data, tmp_path):
         )
         return np.sum(np.abs(values(result.maps["face - house"]["z"])) > 3.1)
 
-    assert count(delay_range=(-7, 1)) >= 90
+    assert count(delay_range=(-7, 1), noise_model="ar1") >= 90
     # nilearn's noise estimate flatters the larger model, so compare with that corrected too.
-    wide, canonical = (count(delay_range=d, ar_correction=True) for d in ((-7, 1), (0, 0)))
+    wide, canonical = (
+        count(delay_range=d, noise_model="ar1", ar_correction=True) for d in ((-7, 1), (0, 0))
+    )
     assert wide > 2 * canonical > 0
 
 
@@ -134,8 +136,8 @@ def test_corrected_noise_gives_five_percent_false_positives_over_unequal_runs(
 
 def test_the_note_predicts_nilearns_excess_of_false_positives(tmp_path):
     run = write_run(tmp_path, "run", blocks(120, conditions="ABCDEF", rest=14), n_voxels=6000)
-    result = fit(tmp_path / "out", run, contrast="A - B", delay_range=(-7, 1))
-    (text,) = [text for text in result.notes if "--ar-correction" in text]
+    result = fit(tmp_path / "out", run, contrast="A - B", delay_range=(-7, 1), noise_model="ar1")
+    (text,) = [text for text in result.notes if "underrates the noise" in text]
     predicted = float(text.partition("about ")[2].partition("%")[0]) / 100
     assert np.mean(np.abs(values(result.maps["A - B"]["z"])) > 1.96) == pytest.approx(
         predicted, abs=0.025
@@ -182,7 +184,7 @@ def test_nodes_run_by_run_equal_one_call_and_give_percent(tmp_path):
         np.testing.assert_allclose(
             values(path), values(tmp_path / "whole" / Path(path).name), rtol=1e-4
         )
-    assert Path(outputs.report_file).read_text().count("<img") == 4
+    assert Path(outputs.report_file).read_text().count("<img") >= 4
 
 
 def test_a_contrast_that_no_run_has_is_refused(tmp_path):
@@ -203,13 +205,14 @@ def test_censored_scans_and_bad_voxels_do_not_touch_the_estimates(tmp_path):
         "fd_threshold": 0.5,
         "confound_strategy": "none",
     }
-    clean = fit(tmp_path / "clean", (bold, events), **options)
-    data = nib.load(bold).get_fdata()[:, 0, 0].T.copy()
-    data[50], data[3, 0], data[:, 1] = 5000, np.nan, 1000
-    as_image(data)[0].to_filename(tmp_path / "spiked.nii")
-    spiked = fit(tmp_path / "spiked", (tmp_path / "spiked.nii", events), **options)
-    ours, expected = (values(result.maps["A"]["z"]) for result in (spiked, clean))
-    np.testing.assert_allclose(ours, np.r_[0, 0, expected[2:]], atol=1e-3)
+    data, found = nib.load(bold).get_fdata()[:, 0, 0].T.copy(), []
+    data[3, 0], data[:, 1] = np.nan, 1000
+    for spike in (1000, 5000, np.nan):
+        data[50] = spike
+        spiked = first_level(as_image(data)[0], events, **options)
+        found.append([values(spiked.image(stat, "A")) for stat in ("z", "detection")])
+    np.testing.assert_allclose(found[1:], [found[0]] * 2, atol=1e-3)
+    assert not np.array(found)[:, :, :2].any() and np.array(found)[:, :, 2:].min() > 2
     assert any("2 constant or NaN" in text for text in spiked.notes)
 
 
@@ -240,7 +243,7 @@ def test_a_stored_result_still_opens(tmp_path):
         )
     assert list(result.maps) == ["A", "any"]
     copy = shutil.copytree(STORED.parent, tmp_path / "copy") / "summary.json"
-    for change, message in (({"format_version": 2}, "Upgrade"), ({"contrasts": [{}]}, "damaged")):
+    for change, message in (({"format_version": 3}, "Upgrade"), ({"contrasts": [{}]}, "damaged")):
         copy.write_text(json.dumps(json.loads(STORED.read_text()) | change))
         with pytest.raises(InputError, match=message):
             combine_runs(copy, output_dir=tmp_path / "again")

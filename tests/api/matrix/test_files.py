@@ -123,7 +123,7 @@ def test_the_node_writes_what_the_call_returns(tmp_path):
 
 def test_outputs_are_replaced_only_on_request_and_never_mixed(tmp_path):
     optimal_matrix(EVENTS, **RUN, f_contrast="A; B", output_dir=tmp_path)
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         optimal_matrix(EVENTS, **RUN, output_dir=tmp_path)
     optimal_matrix(EVENTS, **RUN, output_dir=tmp_path, overwrite=True)
     assert not (tmp_path / "design.fts").exists()

@@ -1,0 +1,232 @@
+"""One subject's result: its maps and tables, in memory and on disk."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ...errors import InputError, listing, quoted, suggestion
+from ...glm.estimates import Estimate, Fitted
+from ...glm.threshold import Thresholded, threshold
+from ...io.atomic import staged
+from ...io.results.first_level import ESTIMATES, OUTPUTS, REPORT, SUMMARY, write_fitted
+from ...io.text import StrPath
+from ...matrix.run_design import RunDesign
+from ...options.calls import as_keywords
+from ...options.matrix import ThresholdOptions
+from ...reports.matrix.text import control_words, fit_finding, inference_methods
+from ...reports.words import unit_of
+from ...results import Result
+from ..matrix.files import NAMES, write_tables
+from ..matrix.run import run_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class _Images(Mapping[str, Any]):
+    """A contrast's images by statistic, each made when it is asked for."""
+
+    def __init__(self, stats: list[str], make: Callable[[str], Any]) -> None:
+        self._stats, self._make = stats, make
+
+    def __getitem__(self, stat: str) -> Any:
+        if stat not in self._stats:
+            raise KeyError(stat)
+        return self._make(stat)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._stats)
+
+    def __len__(self) -> int:
+        return len(self._stats)
+
+    def __repr__(self) -> str:
+        return f"<images: {', '.join(self)}>"
+
+
+def _chosen(name: str, choices: Mapping[str, Any], what: str) -> Any:
+    if name not in choices:
+        raise InputError(
+            f"There is no {what} {quoted(name)}{suggestion(str(name), choices)}. "
+            f"Choose from: {listing(choices)}."
+        )
+    return choices[name]
+
+
+class Subject:
+    """All that a `FirstLevelResult` is made from."""
+
+    def __init__(
+        self,
+        fitted: Fitted,
+        designs: list[RunDesign],
+        thresholding: ThresholdOptions,
+        options: dict[str, Any] | None,
+        report: bool,
+    ) -> None:
+        self.fitted, self.designs, self.options, self.report = fitted, designs, options, report
+        self.thresholding, self.space = thresholding, fitted.space
+        self.contrasts = {
+            e.name: (e, threshold(e, self.space, thresholding)) for e in fitted.estimates
+        }
+        self.methods = f"{fitted.methods} {inference_methods(fitted, thresholding)}".strip()
+
+    def contrast(self, name: str | None) -> tuple[Estimate, Thresholded]:
+        if name is None and self.contrasts:
+            name = next(iter(self.contrasts))
+        return _chosen(str(name), self.contrasts, "contrast")
+
+    def values(self, name: str | None) -> dict[str, Any]:
+        estimate, passed = self.contrast(name)
+        return estimate.maps | {"thresholded": passed.values}
+
+    def image(self, stat: str, contrast: str | None = None) -> Any:
+        space: Any = self.space
+        return space.image(None if stat == "mask" else _chosen(stat, self.values(contrast), "map"))
+
+    def drawn(self, name: str | None) -> Any:
+        from ...reports.first_level import MapSummary
+
+        estimate, passed = self.contrast(name)
+        return MapSummary(
+            estimate.name,
+            estimate.kind,
+            estimate.dof,
+            estimate.n_runs,
+            **{stat: estimate.maps.get(stat) for stat in ("effect", "detection", "delay")},
+            z=estimate.maps["z"],
+            clusters=passed.clusters,
+            table=passed.table,
+            threshold=passed.level,
+            control=control_words(self.thresholding),
+            tested=passed.tested,
+        )
+
+    def result(self, notes: list[str]) -> "FirstLevelResult":
+        finding = "None of the contrasts can be estimated from these events."
+        if self.contrasts:
+            finding = fit_finding(self.fitted, *self.contrast(None), self.thresholding)
+        maps = {
+            name: _Images(list(self.values(name)), partial(self.image, contrast=name))
+            for name in self.contrasts
+        }
+        return FirstLevelResult(maps, None, None, (), None, finding, tuple(notes), _subject=self)
+
+    def write_report(self, path: Path, finding: str, notes: tuple[str, ...]) -> None:
+        from ...reports.first_level import maps_page
+
+        maps, unit = list(map(self.drawn, self.contrasts)), unit_of(self.space, self.fitted.percent)
+        maps_page(finding, notes, self.space, maps, self.fitted.design, self.methods, unit).write(
+            path
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class FirstLevelResult(Result):
+    """The maps of one subject's run or runs. Paths are None or empty until it is saved."""
+
+    #: By contrast, then by statistic: effect, variance, t, z, detection, delay and thresholded;
+    #: or F, z and thresholded. Each is a path, or an image where nothing was saved.
+    maps: Mapping[str, Mapping[str, Any]]
+    mask_file: Path | None
+    summary_file: Path | None
+    #: Each run's design.tsv; none from `combine_runs`.
+    design_files: tuple[Path, ...]
+    report_file: Path | None
+    finding: str
+    notes: tuple[str, ...]
+    #: Each contrast's table of clusters.
+    cluster_files: Mapping[str, Path] = field(default_factory=dict)
+    #: Every map and table, and the mask.
+    files: tuple[Path, ...] = ()
+    #: What `combine_runs` reads beside the summary.
+    run_files: tuple[Path, ...] = ()
+    _subject: Subject = field(default=None, compare=False)  # type: ignore[assignment]
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper."""
+        return self._subject.methods
+
+    @property
+    def designs(self) -> "list[pd.DataFrame]":
+        """Each run's design matrix; none from `combine_runs`."""
+        import pandas as pd
+
+        return [pd.DataFrame(one.matrix, columns=one.names) for one in self._subject.designs]
+
+    def image(self, stat: str, contrast: str | None = None) -> Any:
+        """The image of a statistic in `maps`, or of "mask". Default: the first contrast."""
+        return self._subject.image(stat, contrast)
+
+    def clusters(self, contrast: str | None = None) -> "pd.DataFrame":
+        """A row for each cluster of the thresholded map, largest first."""
+        import pandas as pd
+
+        return pd.DataFrame(self._subject.contrast(contrast)[1].table)
+
+    def table(self, contrast: str | None = None) -> "pd.DataFrame":
+        """A row for each location, with every statistic: for parcels and channels."""
+        import pandas as pd
+
+        return pd.DataFrame(self._subject.space.table(self._subject.values(contrast)))
+
+    def plot(self, contrast: str | None = None) -> "Figure":
+        """Draw a contrast's thresholded map, and return the figure."""
+        from ...reports.first_level import plot_contrast
+
+        return plot_contrast(self._subject.space, self._subject.drawn(contrast))
+
+    def save(self, output_dir: StrPath, overwrite: bool = False) -> Self:
+        """Write the maps, tables, summary and report, and return the result with their paths."""
+        subject, folder = self._subject, Path(output_dir)
+        places = [run_folder(index, len(subject.designs)) for index in range(len(subject.designs))]
+        with as_keywords(), staged(folder, overwrite, OUTPUTS) as stage:
+            summary = write_fitted(
+                stage,
+                subject.fitted,
+                [passed for _, passed in subject.contrasts.values()],
+                finding=self.finding,
+                methods=subject.methods,
+                notes=self.notes,
+                options=subject.options,
+                thresholding=subject.thresholding.to_dict(ThresholdOptions),
+            )
+            for place, design in zip(places, subject.designs, strict=True):
+                write_tables(stage / place, design)
+            if subject.report:
+                subject.write_report(stage / REPORT, self.finding, self.notes)
+        entries = {entry["name"]: entry for entry in summary["contrasts"]}
+        return replace(
+            self,
+            maps={
+                name: {stat: folder / file for stat, file in entry["maps"].items()}
+                for name, entry in entries.items()
+            },
+            mask_file=folder / summary["mask"][0],
+            summary_file=folder / SUMMARY,
+            design_files=tuple(folder / place / NAMES["design"] for place in places),
+            report_file=folder / REPORT if subject.report else None,
+            cluster_files={name: folder / entry["clusters"] for name, entry in entries.items()},
+            files=tuple(folder / name for name in summary["files"]),
+            run_files=(folder / ESTIMATES,),
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        fitted = self._subject.fitted
+        return {
+            "contrasts": listing(self.maps, 6),
+            "maps": ", ".join(dict.fromkeys(stat for own in self.maps.values() for stat in own)),
+            fitted.space.noun: f"{fitted.space.size:,}",
+            "runs": fitted.n_runs,
+            "saved in": self.summary_file and self.summary_file.parent,
+        }
+
+    def _table(self) -> Any:
+        table = self._subject.contrast(None)[1].table if self.maps else {}
+        return {name: np.asarray(column).tolist() for name, column in table.items()}

@@ -1,0 +1,203 @@
+"""Groups of locations with like noise, which share weights. Each has a variance of its own."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..model.arrays import BoolArray, FloatArray, IntArray
+from ..model.spectrum import Spectra, ar_coefficients, cosines, estimate_spectra
+from ..model.subspaces import remove, unit_columns
+from .autocorrelation import noise_groups, residual_autocorrelation
+
+_BATCH_VALUES = 250_000
+#: No frequency is weighted as if its noise were below this share of that at the responses'. In
+#: data that were filtered, the response is gone from wherever the noise is.
+_WHITE_FLOOR = 0.01
+#: Groups differ by this much in log power, which costs about 2% in variance.
+_GROUP_STEP, _MOST_STEPS = 0.5, 3
+#: The share of the prior's pull that is taken to recur in a location's other runs. Real runs
+#: showed next to none; simulations in which all of it recurs keep their error rate at this one.
+_RECURRING = 0.25
+#: The AR process that stands for a spectrum reaches this far back, in seconds and at most in lags.
+_MEMORY, _MOST_LAGS = 10.0, 50
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseGroup:
+    """Whitened, a member's noise is independent, of variance ``power`` times its band's level."""
+
+    members: IntArray
+    #: The whitening W and its transpose, on columns.
+    whiten: Callable[[FloatArray], FloatArray]
+    transposed: Callable[[FloatArray], FloatArray]
+    power: FloatArray
+    #: Each band's first row.
+    starts: IntArray
+    #: Bands by members, and those of a typical member.
+    levels: NDArray[Any]
+    typical: FloatArray
+    #: The covariance of log levels' errors: the two parts of `Precision`, and the part that the
+    #: group's weights have too.
+    sampling: FloatArray
+    recurring: FloatArray
+    in_weights: FloatArray
+
+    def covariance(self, estimators: FloatArray) -> FloatArray:
+        """That of whitened estimators (rows) in a typical member's noise, scaled to size 1."""
+        noise = self.power * np.repeat(self.typical, np.diff(self.starts, append=len(self.power)))
+        return (estimators * noise / noise.mean()) @ estimators.T
+
+    def variances(self, estimators: FloatArray) -> tuple[FloatArray, float, float]:
+        """Weights on the levels that give each estimator's variance, and that variance's error.
+
+        The error is the variance of its logarithm, in its sampling and recurring parts.
+        """
+        weights = np.add.reduceat(estimators**2 * self.power, self.starts, axis=1)
+        shares = weights * self.typical
+        shares = shares[shares.any(axis=1)]
+        shares /= shares.sum(axis=1, keepdims=True)
+        sampling, recurring, together = (
+            float(np.sum(shares @ part * shares)) / len(shares)
+            for part in (self.sampling, self.recurring, self.in_weights)
+        )
+        # Weights lean towards the bands whose noise came out low by chance.
+        leaning = shares.mean(axis=0) @ np.diag(self.in_weights) - together
+        return weights * np.exp(min(leaning, 1)), sampling, recurring
+
+
+def batches(locations: IntArray, n_scans: int) -> list[IntArray]:
+    step = max(_BATCH_VALUES // n_scans, 1)
+    return [locations[first : first + step] for first in range(0, len(locations), step)]
+
+
+def _filtered(ar: FloatArray, series: FloatArray) -> FloatArray:
+    """nilearn's whitening, which takes the scans before the first to be zero."""
+    white = series.copy()
+    for lag, coefficient in enumerate(ar, start=1):
+        white[lag:] -= coefficient * series[:-lag]
+    return white
+
+
+def _filtered_backwards(ar: FloatArray, series: FloatArray) -> FloatArray:
+    return _filtered(ar, series[::-1])[::-1]
+
+
+def autoregressive_groups(
+    data: NDArray[Any], design: FloatArray, order: int, correct: bool
+) -> list[NoiseGroup]:
+    """The noise as nilearn models it: white for order 0."""
+    (n_scans, size), design = data.shape, unit_columns(design)
+    labels, coefficients = np.zeros(size, dtype=np.int64), np.zeros((1, 0))
+    if order := min(order, n_scans - 2):
+        axes = np.linalg.qr(design)[0]
+        observed = [
+            residual_autocorrelation(axes, data[:, batch].astype(float), order)
+            for batch in batches(np.arange(size), n_scans)
+        ]
+        labels, coefficients = noise_groups(np.vstack(observed), axes, correct)
+    groups, dof = [], n_scans - design.shape[1]
+    for label in np.unique(labels):
+        members, whiten = np.flatnonzero(labels == label), partial(_filtered, coefficients[label])
+        axes = np.linalg.qr(whiten(design))[0]
+        squares = [
+            np.sum(remove(axes, whiten(data[:, batch].astype(float))) ** 2, axis=0)
+            for batch in batches(members, n_scans)
+        ]
+        groups.append(
+            NoiseGroup(
+                members,
+                whiten,
+                partial(_filtered_backwards, coefficients[label]),
+                power=np.ones(n_scans),
+                starts=np.zeros(1, dtype=np.int64),
+                levels=np.concatenate(squares)[None] / dof,
+                typical=np.ones(1),
+                sampling=np.array([[2 / dof]]),
+                recurring=np.zeros((1, 1)),
+                in_weights=np.zeros((1, 1)),
+            )
+        )
+    return groups
+
+
+def _labels(log_levels: NDArray[Any], shares: FloatArray) -> IntArray:
+    """Cut the two main ways in which spectra differ, where responses have power, into steps."""
+    shape = np.sqrt(shares)[:, None] * (np.eye(len(shares)) - shares)
+    sample = shape @ log_levels[:, :: log_levels.shape[1] // 2048 + 1]
+    centre = sample.mean(axis=1, keepdims=True)
+    axes = np.linalg.eigh((sample - centre) @ (sample - centre).T)[1][:, -2:].T
+    scores = (axes @ shape).astype(np.float32) @ log_levels - axes @ centre
+    steps = np.clip(np.rint(scores / _GROUP_STEP), -_MOST_STEPS, _MOST_STEPS).astype(np.int64)
+    return steps[0] * (2 * _MOST_STEPS + 1) + steps[-1]
+
+
+def _weighted(weights: FloatArray, series: FloatArray) -> FloatArray:
+    return cosines(series) * weights[:, None]
+
+
+def _weighted_back(weights: FloatArray, white: FloatArray) -> FloatArray:
+    return fft.idct(white * weights[:, None], axis=0, norm="ortho")
+
+
+def _floored(spectrum: FloatArray, signal: FloatArray) -> FloatArray:
+    """The spectrum to weight by, in units of the noise at the responses' frequencies."""
+    return spectrum / (signal @ spectrum) + _WHITE_FLOOR
+
+
+def _spectral_groups(
+    spectra: Spectra, locations: IntArray, signal: FloatArray
+) -> tuple[list[NoiseGroup], FloatArray]:
+    """The groups, and the spectrum that a typical location is weighted by."""
+    log_levels = np.log(np.maximum(spectra.levels, 1e-30))
+    usual = _floored(spectra.spectrum(log_levels.mean(axis=1, dtype=float)), signal)
+    shares = np.add.reduceat(signal / usual, spectra.starts)
+    labels, groups = _labels(log_levels, shares / shares.sum()), []
+    own, shared, pull = spectra.own_error, spectra.shared_error, spectra.pull_error
+    for label in np.unique(labels):
+        members = np.flatnonzero(labels == label)
+        mean = log_levels.take(members[:: len(members) // 2048 + 1], 1).mean(axis=1, dtype=float)
+        weights = _floored(spectra.spectrum(mean), signal) ** -0.5
+        groups.append(
+            NoiseGroup(
+                locations[members],
+                partial(_weighted, weights),
+                partial(_weighted_back, weights),
+                power=spectra.typical * weights**2,
+                starts=spectra.starts,
+                levels=spectra.levels.take(members, axis=1),
+                typical=np.exp(mean),
+                sampling=own + shared + (1 - _RECURRING) * pull,
+                recurring=_RECURRING * pull,
+                in_weights=own / len(members) + shared,
+            )
+        )
+    return groups, usual
+
+
+def spectral_groups(
+    data: NDArray[Any],
+    parts: Sequence[BoolArray],
+    responses: FloatArray,
+    nuisance: FloatArray,
+    keep: BoolArray,
+    tr: float,
+) -> tuple[list[NoiseGroup], tuple[float, ...]]:
+    """The noise by its spectrum, and the AR coefficients of a typical location's.
+
+    Each of ``parts`` is a set of locations with a prior of its own. ``responses`` are columns
+    that span any response, free of ``nuisance``.
+    """
+    signal = np.sum(cosines(responses) ** 2, axis=1)
+    signal /= signal.sum()
+    design, groups, usual = np.hstack([responses, nuisance]), [], np.zeros(len(data))
+    for part in filter(np.any, parts):
+        spectra = estimate_spectra(data if part.all() else data[:, part], design, keep)
+        own, spectrum = _spectral_groups(spectra, np.flatnonzero(part), signal)
+        groups, usual = groups + own, usual + part.mean() * spectrum
+    order = max(min(int(np.ceil(_MEMORY / tr)), _MOST_LAGS, len(data) // 4), 1)
+    return groups, tuple(ar_coefficients(usual, order).tolist())

@@ -120,7 +120,7 @@ def stub(package):
     modules = sorted(set(re.findall(r"[ []([a-z][\w.]*)\.[A-Z_]\w*", heads)))
     return "\n".join(
         [
-            "# Written by scripts/reference.py.\n# ruff: noqa: E501, I001, UP007, UP045",
+            "# Written by scripts/reference.py.",
             *(f"import {module}" for module in modules),
             *(
                 f"from {v.__module__} import {k} as {k}"

@@ -1,5 +1,4 @@
 # Written by scripts/reference.py.
-# ruff: noqa: E501, I001, UP007, UP045
 from nipype_optdesign.interfaces.sequences import GenerateDesign as GenerateDesign
 from nipype_optdesign.interfaces.sequences import EvaluateDesign as EvaluateDesign
 from nipype_optdesign.interfaces.power import StudyPower as StudyPower

@@ -1,5 +1,4 @@
 # Written by scripts/reference.py.
-# ruff: noqa: E501, I001, UP007, UP045
 from nipype_optdesign.lrmglm.result import Comparison as Comparison
 from nipype_optdesign.lrmglm.fit.summary import RunSummary as RunSummary
 from nipype_optdesign.api.estimator import LowRankGLM as LowRankGLM

@@ -62,7 +62,6 @@ class Option:
     #: None for a single value, 0 for any number of them, else exactly so many.
     length: int | None
     optional: bool
-    annotation: Any = Any
     help: str = ""
     metavar: str | tuple[str, ...] | None = None
     minimum: float | None = None
@@ -161,7 +160,6 @@ def _declared(options: type) -> tuple[Option, ...]:
                 choices=choices,
                 length=length,
                 optional=optional,
-                annotation=hints[item.name],
                 **item.metadata,
             )
         )

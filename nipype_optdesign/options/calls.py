@@ -2,11 +2,13 @@
 
 import functools
 import inspect
+import os
 import re
 import textwrap
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, ParamSpec, TypeVar
+from pathlib import Path
+from typing import Any, Literal, ParamSpec, TypeVar
 
 from ..errors import QUOTED, spelling
 from .base import REQUIRED, Option, Options, check_names, declared
@@ -73,6 +75,19 @@ def as_flags() -> AbstractContextManager[None]:
     return spelling(str)
 
 
+def _accepted(item: Option) -> Any:
+    """The type that a caller may give, which is wider than the one that is kept."""
+    literal: Any = Literal
+    sequence: Any = Sequence
+    if item.kind not in (bool, int, float, str, Path):
+        return Any
+    kind = literal[item.choices] if item.choices else item.kind
+    kind = str | os.PathLike[str] if kind is Path else kind
+    if item.length is not None:
+        kind = sequence[kind] if item.length else kind | sequence[kind]
+    return kind | None if item.optional else kind
+
+
 def _described(items: Iterable[Option]) -> str:
     wrap = functools.partial(textwrap.fill, width=96, break_on_hyphens=False)
     entries = (f"{i.name}\n{textwrap.indent(wrap(keywords(i.help)), '    ')}" for i in items)
@@ -101,7 +116,7 @@ def public_call(
                 item.name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=inspect.Parameter.empty if item.default is REQUIRED else item.default,
-                annotation=item.annotation,
+                annotation=_accepted(item),
             )
             for item in shown
         ]

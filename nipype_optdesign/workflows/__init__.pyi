@@ -1,5 +1,4 @@
 # Written by scripts/reference.py.
-# ruff: noqa: E501, I001, UP007, UP045
 import collections.abc
 import nipype.pipeline.engine.workflows
 import nipype_optdesign.io.bids.discovery

@@ -26,7 +26,7 @@ from ...sequences.assessment.power import (
     t_test_power,
     within_variance,
 )
-from ...sequences.experiment.planning import one_each
+from ...sequences.experiment.trials import one_each
 from ..matrix.run import check_missing, design_for
 from .pilot import with_pilot
 from .result import NAMES, PowerAnalysis

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, listing, note
-from ...model import Events, drift_basis, regressors, whiten, whitening_matrix
+from ...model import Events, regressors, whiten, whitening_matrix
 from ...model.autocorrelation import unbiased_ar
 from ...model.noise import estimate_ar, residual_mixing
-from ...model.nuisance import nuisance_columns
+from ...model.nuisance import run_nuisance
 from ...model.run import Run
 from ...model.space import Space
 from ...model.splines import SplineBasis
@@ -64,8 +64,10 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
     """Reduce a run to its regression on each condition's splines."""
     basis = SplineBasis(options.hrf_window, options.knot_spacing)
     data, keep, name = run.data, run.confounds.keep, run.name
-    (n_scans, size), drift = data.shape, drift_basis(options.drift, run.frame_times)
-    nuisance = np.column_stack([*nuisance_columns(drift, run.confounds.columns, keep).values()])
+    n_scans, size = data.shape
+    nuisance = np.column_stack(
+        [*run_nuisance(options.drift, run.frame_times, run.confounds).values()]
+    )
     slow = orthonormal(nuisance)
     conditions, design = _design(run.events, run.frame_times, basis, slow, name)
     free = n_scans - slow.shape[1]

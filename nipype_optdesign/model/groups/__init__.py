@@ -1,0 +1,1 @@
+"""Linear models over subjects and sessions, shared by the LRMGLM and the second level."""

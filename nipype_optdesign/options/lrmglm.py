@@ -1,11 +1,14 @@
 """Options of the low-rank multivariate GLM."""
 
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal, Self
 
 from ..errors import InputError
 from .base import REQUIRED, Options, option
 from .common import RunOptions
+
+_TWO_POOLINGS = "--pooling and --pool-neighbours disagree; give only --pooling."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +35,11 @@ class ResponseOptions(Options):
         minimum=0,
         maximum=100,
     )
+    modulators: tuple[str, ...] = option(
+        (),
+        "Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.",
+        metavar="COLUMN",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -46,11 +54,51 @@ class SummaryOptions(ResponseOptions, RunOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ComparisonOptions(Options):
+class GroupModelOptions(Options):
+    """The model over subjects, which the LRMGLM and the second level share."""
+
+    group_model: str | None = option(
+        None,
+        "Columns of the participants table, and session, as a formula: "
+        "'diagnosis * session + age'. C(site) makes a factor of numbers.",
+        metavar="FORMULA",
+    )
+    group_test: str | None = option(
+        None,
+        "The term to test: age, diagnosis:session or 'diagnosis[patient - control]'. "
+        "Default: the mean, adjusted for the model's terms.",
+        metavar="TERM",
+    )
+    participants: Path | None = option(
+        None,
+        "Table with participant_id and the model's columns, and session_id if they vary by "
+        "session. Default: the study's participants.tsv and sessions.tsv.",
+        metavar="FILE",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.participants is not None and not self.has_group_model:
+            raise InputError("--participants is used only with --group-model or --group-test.")
+
+    @property
+    def has_group_model(self) -> bool:
+        return self.group_model is not None or self.group_test is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComparisonOptions(GroupModelOptions):
     """The group step, from summaries to maps."""
 
-    compare: tuple[str, str] = option(
-        REQUIRED, "The two conditions; signed maps are A minus B.", metavar=("A", "B")
+    compare: tuple[str, ...] = option(
+        REQUIRED,
+        "Two conditions, for A minus B; one, against rest; or one contrast: 'A - (B + C)/2'.",
+        metavar="CONDITION",
+    )
+    pooling: Literal["multiscale", "neighbours", "none"] = option(
+        "multiscale",
+        "How evidence is pooled in space: over several widths and over clusters, over a "
+        "location's neighbours, or not at all.",
     )
     alpha: float = option(
         0.05,
@@ -66,13 +114,13 @@ class ComparisonOptions(Options):
         minimum=20,
         maximum=100_000,
     )
-    pool_neighbours: bool = option(
-        True, "Let a voxel's neighbours add to its evidence, each up to as much as its own."
+    pool_neighbours: bool | None = option(
+        None, "Another way to say --pooling neighbours or, if negated, --pooling none."
     )
     units: Literal["auto", "subjects", "runs"] = option(
         "auto",
-        "What is swapped and weighs equally. auto is subjects, or the runs of a single subject. "
-        "With runs, the result holds for these subjects only.",
+        "What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of "
+        "two with six runs or more. With runs, the result holds for these subjects only.",
     )
     penalty_rule: Literal["permutation", "paper"] = option(
         "permutation",
@@ -117,13 +165,39 @@ class ComparisonOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.compare[0] == self.compare[1]:
+        if len(self.compare) not in (1, 2):
+            raise InputError(
+                f"--compare takes two conditions or one contrast, not {len(self.compare)} values. "
+                "Put a contrast in quotes: 'A - (B + C)/2'."
+            )
+        if len(set(self.compare)) < len(self.compare):
             raise InputError("--compare takes two different conditions.")
+        if self.pool_neighbours is not None:
+            meant = "neighbours" if self.pool_neighbours else "none"
+            if self.pooling not in ("multiscale", meant):
+                raise InputError(_TWO_POOLINGS)
+            object.__setattr__(self, "pooling", meant)
+        if self.has_group_model and (self.units == "runs" or self.by_penalty):
+            raise InputError(
+                "A group model is tested by resampling subjects. Leave out --units runs, "
+                "--penalty-rule paper and --sparsity-weight."
+            )
         if self.alpha * self.n_permutations < 1:
             raise InputError(
                 f"--n-permutations {self.n_permutations} gives no p value as small as "
                 f"--alpha {self.alpha:g}; it must be at least 1 / alpha."
             )
+
+    @classmethod
+    def create(cls, /, **values: Any) -> Self:
+        if values.get("pooling") == "multiscale" and values.get("pool_neighbours") is not None:
+            raise InputError(_TWO_POOLINGS)
+        return super().create(**values)
+
+    @property
+    def by_penalty(self) -> bool:
+        """Whether a penalty makes the selection, in place of a test."""
+        return self.penalty_rule == "paper" or self.sparsity_weight is not None
 
 
 @dataclass(frozen=True, kw_only=True)

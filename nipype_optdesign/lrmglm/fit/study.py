@@ -9,21 +9,23 @@ import numpy as np
 from scipy.linalg import blas
 
 from ...errors import InputError, note
-from ...model.events import check_conditions
 from ...model.space import Space, check_one_frame
 from ...model.splines import SplineBasis
+from ..contrast import Sides, modulated, read_sides
 from .summary import MAX_COLUMNS, RunSummary
 
 #: Of the averaged X'Y (conditions x splines x locations), and of the units' scores.
 MAX_BYTES = 16 * 2**30
+#: Two subjects say little about a population, so this many runs of theirs become the units.
+_RUNS_AS_UNITS = 6
 
 
 @dataclass(frozen=True)
 class Study:
-    """The runs that hold both compared conditions.
+    """The runs that hold all of the contrast's conditions.
 
-    ``conditions`` starts with the compared two. ``unit`` is each run's index into ``units``;
-    ``weights`` sum to 1, and give every unit the same share.
+    ``conditions`` starts with those. ``unit`` is each run's index into ``units``; ``weights`` sum
+    to 1, and give every unit the same share.
     """
 
     runs: tuple[RunSummary, ...]
@@ -33,8 +35,9 @@ class Study:
     weights: np.ndarray
     conditions: tuple[str, ...]
     basis: SplineBasis
-    #: The locations that every run has.
+    #: The locations that every run has or, in a patchy space, that any has.
     space: Space
+    sides: Sides
 
     @property
     def size(self) -> int:
@@ -44,17 +47,55 @@ class Study:
     def pairs(self) -> np.ndarray:
         return self.space.pairs
 
+    @cached_property
+    def mixing(self) -> np.ndarray:
+        """(conditions, responses): turns the fitted responses into those of the conditions."""
+        mixing = self.sides.mixing(self.conditions)
+        if any(modulated(name, self.conditions) for name in self.conditions):
+            # A modulator's units are arbitrary, and the fit's penalties take all responses alike.
+            energy = sum(
+                np.square(self._design(run, mixing)).sum(axis=(0, 2)) for run in self.runs
+            )
+            mixing[:, 2:] *= np.sqrt(np.asarray(energy)[0] / np.asarray(energy)[2:])
+        return mixing
+
+    @property
+    def n_responses(self) -> int:
+        """The contrast's two sides, and all else that is fitted."""
+        return self.mixing.shape[1]
+
     def design(self, run: RunSummary) -> np.ndarray:
-        """Return a run's design, (rows, conditions, splines), zero for conditions it lacks."""
+        """Return a run's design, (rows, responses, splines), zero for conditions it lacks."""
+        return self._design(run, self.mixing)
+
+    def _design(self, run: RunSummary, mixing: np.ndarray) -> np.ndarray:
         own = run.design.reshape(len(run.design), len(run.conditions), -1)
-        design = np.zeros((len(own), len(self.conditions), self.basis.size))
-        design[:, [self.conditions.index(name) for name in run.conditions]] = own
-        return design
+        return np.asarray(mixing[[self.conditions.index(x) for x in run.conditions]].T @ own)
 
     def common(self, run: RunSummary, values: Any) -> np.ndarray:
-        """Cut a run's values, with locations last, down to the locations of the study."""
+        """Bring a run's values, with locations last, onto the study's: 0 where it has none."""
         keep = self.space.inside[run.inside]
-        return np.asarray(values) if keep.all() else np.compress(keep, values, axis=-1)
+        values = np.asarray(values) if keep.all() else np.compress(keep, values, axis=-1)
+        if values.shape[-1] == self.size:
+            return np.asarray(values)
+        whole = np.zeros((*values.shape[:-1], self.size), dtype=values.dtype)
+        whole[..., run.inside[self.space.inside]] = values
+        return whole
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        """(runs, locations): whether the run has the location."""
+        if not self.space.patchy:
+            return np.broadcast_to(True, (len(self.runs), self.size))
+        return np.array([run.inside[self.space.inside] for run in self.runs])
+
+    @cached_property
+    def parts(self) -> list[tuple[np.ndarray, "Study"]]:
+        """The sets of locations that learn their own shapes, each as a study of its own."""
+        masks = [mask for mask in self.space.parts.values() if mask.any()]
+        if len(masks) == 1:
+            return [(masks[0], self)]
+        return [(mask, replace(self, space=self.space.narrowed(mask))) for mask in masks]
 
     def neighbour_correlation(self) -> np.ndarray:
         """Return the mean correlation of the time series of each pair of neighbours."""
@@ -92,43 +133,39 @@ class Moments:
 def assemble_study(
     runs: Sequence[RunSummary],
     subjects: Sequence[str] | None,
-    compare: tuple[str, str],
+    compare: Sequence[str],
     units: str = "auto",
     adjacency: Any = None,
     within: np.ndarray | None = None,
 ) -> Study:
     """Check that the runs belong together, and say what is left out."""
     labels = subject_labels(subjects, len(runs))
-    check_compared(compare, [run.conditions for run in runs])
-    used = []
-    for index, run in enumerate(runs):
-        if missing := [name for name in compare if name not in run.conditions]:
-            note(f"{run.name} has no {missing[0]!r} events, and is left out of the comparison.")
-        else:
-            used.append(index)
-    if lost := sorted(set(labels) - {labels[index] for index in used}):
-        note(f"Left out, with no run that holds both conditions: subject {', '.join(lost)}.")
+    conditions = [run.conditions for run in runs]
+    sides = read_sides(compare, conditions)
+    used = usable_runs(sides, conditions, [run.name for run in runs], labels)
     used.sort(key=lambda index: labels[index])
     runs, labels = [runs[index] for index in used], [labels[index] for index in used]
     _check_alike(runs)
-    space = runs[0].space.within(_intersect(runs, within))
+    space = _shared_space(runs, within)
     if adjacency is not None:
         space = replace(space, adjacency=adjacency)
-    by_run = units == "runs" or (units == "auto" and len(set(labels)) == 1)
+    few = len(set(labels)) <= 1 + (len(runs) >= _RUNS_AS_UNITS)
+    by_run = units == "runs" or (units == "auto" and few)
     names = [run.name for run in runs] if by_run else sorted(set(labels))
     unit = np.arange(len(runs)) if by_run else np.array([names.index(x) for x in labels])
     scans = np.bincount(unit, [run.n_scans for run in runs])
     weights = 1 / scans[unit]
-    others = sorted({name for run in runs for name in run.conditions} - set(compare))
+    others = sorted({name for run in runs for name in run.conditions} - set(sides.weights))
     study = Study(
         runs=tuple(runs),
         unit=unit,
         units=tuple(names),
         unit_kind="runs" if by_run else "subjects",
         weights=weights / weights.sum(),
-        conditions=(*compare, *others),
+        conditions=(*sides.weights, *others),
         basis=runs[0].basis,
         space=space,
+        sides=sides,
     )
     _check_size(study)
     return study
@@ -146,21 +183,32 @@ def subject_labels(subjects: Sequence[str] | None, n_runs: int) -> list[str]:
     return [str(label) for label in subjects]
 
 
-def check_compared(compare: tuple[str, str], conditions: Sequence[Sequence[str]]) -> None:
-    """Refuse a comparison that no run, given by its conditions, can make."""
-    found = sorted({name for names in conditions for name in names})
-    check_conditions(compare, tuple(found), "any run's events")
-    if not any(set(compare) <= set(names) for names in conditions):
-        raise InputError(
-            f"No run holds both {compare[0]!r} and {compare[1]!r}; "
-            "they are compared within runs, so choose two conditions that share runs."
-        )
+def usable_runs(
+    sides: Sides, conditions: Sequence[Sequence[str]], names: Sequence[str], subjects: Sequence[str]
+) -> list[int]:
+    """Return the runs that hold all of the contrast's conditions, and name the others."""
+    used = []
+    for index, (own, run) in enumerate(zip(conditions, names, strict=True)):
+        if missing := [name for name in sides.weights if name not in own]:
+            note(f"{run} has no {missing[0]!r} events, and is left out of the comparison.")
+        else:
+            used.append(index)
+    if lost := sorted(set(subjects) - {subjects[index] for index in used}):
+        held = "both conditions" if len(sides.weights) == 2 else "all that is compared"
+        note(f"Left out, with no run that holds {held}: subject {', '.join(lost)}.")
+    return used
 
 
 def _check_alike(runs: Sequence[RunSummary]) -> None:
     first = runs[0]
     check_one_frame((run.name, run.space) for run in runs)
-    for run in runs:
+    seen: dict[str, int] = {}
+    for index, run in enumerate(runs):
+        if (earlier := seen.setdefault(run.fingerprint, index)) != index:
+            raise InputError(
+                f"{runs[earlier].name} and {run.name} hold the same data, whose evidence would "
+                "count twice. Leave one out."
+            )
         if not np.array_equal(run.basis.knots, first.basis.knots):
             raise InputError(
                 f"{run.name} and {first.name} were summarized with different --hrf-window or "
@@ -172,6 +220,16 @@ def _check_alike(runs: Sequence[RunSummary]) -> None:
                 f"{scaled.name} is in percent of its mean but {plain.name} is not; "
                 "give --scaling none."
             )
+
+
+def _shared_space(runs: Sequence[RunSummary], within: np.ndarray | None) -> Space:
+    space = runs[0].space.shared_with([run.space for run in runs[1:]])
+    if not space.patchy:
+        return space.within(_intersect(runs, within))
+    space = space if within is None else space.within(space.inside & within)
+    if not space.size:
+        raise InputError(f"None of the mask's {space.noun} is usable in any run.")
+    return space
 
 
 def _intersect(runs: Sequence[RunSummary], within: np.ndarray | None) -> np.ndarray:
@@ -209,7 +267,7 @@ def _check_size(study: Study) -> None:
 
 def average_runs(study: Study) -> Moments:
     """Average the runs' cross-products, reading one run at a time."""
-    columns = len(study.conditions) * study.basis.size
+    columns = study.n_responses * study.basis.size
     gram = np.zeros((columns, columns))
     total = np.zeros((study.size, columns), dtype=np.float32, order="F")
     variance = np.zeros(study.size)
@@ -220,6 +278,9 @@ def average_runs(study: Study) -> Moments:
         share = (weight * design).astype(np.float32)
         total = blas.sgemm(1.0, projections.T, share, beta=1.0, c=total, overwrite_c=True)
         variance += weight * study.common(run, run.noise_variance)
+    if study.space.patchy:
+        share = study.weights @ study.present
+        total, variance = total / share[:, None], variance / share**2
     typical = float(np.median(variance))
     noise = np.sqrt(typical * np.sum(study.weights**2))
     # A unit-norm canonical-like response of the compared conditions gets information near 1.

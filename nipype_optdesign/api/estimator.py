@@ -14,30 +14,34 @@ from ..io.runs import inspect_run, load_run
 from ..io.spaces.arrays import ArrayRecording
 from ..io.timing.events import as_events
 from ..lrmglm.comparison import compare_summaries
-from ..lrmglm.fit.study import check_compared, subject_labels
+from ..lrmglm.fit.study import subject_labels
 from ..lrmglm.fit.summary import RunSummary, summarize
+from ..matrix.effects import with_modulators
 from ..model import regressors
 from ..model.events import check_conditions
 from ..model.space import Space
+from ..options.calls import as_keywords
 from ..options.common import EventsOptions
-from ..options.lrmglm import ComparisonOptions, LRMGLMOptions
+from ..options.lrmglm import LRMGLMOptions
 from ..progress import Progress
 from .inputs import per_run
+from .lrmglm.question import Question, check_question
+from .lrmglm.summaries import modulated
 
 _DEFAULT = LRMGLMOptions
 
 
 @dataclass(eq=False, repr=False)
 class LowRankGLM(BaseEstimator):
-    """Find where two conditions evoke different responses (Zhang et al., 2018).
+    """Find where responses differ, between conditions, groups or sessions (Zhang et al., 2018).
 
     The parameters are the options of ``optdesign-bids ... group``, with underscores.
 
     Attributes
     ----------
-    selected_, clusters_, p_values_, difference_, amplitude_difference_, latency_difference_
+    selected_, core_, clusters_, p_values_, difference_, amplitude_difference_, latency_difference_
         Maps with the shape of one scan of the data. ``p_values_`` are corrected for the whole
-        map, and None where no swap test was made.
+        map. They and ``core_``, which passes with no pooling, are None where no test was made.
     errors_controlled_, converged_ : bool
     comparison_ : Comparison
         The whole fit, with its cluster table and its finding.
@@ -53,7 +57,7 @@ class LowRankGLM(BaseEstimator):
     (5, 6, 4)
     """
 
-    compare: tuple[str, str] | None = None
+    compare: str | tuple[str, ...] | None = None
     hrf_window: tuple[float, float] = _DEFAULT.hrf_window
     knot_spacing: float = _DEFAULT.knot_spacing
     drift: str = _DEFAULT.drift
@@ -61,7 +65,7 @@ class LowRankGLM(BaseEstimator):
     scaling: str = _DEFAULT.scaling
     alpha: float = _DEFAULT.alpha
     n_permutations: int = _DEFAULT.n_permutations
-    pool_neighbours: bool = _DEFAULT.pool_neighbours
+    pool_neighbours: bool | None = None
     units: str = _DEFAULT.units
     penalty_rule: str = _DEFAULT.penalty_rule
     rank: int = _DEFAULT.rank
@@ -73,6 +77,11 @@ class LowRankGLM(BaseEstimator):
     max_iter: int = _DEFAULT.max_iter
     tol: float = _DEFAULT.tol
     seed: int = _DEFAULT.seed
+    pooling: str = _DEFAULT.pooling
+    group_model: str | None = None
+    group_test: str | None = None
+    participants: Any = None
+    modulators: tuple[str, ...] = _DEFAULT.modulators
 
     def fit(
         self,
@@ -81,6 +90,8 @@ class LowRankGLM(BaseEstimator):
         *,
         tr: float | Sequence[float],
         subjects: Sequence[str] | None = None,
+        sessions: Sequence[str | None] | None = None,
+        participants: Any = None,
         mask: Any = None,
         adjacency: Any = None,
         confounds: Sequence[Any] | None = None,
@@ -98,8 +109,11 @@ class LowRankGLM(BaseEstimator):
             For each run, or one for all: a table with onset, duration and trial_type, or Events.
         tr, start_time
             Seconds between scans, and the time of the first; one number, or one a run.
-        subjects
+        subjects, sessions
             A label a run. By default each run is a subject of its own.
+        participants
+            The columns of ``group_model``, in place of the parameter: a DataFrame or a file,
+            whose ``participant_id`` is matched to ``subjects``.
         mask
             Non-zero for the locations to analyse.
         adjacency
@@ -108,28 +122,30 @@ class LowRankGLM(BaseEstimator):
         confounds, sample_masks
             For each run, (scans, columns) and the scans to keep, as booleans or indices; or None.
         """
-        options = LRMGLMOptions.create(**self.get_params())
-        if not isinstance(runs, Sequence):
-            raise InputError("runs must be a list with an array for each run, even for one run.")
-        count = len(subject_labels(subjects, len(runs)))
-        given = {"events": events, "tr": tr, "start_time": start_time}
-        for name, value in (("confounds", confounds), ("sample_masks", sample_masks)):
-            given[name] = value if isinstance(value, Sequence) else [value]
-        columns = [per_run(value, count, name, shared=True) for name, value in given.items()]
-        with collect_notes() as notes:
+        with as_keywords(), collect_notes() as notes:
+            options = self._options()
+            if not isinstance(runs, Sequence):
+                raise InputError("runs must be a list with an array for each run, even for one.")
+            count = len(subject_labels(subjects, len(runs)))
+            given = {"events": events, "tr": tr, "start_time": start_time}
+            for name, value in (("confounds", confounds), ("sample_masks", sample_masks)):
+                given[name] = value if isinstance(value, Sequence) else [value]
+            columns = [per_run(value, count, name, shared=True) for name, value in given.items()]
             infos: list[Any] = []
             for run, table, step, start, own, keep in zip(runs, *columns, strict=True):
                 name, timed = f"Run {len(infos) + 1}", replace(options, tr=step, start_time=start)
                 sources = (ArrayRecording(run, name, adjacency), table, mask)
                 own = own if own is None else np.asarray(own)
-                infos.append(inspect_run(*sources, own, timed, name=name, sample_mask=keep))
-            check_compared(options.compare, [info.events.conditions for info in infos])
+                info = inspect_run(*sources, own, timed, name=name, sample_mask=keep)
+                infos.append(modulated(info))
+            labels: Any = {"subjects": subjects, "sessions": sessions, "participants": participants}
+            self._question([info.events.conditions for info in infos], None, **labels)
             summaries = []
             for info in infos:
                 summaries.append(summarize(load_run(info), options))
                 if progress:
                     progress("Summarizing the runs", len(summaries) / count)
-            self.fit_summaries(summaries, subjects=subjects, adjacency=adjacency, progress=progress)
+            self.fit_summaries(summaries, **labels, adjacency=adjacency, progress=progress)
         self.notes_ = notes
         return self
 
@@ -138,21 +154,27 @@ class LowRankGLM(BaseEstimator):
         summaries: Sequence[RunSummary],
         *,
         subjects: Sequence[str] | None = None,
+        sessions: Sequence[str | None] | None = None,
+        participants: Any = None,
         adjacency: Any = None,
         progress: Progress | None = None,
     ) -> Self:
         """Fit to runs that are summarized already, with their own window, drift and noise model."""
-        given = LRMGLMOptions.create(**self.get_params()).to_dict(ComparisonOptions)
-        with collect_notes() as self.notes_:
+        runs = [getattr(run, "summary", run) for run in summaries]
+        with as_keywords(), collect_notes() as self.notes_:
+            conditions, names = [run.conditions for run in runs], [run.name for run in runs]
+            question = self._question(conditions, names, subjects, sessions, participants)
             fit = compare_summaries(
-                summaries,
-                subjects,
-                ComparisonOptions(**given),
+                [runs[index] for index in question.rows],
+                list(question.rows.values()),
+                self._options(),
                 adjacency=adjacency,
+                design=question.design,
                 progress=progress,
             )
         self.comparison_ = fit
         self.selected_ = self._spread(fit.selected)
+        self.core_ = None if fit.core is None else self._spread(fit.core)
         self.clusters_ = self._spread(fit.clusters)
         self.p_values_ = None if fit.p_values is None else self._spread(fit.p_values, 1)
         self.difference_ = self._spread(fit.difference)
@@ -170,11 +192,26 @@ class LowRankGLM(BaseEstimator):
         """Return the series that the group's responses give for ``events``, laid out as a run."""
         check_is_fitted(self)
         fit, table = self.comparison_, as_events(events, "The events", EventsOptions())
+        table = with_modulators(table, self._options().modulators)
         check_conditions(table.conditions, fit.conditions, "the model")
         design = regressors(table, frame_times, fit.basis.hrf, fit.conditions)
-        shapes = np.einsum("tkl,klp->kpt", design, fit.temporal)
+        shapes = np.einsum("tkl,klp->kpt", fit.mixing.T @ design, fit.temporal)
         series = self._spread(np.tensordot(fit.spatial, shapes, ((0, 1), (0, 1))))
         return series.T if fit.inside.ndim == 1 else series
+
+    def _options(self) -> LRMGLMOptions:
+        given = {**self.get_params(deep=False), "participants": None}
+        if self.pooling == _DEFAULT.pooling:  # which pool_neighbours may overrule
+            del given["pooling"]
+        return LRMGLMOptions.create(**given)
+
+    def _question(
+        self, conditions: list[Any], names: Any, subjects: Any, sessions: Any, participants: Any
+    ) -> Question:
+        table = self.participants if participants is None else participants
+        return check_question(
+            self._options(), subjects, sessions, conditions, participants=table, names=names
+        )
 
     def _spread(self, values: np.ndarray, fill: int = 0) -> np.ndarray:
         return Space(self.comparison_.inside).spread(values, fill)

@@ -1,120 +1,231 @@
-"""First-level effects carried into nilearn's second-level model."""
+"""The ordinary test of first-level effects over subjects, under any group model."""
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import nibabel as nib
 import numpy as np
-import pandas as pd
-from scipy import stats
+from scipy import special
 
-from ..errors import InputError
+from ..errors import InputError, collect_notes, listing, note, quoted, suggestion
 from ..io.atomic import check_output, staged
+from ..io.bids.sidecars import entities
 from ..io.images import read_volume
-from ..io.spaces.volume import Mask, write_map
-from ..io.tables import write_table
-from ..io.text import StrPath, name_of, write_json
-from ..model.clusters import cluster_table, signed_clusters
+from ..io.results.second_level import (
+    EARLIER_MAPS,
+    StoredSecondLevel,
+    clusters_frame,
+    write_second_level,
+)
+from ..io.spaces import Mask, paired_hemispheres
+from ..io.text import StrPath, as_list, name_of
+from ..model.groups.design import GroupDesign
+from ..model.groups.parametric import parametric_test, variance_groups
 from ..model.space import check_one_frame
-from ..options.study import SecondLevelOptions
+from ..options.calls import as_keywords, public_call
+from ..options.second_level import SecondLevelOptions
+from ..results import Result
+from .inputs import check_distinct, check_inputs_survive
+from .lrmglm.question import MIN_SUBJECTS, group_model, session_labels
 
-MIN_SUBJECTS = 3
+__all__ = ["MIN_SUBJECTS", "SecondLevelResult", "second_level", "second_level_of"]
 
-
-@dataclass(frozen=True)
-class SecondLevelResult:
-    """A one-sample test over subjects. ``threshold`` is the corrected cut-off on abs(z)."""
-
-    threshold: float
-    n_significant: int
-    finding: str
-    clusters: pd.DataFrame
-    #: effect, t, z, thresholded, clusters and summary.
-    files: dict[str, Path]
+_CORRECTIONS = {"bonferroni": "Bonferroni", "fdr": "false discovery rate"}
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class SecondLevelResult(Result, StoredSecondLevel):
+    """A test over subjects. ``threshold`` is the corrected cut-off on abs(z)."""
+
+    def image(self, name: str = "z") -> Any:
+        """Return a map: ``effect`` and ``t``, or ``F``; ``z``; or ``thresholded``."""
+        if name not in self.maps:
+            raise InputError(
+                f"There is no map {quoted(name)}{suggestion(str(name), self.maps)}. "
+                f"Maps: {listing(self.maps)}."
+            )
+        return self.space.image(self.maps[name])
+
+    def plot(self) -> Any:
+        """Draw the thresholded map, and return the Matplotlib figure."""
+        from ..reports.maps import Overlay, plot_map
+
+        overlay = Overlay(self.maps["thresholded"], "z", clusters=self.cluster_labels)
+        return plot_map(self.space, overlay, "Second level")
+
+    def save(self, output_dir: StrPath, overwrite: bool = False) -> Self:
+        """Write the maps, the clusters and a summary; return the result with its ``files``."""
+        with as_keywords(), staged(output_dir, overwrite, EARLIER_MAPS) as stage:
+            written = write_second_level(stage, self)
+        return replace(self, files={k: Path(output_dir) / p.name for k, p in written.items()})
+
+    def _facts(self) -> Mapping[str, Any]:
+        folder = self.files["summary"].parent if self.files else None
+        return {"images": ", ".join(self.maps), "saved in": folder}
+
+    def _table(self) -> Any:
+        return self.clusters
+
+
+@public_call(SecondLevelOptions)
 def second_level(
-    effect_files: Sequence[StrPath],
+    effect_files: Any,
     *,
-    output_dir: StrPath,
+    subjects: Sequence[str] | None = None,
+    sessions: Sequence[str | None] | None = None,
+    participants: Any = None,
+    output_dir: StrPath | None = None,
     overwrite: bool = False,
     **options: Any,
 ) -> SecondLevelResult:
-    """Test whether the mean of one effect map a subject is zero, where all have data.
+    """Test the subjects' effect maps: their mean, or a term of a group model.
+
+    Parameters
+    ----------
+    effect_files
+        A file or an image for each subject, or for each session of each. Locations at which one
+        is zero or NaN are left out.
+    subjects, sessions
+        A label a map; a group model takes them from the files' names by default. Maps with the
+        same labels are averaged.
+    participants
+        The columns of ``group_model``: a file, a DataFrame or a BIDS folder.
+    output_dir
+        Where to write the maps and tables. Without it nothing is written.
 
     Returns
     -------
     SecondLevelResult
+        With ``.finding``, ``.image(name)``, ``.clusters``, ``.plot()`` and ``.save(output_dir)``.
 
     Examples
     --------
     >>> import nibabel as nib, numpy as np
     >>> effects = np.random.default_rng(0).normal(5, 1, (12, 2, 2, 2))
-    >>> second_level([nib.Nifti1Image(e, np.eye(4)) for e in effects], output_dir="o").n_significant
+    >>> second_level([nib.Nifti1Image(e, np.eye(4)) for e in effects]).n_significant
     8
     """
-    from nilearn.glm import threshold_stats_img
-    from nilearn.glm.second_level import SecondLevelModel
-
     settings = SecondLevelOptions.create(**options)
-    check_output(output_dir, overwrite, ["stat-*_statmap.nii.gz"])
-    mask, effects = _read_effects(effect_files)
-    alpha = settings.second_level_alpha
-    with warnings.catch_warnings():
-        # nilearn warns when nothing passes the threshold, which is a normal result.
-        warnings.simplefilter("ignore")
-        model = SecondLevelModel(mask_img=mask.image()).fit(
-            effects, design_matrix=pd.DataFrame({"mean": np.ones(len(effects))})
-        )
-        maps = model.compute_contrast("mean", output_type="all")
-        _, threshold = threshold_stats_img(
-            maps["z_score"], mask.image(), alpha=alpha, height_control=settings.correction
-        )
-        z = maps["z_score"].get_fdata()[mask.array]
-    passed = np.where(np.abs(z) >= threshold, z, 0)
-    table = cluster_table(mask, signed_clusters(mask, passed), np.abs(z), peak_z=z)
-    clusters = pd.DataFrame(table)[["cluster", "x", "y", "z", "peak_z", "mm3"]]
-    n_significant = int((np.abs(z) >= threshold).sum())
-    # With no discovery, FDR has no threshold; the first one would need Bonferroni's.
-    threshold = min(float(threshold), stats.norm.isf(alpha / 2 / mask.n_voxels))
-    method = {"bonferroni": "Bonferroni", "fdr": "false discovery rate"}[settings.correction]
-    finding = (
-        f"{n_significant:,} of {mask.n_voxels:,} voxels pass |z| = {threshold:.2f} "
-        f"({method} {alpha:g}, two-sided) in a one-sample t test over {len(effects)} subjects."
+    sources = paired_hemispheres(as_list(effect_files))
+    _check_count(len(sources))
+    check_distinct(sources)
+    if output_dir is not None:
+        check_inputs_survive(output_dir, EARLIER_MAPS, sources)
+        check_output(output_dir, overwrite, EARLIER_MAPS)
+    names = [name_of(source, f"Effect map {number}") for number, source in enumerate(sources, 1)]
+    named = [entities(name) for name in names]
+    if subjects is None and all("sub" in own for own in named):
+        subjects = [own["sub"] for own in named]
+    sessions = [own.get("ses") for own in named] if sessions is None else sessions
+    space, effects = _read_effects(sources, names)
+    result = second_level_of(space, effects, subjects, sessions, settings, participants)
+    return result if output_dir is None else result.save(output_dir, overwrite)
+
+
+def second_level_of(
+    space: Any,
+    effects: np.ndarray,
+    subjects: Sequence[str] | None,
+    sessions: Sequence[str | None] | None,
+    options: SecondLevelOptions,
+    participants: Any = None,
+) -> SecondLevelResult:
+    """Test ``effects``, (maps, locations of ``space``), in which NaN is missing."""
+    if subjects is not None and (isinstance(subjects, str) or len(subjects) != len(effects)):
+        raise InputError(f"There are {len(effects)} maps; give subjects as a label for each.")
+    with collect_notes() as notes:
+        visits = session_labels(sessions, len(effects))
+        design, rows, _ = group_model(options, subjects, visits, participants)
+        if design is None:
+            rows = [str(label) for label in (range(len(effects)) if subjects is None else subjects)]
+        names = design.question.rows if design else tuple(dict.fromkeys(rows))
+        values = _averaged(effects, np.array(names)[:, None] == np.array(rows))
+    count = design.n_subjects if design else len(values)
+    _check_count(count)
+    test = parametric_test(values, design)
+    alpha, sides = options.second_level_alpha, 1 if test.effect is None else 2
+    level = _level(test.p_values, alpha, options.correction)
+    passed = test.p_values <= level
+    threshold = float(-special.ndtri(level / sides))
+    maps = (
+        {"F": test.statistic}
+        if test.effect is None
+        else {"effect": test.effect, "t": test.statistic}
     )
-    images = {
-        "effect": ("stat-effect", maps["effect_size"]),
-        "t": ("stat-t", maps["stat"]),
-        "z": ("stat-z", maps["z_score"]),
-        "thresholded": ("desc-thresholded_stat-z", mask.image(passed)),
-    }
-    names = {key: f"{name}_statmap.nii.gz" for key, (name, _) in images.items()}
-    names.update(clusters="clusters.tsv", summary="summary.json")
-    with staged(output_dir, overwrite) as stage:
-        for key, (_, image) in images.items():
-            write_map(stage / names[key], mask, image.get_fdata()[mask.array])
-        write_table(stage / names["clusters"], dict(clusters.items()))
-        summary = {"format_version": 1, "finding": finding, "threshold": threshold}
-        summary.update(options=settings.to_dict(), files=list(names.values())[:-1])
-        write_json(stage / names["summary"], summary)
-    files = {key: Path(output_dir) / name for key, name in names.items()}
-    return SecondLevelResult(threshold, n_significant, finding, clusters, files)
+    maps.update(z=test.z, thresholded=np.where(passed, test.z, 0))
+    kind = _kind(design, sides)
+    correction = f"{_CORRECTIONS[options.correction]} {alpha:g}{', two-sided' * (sides == 2)}"
+    finding = (
+        f"{passed.sum():,} of {space.size:,} {space.noun} pass {'|z|' if sides == 2 else 'z'} = "
+        f"{threshold:.2f} ({correction}) in {kind} over {count} subjects."
+    )
+    methods = (
+        f"First-level effects entered {kind} over {count} subjects, by ordinary least squares, "
+        f"corrected over {space.size:,} {space.noun} ({correction})."
+    )
+    if design:
+        methods += f" {design.question.model}"
+        if len(groups := variance_groups(design)) > 1 or groups[0].shape[1] > 1:
+            methods += (
+                " A location also had to pass with a separate variance for each group and "
+                "session (Welch, 1947)."
+            )
+    clusters = clusters_frame(space, maps["thresholded"])
+    found = (threshold, int(passed.sum()), finding, clusters)
+    return SecondLevelResult(*found, {}, space, maps, methods, options.to_dict(), notes)
 
 
-def _read_effects(paths: Sequence[StrPath]) -> tuple[Mask, list[nib.Nifti1Image]]:
-    if len(paths) < MIN_SUBJECTS:
-        raise InputError(f"A second level needs {MIN_SUBJECTS} subjects or more, not {len(paths)}.")
-    masks, images = [], []
-    for number, path in enumerate(paths, 1):
-        values, affine = read_volume(path, name := name_of(path, f"Effect map {number}"))
-        values = np.nan_to_num(values, posinf=0, neginf=0)
-        masks.append((name, Mask(values != 0, affine)))
-        images.append(nib.Nifti1Image(values.astype(np.float32), affine))
-    check_one_frame(masks)
-    mask = masks[0][1].within(np.all([own.inside for _, own in masks], axis=0))
-    if not mask.size:
-        raise InputError("The subjects' effect maps have no voxel in common.")
-    return mask, images
+def _check_count(count: int) -> None:
+    if count < MIN_SUBJECTS:
+        raise InputError(f"A second level needs {MIN_SUBJECTS} subjects or more, not {count}.")
+
+
+def _averaged(effects: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Return the mean of the maps of each row of ``members``; NaN where none has a value."""
+    if (members.sum(axis=1) == 1).all():
+        return np.asarray(effects)[members.argmax(axis=1)]
+    if members.sum() > len(members):
+        note("Maps of the same subject were averaged, since they are not independent.")
+    counts = members.astype(float) @ ~np.isnan(effects)
+    return np.asarray(members @ np.nan_to_num(effects) / np.where(counts, counts, np.nan))
+
+
+def _level(p_values: np.ndarray, alpha: float, correction: str) -> float:
+    """Return the largest p that passes; with no discovery, that which a first one would need."""
+    ranked, least = np.sort(p_values), alpha / len(p_values)
+    under = ranked[ranked <= least * np.arange(1, len(ranked) + 1)]
+    return max(float(under.max(initial=0)), least) if correction == "fdr" else least
+
+
+def _kind(design: GroupDesign | None, sides: int) -> str:
+    if design is None:
+        return "a one-sample t test"
+    group = design.question
+    test = f"{'a t' if sides == 2 else 'an F'} test of {group.term if group.tested else 'the mean'}"
+    return (
+        test + f" ({group.sign})" * bool(group.sign) + group.adjusted + "," * bool(group.adjusted)
+    )
+
+
+def _read_effects(sources: list[Any], names: list[str]) -> tuple[Any, np.ndarray]:
+    spaces, maps = [], []
+    seen: dict[int, int] = {}
+    for index, (source, name) in enumerate(zip(sources, names, strict=True)):
+        values, affine = read_volume(source, name)
+        frame = Mask(np.ones(values.shape, dtype=bool), affine)
+        usable = np.isfinite(values) & (values != 0)
+        spaces.append(frame.within(usable))
+        maps.append(values[usable].astype(np.float32))
+        earlier = seen.setdefault(hash(maps[-1].tobytes()), index)
+        if earlier != index and usable.any():
+            raise InputError(
+                f"{names[earlier]} and {name} hold the same values, whose evidence would count "
+                "twice. Leave one out."
+            )
+    check_one_frame(zip(names, spaces, strict=True))
+    space = spaces[0].shared_with(spaces[1:])
+    if not space.size:
+        raise InputError(f"The subjects' effect maps have no {space.singular} in common.")
+    effects = [own.spread(v, np.nan)[space.inside] for own, v in zip(spaces, maps, strict=True)]
+    return space, np.array(effects)

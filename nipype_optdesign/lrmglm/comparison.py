@@ -1,27 +1,34 @@
 """From run summaries to a fitted comparison."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, note
-from ..model.clusters import label_clusters
+from ..model.groups.design import GroupDesign
 from ..options.lrmglm import ComparisonOptions
 from ..progress import Progress
+from .description import cluster_responses, side_clusters, term_effects
 from .fit.penalties import Choice, damping, default_penalties, fit_given, fit_selection, paper_rule
 from .fit.shapes import plausible_shapes
-from .fit.solver import Factors, Penalties, Solver
+from .fit.solver import Factors, Solver
 from .fit.study import Moments, Study, assemble_study, average_runs
 from .fit.summary import RunSummary
-from .result import Comparison
-from .selection.neighbours import SwapTest, smallest_p, swap_test
-from .selection.scores import common_shapes, unit_scores
+from .result import Comparison, unit_values
+from .selection.choice import run_test
+from .selection.pooling import PooledTest
 
-#: Clusters whose responses are kept for each unit.
+#: Clusters whose responses are kept for each unit, unless the locations are few and named.
 DESCRIBED_CLUSTERS = 8
+
+_CAVEATS = {
+    "given": "the selection follows from the given --sparsity-weight",
+    "paper": "the paper's rule selects 5% or more even from noise",
+    "permutation": "",
+}
 
 
 def compare_summaries(
@@ -31,26 +38,119 @@ def compare_summaries(
     *,
     adjacency: Any = None,
     within: np.ndarray | None = None,
+    design: GroupDesign | None = None,
+    nprocs: int | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Select where two conditions differ, and fit every condition's response."""
-    study = assemble_study(runs, subjects, options.compare, options.units, adjacency, within)
-    # Threads slow the many small products down, and would change their rounding.
-    with threadpool_limits(1):
-        return _compare(study, options, progress)
+    """Select where a contrast, or a term's effect on it, is not zero, and fit every response.
 
-
-def _compare(study: Study, options: ComparisonOptions, progress: Progress | None) -> Comparison:
-    report = progress or (lambda stage, fraction: None)
+    With a ``design``, ``subjects`` names each run's row in it.
+    """
+    units = "subjects" if design else options.units
+    study = assemble_study(runs, subjects, options.compare, units, adjacency, within)
     if options.rank > study.basis.size:
         raise InputError(f"--rank {options.rank} exceeds the {study.basis.size} splines.")
-    rule, caveat = _choose_rule(study, options)
-    if caveat:
+    # Threads slow the many small products down, and would change their rounding.
+    with threadpool_limits(1):
+        return _compare(study, design, options, nprocs, progress)
+
+
+def _compare(
+    study: Study,
+    design: GroupDesign | None,
+    options: ComparisonOptions,
+    nprocs: int | None,
+    progress: Progress | None,
+) -> Comparison:
+    report = progress or (lambda stage, fraction: None)
+    rule = "given" if options.sparsity_weight is not None else options.penalty_rule
+    if caveat := _CAVEATS[rule]:
         note(f"Errors are not controlled: {caveat}.")
     report("Averaging the runs", 0.0)
-    moments = average_runs(study)
-    shapes = common_shapes(study, moments)
-    scores = unit_scores(study, moments, shapes)
+    moments = [average_runs(part) for _, part in study.parts]
+    tested = None if caveat else run_test(study, moments, design, options, nprocs, progress)
+    selected = tested.test.p_values <= options.alpha if tested else None
+    term = design if design and design.question.tested else None
+
+    report("Fitting the responses", 0.0)
+    # Only where the test is of their difference are the two sides held equal outside it.
+    tied = not (term or study.sides.against_rest)
+    choices = [
+        _fit(part, own, options, None if selected is None else selected[where], tied, progress)
+        for (where, part), own in zip(study.parts, moments, strict=True)
+    ]
+    factors = _joined(study, [choice.factors for choice in choices], moments)
+    if not factors.converged:
+        note(f"The fit did not converge in {options.max_iter} iterations; raise --max-iter.")
+    selected = factors.differs if selected is None else selected
+    if selected.any() and not study.sides.against_rest:
+        _check_baseline(study, moments[0])
+    if term and tested and tested.estimates:
+        clusters, term_differences = term_effects(study, term, *tested.estimates, selected)
+    else:
+        clusters, term_differences = side_clusters(study, factors, selected), None
+    responses, lacking = cluster_responses(study, moments[0].gram, clusters, design)
+    gaps = term.ends[:, 0] - term.ends[:, 1] if term else None
+    values = unit_values(study.basis, responses, study.sides.against_rest, gaps)
+    values[lacking] = np.nan
+    report("Fitting the responses", 1.0)
+
+    penalties = choices[0].penalties
+    sparsity, path = float(np.max(penalties.sparsity)), choices[0].path
+    outcome: dict[str, Any] = dict.fromkeys(("p_values", "evidence", "null_maxima"))
+    if tested:
+        sparsity, path = _thresholds(tested.test, options.alpha)
+        outcome = {
+            "p_values": tested.test.p_values,
+            "evidence": tested.test.statistic,
+            "null_maxima": tested.test.null_maxima,
+            "core": tested.test.core,
+            "pooling": tested.pooling,
+            "method": tested.method,
+            "scope": tested.scope,
+            "population": tested.population,
+        }
+    return Comparison(
+        conditions=study.conditions,
+        basis=study.basis,
+        inside=study.space.inside,
+        temporal=factors.temporal,
+        spatial=factors.spatial,
+        clusters=clusters,
+        cluster_responses=responses[: None if study.space.listed else DESCRIBED_CLUSTERS],
+        rule=rule,
+        caveat=caveat,
+        alpha=options.alpha,
+        roughness_weight=penalties.roughness,
+        smoothness_weight=penalties.smoothness,
+        sparsity_weight=sparsity if np.isfinite(sparsity) else None,
+        penalty_path=path,
+        objective=factors.objective,
+        converged=factors.converged,
+        units=study.units,
+        unit_kind=study.unit_kind,
+        n_runs=len(study.runs),
+        percent=study.runs[0].percent,
+        contrast=study.sides,
+        mixing=study.mixing,
+        group=design.question if design else None,
+        term_differences=term_differences,
+        cluster_values=values,
+        n_units=(~study.missing).sum(axis=0) if study.space.patchy else None,
+        space=study.space,
+        **outcome,
+    )
+
+
+def _fit(
+    study: Study,
+    moments: Moments,
+    options: ComparisonOptions,
+    selected: np.ndarray | None,
+    tied: bool,
+    progress: Progress | None,
+) -> Choice:
+    """Fit the responses round a test's selection or, with none, let the penalty make one."""
     penalties = default_penalties(study, moments, options)
     solver = Solver(
         moments,
@@ -62,92 +162,44 @@ def _compare(study: Study, options: ComparisonOptions, progress: Progress | None
         max_iter=options.max_iter,
         tol=options.tol,
     )
-    test = None
-    if rule == "permutation":
-        pairs = study.pairs if options.pool_neighbours else study.pairs[:0]
-        test = swap_test(scores, pairs, options.n_permutations, options.seed, progress)
-        report("Fitting the responses", 0.0)
-        choice = _from_test(study, solver, penalties, test, options.alpha)
-    elif rule == "paper":
-        choice = paper_rule(study, solver, penalties, options, progress)
-    else:
-        choice = fit_given(study, solver, penalties)
-    factors = choice.factors
-    if not factors.converged:
-        note(f"The fit did not converge in {options.max_iter} iterations; raise --max-iter.")
-    selected = factors.differs if test is None else test.p_values <= options.alpha
-    if selected.any():
-        _check_baseline(study, moments)
-    clusters = _clusters(study, factors, selected)
-    responses = _cluster_responses(study, moments, clusters)
-    report("Fitting the responses", 1.0)
-    sparsity = float(choice.penalties.sparsity)
-    return Comparison(
-        conditions=study.conditions,
-        basis=study.basis,
-        inside=study.space.inside,
-        temporal=factors.temporal,
-        spatial=factors.spatial * moments.scale,
-        clusters=clusters,
-        cluster_responses=responses,
-        rule=rule,
-        caveat=caveat,
-        alpha=options.alpha,
-        p_values=test.p_values if test else None,
-        evidence=test.statistic if test else None,
-        null_maxima=test.null_maxima if test else None,
-        roughness_weight=choice.penalties.roughness,
-        smoothness_weight=choice.penalties.smoothness,
-        sparsity_weight=sparsity if np.isfinite(sparsity) else None,
-        penalty_path=choice.path,
-        objective=factors.objective,
-        converged=factors.converged,
-        units=study.units,
-        unit_kind=study.unit_kind,
-        n_runs=len(study.runs),
-        percent=study.runs[0].percent,
+    if selected is not None:
+        factors = fit_selection(study, solver, penalties, selected, tied=tied)
+        return Choice(factors, penalties, np.empty((0, 2)))
+    if options.sparsity_weight is None:
+        return paper_rule(study, solver, penalties, options, progress)
+    return fit_given(study, solver, penalties)
+
+
+def _joined(study: Study, fits: list[Factors], moments: list[Moments]) -> Factors:
+    """Return one fit in the data's units, in which each part weighs only its own shapes."""
+    if len(fits) == 1:
+        return replace(fits[0], spatial=fits[0].spatial * moments[0].scale)
+    count, _, rank = fits[0].temporal.shape
+    spatial = np.zeros((count, len(fits), rank, study.size))
+    for index, (where, _) in enumerate(study.parts):
+        spatial[:, index][..., where] = fits[index].spatial * moments[index].scale
+    longest = max(len(fit.objective) for fit in fits)
+    objectives = [np.pad(f.objective, (0, longest - len(f.objective)), "edge") for f in fits]
+    return Factors(
+        np.concatenate([fit.temporal for fit in fits], axis=2),
+        spatial.reshape(count, -1, study.size),
+        np.sum(objectives, axis=0),
+        all(fit.converged for fit in fits),
     )
 
 
-def _choose_rule(study: Study, options: ComparisonOptions) -> tuple[str, str]:
-    """Return what makes the selection, and why that doesn't control errors, if it doesn't."""
-    if options.sparsity_weight is not None:
-        return "given", "the selection follows from the given --sparsity-weight"
-    if options.penalty_rule == "paper":
-        return "paper", "the paper's rule selects 5% or more even from noise"
-    if smallest_p(len(study.units), options.n_permutations) > options.alpha:
-        needed = 1 + int(np.ceil(np.log2(1 / options.alpha)))
-        return "paper", (
-            f"that takes at least {needed} {study.unit_kind}, so the paper's rule was used, "
-            "which selects 5% or more even from noise"
-        )
-    seen: dict[str, tuple[int, str]] = {}
-    for run, unit in zip(study.runs, study.unit, strict=True):
-        first_unit, first = seen.setdefault(run.fingerprint, (unit, run.name))
-        if first_unit != unit:
-            return "permutation", (
-                f"{first} and {run.name} hold the same data, yet count as independent"
-            )
-    return "permutation", ""
-
-
-def _from_test(
-    study: Study, solver: Solver, penalties: Penalties, test: SwapTest, alpha: float
-) -> Choice:
-    selected = test.p_values <= alpha
+def _thresholds(test: PooledTest, alpha: float) -> tuple[float, np.ndarray]:
+    """Return the threshold on the evidence, and how many locations others would select."""
     ranked = np.sort(test.statistic)[::-1]
-    threshold = test.statistic[selected].min(initial=np.quantile(test.null_maxima, 1 - alpha))
+    usual = np.quantile(test.null_maxima, 1 - alpha)
     counts = np.unique(np.geomspace(1, len(ranked), 200).round().astype(int))
-    return Choice(
-        fit_selection(study, solver, penalties, selected),
-        Penalties(penalties.roughness, penalties.smoothness, float(threshold)),
-        np.column_stack([ranked[counts - 1], counts]),
-    )
+    threshold = test.statistic[test.p_values <= alpha].min(initial=usual)
+    return float(threshold), np.column_stack([ranked[counts - 1], counts])
 
 
 def _check_baseline(study: Study, moments: Moments) -> None:
     """Conditions that fill a run show their difference far better than their common level."""
-    heights = np.kron(np.eye(len(study.conditions)), plausible_shapes(study.basis)[:, :1])
+    heights = np.kron(np.eye(study.n_responses), plausible_shapes(study.basis)[:, :1])
     covariance = np.linalg.pinv(heights.T @ moments.gram @ heights, rcond=0, hermitian=True)[:2, :2]
     # The ratio of the two variances is near 7 for rapid trials, and over 20 with no rest at all.
     if not abs(covariance.sum()) < 12 * (np.trace(covariance) - 2 * covariance[0, 1]):
@@ -156,47 +208,3 @@ def _check_baseline(study: Study, moments: Moments) -> None:
             "determined, and with it amplitude and time to peak. The selection is not affected. "
             "If one condition is rest, leave it out of the events."
         )
-
-
-def _clusters(study: Study, factors: Factors, selected: np.ndarray) -> np.ndarray:
-    """Neighbours whose differences point opposite ways would cancel, so they are kept apart."""
-    pairs = study.pairs[selected[study.pairs].all(axis=1)]
-    shapes = np.hstack([factors.temporal[0], -factors.temporal[1]])
-    weights = factors.spatial[:2].reshape(-1, len(selected))
-    overlap = shapes.T @ study.basis.gram @ shapes
-    agreement = np.sum(weights[:, pairs[:, 0]] * (overlap @ weights[:, pairs[:, 1]]), axis=0)
-    return label_clusters(selected, pairs[agreement > 0])
-
-
-def _cluster_responses(study: Study, moments: Moments, clusters: np.ndarray) -> np.ndarray:
-    """Fit all the splines to each cluster's mean series: the group's curve, then each unit's.
-
-    A unit is shrunk towards the group rather than towards zero, so that a condition with fewer
-    trials does not look weaker.
-    """
-    count, basis = min(int(clusters.max()), DESCRIBED_CLUSTERS), study.basis
-    if not count:
-        return np.zeros((0, 2, len(study.units), basis.size))
-    members = np.flatnonzero((clusters > 0) & (clusters <= count))
-    label = clusters[members] - 1
-    average = sparse.csr_array((1 / np.bincount(label)[label], (np.arange(len(label)), label)))
-    designs, series = [], []
-    for run, weight in zip(study.runs, study.weights, strict=True):
-        design = study.design(run)
-        designs.append(np.sqrt(weight) * design.reshape(len(design), -1))
-        series.append(np.sqrt(weight) * study.common(run, run.projections)[:, members] @ average)
-    copies = np.eye(len(study.conditions))
-
-    def fit(rows: np.ndarray, values: np.ndarray, damping: np.ndarray) -> np.ndarray:
-        level = np.sum(rows**2) / np.trace(moments.gram)
-        return np.linalg.solve(rows.T @ rows + level * np.kron(copies, damping), rows.T @ values)
-
-    group = fit(np.vstack(designs), np.vstack(series), 1e-4 * basis.gram + 0.02 * basis.roughness)
-    departures = []
-    for unit in range(len(study.units)):
-        own = np.flatnonzero(study.unit == unit)
-        rows = np.vstack([designs[i] for i in own])
-        left = np.vstack([series[i] for i in own]) - rows @ group
-        departures.append(fit(rows, left, 0.01 * basis.gram + 0.1 * basis.roughness))
-    curves = group + np.array(departures) - np.mean(departures, axis=0)
-    return curves[:, : 2 * basis.size].reshape(-1, 2, basis.size, count).transpose(3, 1, 0, 2)

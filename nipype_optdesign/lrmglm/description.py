@@ -48,7 +48,7 @@ def term_effects(
     count = min(estimates.shape[1], _DESCRIBING_SHAPES)
     chosen = np.flatnonzero(selected)
     values = estimates[chosen, :count].astype(float)
-    lacking = missing_units(study)[:, chosen]
+    lacking = study.missing[:, chosen]
     for present, where in missing_patterns(np.eye(len(study.units)), lacking):
         if not present.all():
             # The model's own values for the missing units leave its fit as it is.
@@ -65,13 +65,6 @@ def term_effects(
     gaps = np.zeros((len(ends), count, study.size), dtype=np.float32)
     gaps[..., chosen] = ends[:, 0] - ends[:, 1]
     return _clusters(study, selected, curves[0][:, :count], gaps), features
-
-
-def missing_units(study: Study) -> np.ndarray:
-    """Return (units, locations), true where none of a unit's runs has the location."""
-    if not study.space.patchy:
-        return np.broadcast_to(False, (len(study.units), study.size))
-    return ~((study.unit == np.arange(len(study.units))[:, None]) @ study.present)
 
 
 def cluster_responses(

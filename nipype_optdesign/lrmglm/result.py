@@ -84,8 +84,14 @@ class Comparison:
     #: A sentence on whom the test holds for, and whether that is the population.
     scope: str = ""
     population: bool = True
+    #: Where units may lack a location, how many have each.
+    n_units: np.ndarray | None = None
+    #: What the locations of ``inside`` are.
+    space: Space = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
+        if self.space is None:
+            object.__setattr__(self, "space", Space(self.inside))
         if self.contrast is None:
             object.__setattr__(self, "contrast", Sides.pair(*self.conditions[:2]))
         if self.mixing is None:
@@ -179,7 +185,9 @@ class Comparison:
         else:
             found = f"The responses to {first} and {second} differ in {where}"
             nothing = f"No difference between {first} and {second} was found in {total}"
-        text = (found if count else nothing) + (group.adjusted if group and not group.tested else "")
+        text = (found if count else nothing) + (
+            group.adjusted if group and not group.tested else ""
+        )
         size = len(set(group.subjects) if group else self.units)
         units = f"{size} {self.unit_kind.removesuffix('s' * (size == 1))}"
         if not self.errors_controlled:

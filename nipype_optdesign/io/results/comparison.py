@@ -1,182 +1,211 @@
-"""A fitted comparison on disk: its maps, its cluster table, and the model itself."""
+"""A fitted comparison on disk: its maps and tables, beside the model itself."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import nibabel as nib
 import numpy as np
 
-from ... import __version__
-from ...lrmglm.result import Comparison
-from ...model.splines import SplineBasis
+from ...lrmglm.result import RETEST_WARNING, Comparison
 from ..images import write_image
 from ..names import safe_names
-from ..spaces import restore_space
 from ..tables import write_table
-from ..text import StrPath, read_json, write_json
-from .archives import StoredArray, check_format, reading
+from ..text import StrPath, write_json
+from .lrmglm_model import MODEL_FILE, read_fit, write_fit
 
-FORMAT_VERSION = 1
-_KIND = "saved LRMGLM"
+REPORT = "report.html"
 
-FILE_NAMES = {
-    "selection_mask": "desc-selected_mask.nii.gz",
-    "analysed_mask": "desc-analysed_mask.nii.gz",
-    "cluster_map": "desc-clusters_dseg.nii.gz",
-    "difference_map": "stat-difference_statmap.nii.gz",
-    "amplitude_map": "stat-amplitude_statmap.nii.gz",
-    "latency_map": "stat-latency_statmap.nii.gz",
-    "p_map": "stat-p_statmap.nii.gz",
-    "evidence_map": "stat-evidence_statmap.nii.gz",
-    "cluster_table": "clusters.tsv",
-    "model_arrays": "model.npz",
-    "model_file": "model.json",
-    "report": "report.html",
+#: For each map: its key among a result's files, and its file's name less the suffixes.
+MAP_FILES = {
+    "selected": ("selection_mask", "desc-selected_mask"),
+    "core": ("core_mask", "desc-core_mask"),
+    "analysed": ("analysed_mask", "desc-analysed_mask"),
+    "clusters": ("cluster_map", "desc-clusters_dseg"),
+    "difference": ("difference_map", "stat-difference_statmap"),
+    "amplitude": ("amplitude_map", "stat-amplitude_statmap"),
+    "latency": ("latency_map", "stat-latency_statmap"),
+    "p": ("p_map", "stat-p_statmap"),
+    "evidence": ("evidence_map", "stat-evidence_statmap"),
 }
-HRF_NAME = "condition-{}_hrf.nii.gz"
+_HRF_STEM = "condition-{}_hrf"
+_STEMS = (*(stem for _, stem in MAP_FILES.values()), _HRF_STEM.format("*"))
 
-_SCALARS = {
-    "rule": str,
-    "caveat": str,
-    "alpha": float,
-    "roughness_weight": float,
-    "smoothness_weight": float,
-    "converged": bool,
-    "unit_kind": str,
-    "n_runs": int,
-    "percent": bool,
+#: Globs for whatever an earlier comparison may have left in a folder.
+EARLIER_FILES = (
+    *(f"{stem}{suffix}" for stem in _STEMS for suffix in (".nii.gz", ".dscalar.nii", ".tsv")),
+    *(f"hemi-[LR]_{stem}.func.gii" for stem in _STEMS),
+    *(f"{name}.tsv" for name in ("clusters", "subjects", "parcels", "channels", "hrfs")),
+    *("subjects.json", "model.npz", MODEL_FILE, REPORT),
+)
+
+_VALUES = {
+    "effect": "The height of the contrast's response along the curve that was found in the "
+    "cluster, whether that is a difference in height, timing or shape.",
+    "amplitude_difference": "The peak of the response to the contrast's first side, less that of "
+    "its second; against rest, the peak.",
+    "latency_difference": "The same for the time to peak, in seconds; n/a where the peaks have "
+    "opposite signs or one is under a quarter of the other.",
 }
 
 
-@dataclass(frozen=True, eq=False)
-class ComparisonResult:
-    """A comparison of images. ``mask.image(values)`` puts any of its arrays on their grid."""
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredComparison:
+    """A comparison on its space. ``space.image(values)`` turns any of its arrays into an image."""
 
     comparison: Comparison
     #: The `Space` of the analysed locations.
     mask: Any
     options: dict[str, Any]
     notes: list[str]
-    #: Keyed as ``FILE_NAMES``, and ``hrf:NAME`` for each condition.
+    #: What was saved. ``hrf:NAME`` is a condition's response; ``KEY:right`` a second hemisphere.
     files: dict[str, Path] = field(default_factory=dict)
+
+    @property
+    def space(self) -> Any:
+        return self.mask
 
     @property
     def finding(self) -> str:
         """The result in a sentence or two."""
-        return self.comparison.finding()
+        return self.comparison.finding(self.space.noun)
 
     @property
     def n_selected(self) -> int:
-        """The number of voxels in which the responses differ."""
+        """The number of locations in which the responses differ."""
         return int(self.comparison.selected.sum())
+
+    @property
+    def maps(self) -> dict[str, np.ndarray]:
+        """Each map's values by location. Only a test gives ``core``, ``p`` and ``evidence``."""
+        fit = self.comparison
+        maps = {
+            "selected": fit.selected,
+            "core": fit.core,
+            "analysed": np.ones_like(fit.selected),
+            "clusters": fit.clusters,
+            "difference": fit.difference,
+            "amplitude": fit.amplitude_difference,
+            "latency": fit.latency_difference,
+            "p": None if fit.p_values is None else _rounded_down(fit.p_values),
+            "evidence": fit.evidence,
+        }
+        return {name: values for name, values in maps.items() if values is not None}
+
+    def hrf_image(self, condition: str) -> Any:
+        """Return a condition's response as an image, with a volume for each knot."""
+        times = self.comparison.basis.knots
+        image = self.space.image(self.comparison.hrf(condition, times))
+        if isinstance(image, nib.Nifti1Image):
+            image.header.set_zooms((*image.header.get_zooms()[:3], times[1] - times[0]))
+            image.header["toffset"] = times[0]
+        return image
 
     def cluster_table(self) -> dict[str, np.ndarray]:
         """Return columns with a row a cluster; x, y and z are its peak, in mm."""
         return self.comparison.cluster_table(self.mask)
 
+    def subjects_table(self) -> dict[str, Any]:
+        """Return columns with a row for each subject (or session, or run) in each cluster."""
+        fit = self.comparison
+        if fit.group:
+            rows = fit.group.table()
+        elif fit.unit_kind == "runs":
+            rows = {"run": list(fit.units)}
+        else:
+            rows = {"participant_id": [f"sub-{unit.removeprefix('sub-')}" for unit in fit.units]}
+        count, units, _ = fit.cluster_values.shape
+        results = {"cluster": np.repeat(np.arange(1, count + 1), units)}
+        if self.space.listed:
+            peaks = fit.cluster_table()["peak"][:count]
+            results["location"] = np.repeat(np.array(self.space.names)[peaks], units)
+        results.update(zip(_VALUES, fit.cluster_values.reshape(-1, 3).T, strict=True))
+        # A user's column may bear the name of one of ours.
+        own = {name + "_" * (name in results): values * count for name, values in rows.items()}
+        return {**own, **results}
 
-def file_names(fit: Comparison) -> dict[str, str]:
-    """Return the name of each file of a result. Only the swap test gives p and evidence maps."""
-    absent = ("p_map", "evidence_map") if fit.p_values is None else ()
-    names = {key: name for key, name in FILE_NAMES.items() if key not in absent}
+    def locations_table(self) -> dict[str, Any]:
+        """Return columns with a row for each location, also for those that were left out."""
+        fit = self.comparison
+        tested = {"p": fit.p_values, "evidence": fit.evidence}
+        columns = {
+            "selected": fit.selected,
+            **{
+                name: np.full(self.space.size, np.nan) if v is None else v
+                for name, v in tested.items()
+            },
+            "cluster": fit.clusters,
+            "difference": fit.difference,
+            "amplitude_difference": fit.amplitude_difference,
+            "latency_difference": fit.latency_difference,
+        }
+        if fit.n_units is not None:
+            columns[f"n_{fit.unit_kind}"] = fit.n_units
+        return dict(self.space.table(columns))
+
+    def hrf_table(self) -> dict[str, Any]:
+        """Return each condition's response at each selected location, twice for each knot."""
+        fit = self.comparison
+        times = np.linspace(*fit.basis.window, 2 * fit.basis.size - 1)
+        curves = np.stack([fit.hrf(name, times)[fit.selected] for name in fit.conditions], axis=1)
+        location, condition, time = np.indices(curves.shape).reshape(3, -1)
+        chosen = np.flatnonzero(self.space.inside)[fit.selected][location]
+        return {
+            **{name: np.asarray(own)[chosen] for name, own in self.space.identity().items()},
+            "condition": np.array(fit.conditions)[condition],
+            "time": times[time],
+            "response": curves.ravel(),
+        }
+
+
+ComparisonResult = StoredComparison
+
+
+def keyed(key: str, paths: list[Path]) -> dict[str, Path]:
+    """Return a map's file by its key, and any second hemisphere's by ``KEY:right``."""
+    return dict(zip((key, f"{key}:right"), paths, strict=False))
+
+
+def write_result(folder: Path, result: StoredComparison) -> dict[str, Path]:
+    """Write all but the report, and return the files."""
+    fit, space, files = result.comparison, result.space, {}
+    for name, values in result.maps.items():
+        key, stem = MAP_FILES[name]
+        files |= keyed(key, space.write_map(folder / stem, values, fill=int(name == "p")))
     for condition, safe in zip(fit.conditions, safe_names(fit.conditions), strict=True):
-        names[f"hrf:{condition}"] = HRF_NAME.format(safe)
-    return names
+        path = folder / _HRF_STEM.format(safe)
+        if (first := space.files(path)[0]).name.endswith(".nii.gz"):
+            paths = [write_image(first, result.hrf_image(condition))]
+        else:
+            paths = space.write_map(path, fit.hrf(condition, fit.basis.knots))
+        files |= keyed(f"hrf:{condition}", paths)
+    files["cluster_table"] = write_table(folder / "clusters.tsv", result.cluster_table())
+    files["subjects_table"] = write_table(folder / "subjects.tsv", result.subjects_table())
+    files["subjects_sidecar"] = write_json(folder / "subjects.json", _subjects_sidecar(result))
+    if space.listed:
+        name = f"{space.noun}.tsv"
+        files["locations_table"] = write_table(folder / name, result.locations_table())
+        files["hrf_table"] = write_table(folder / "hrfs.tsv", result.hrf_table())
+    about = {"finding": result.finding, "options": result.options, "notes": result.notes}
+    return files | write_fit(folder, fit, space, about)
 
 
-def write_result(folder: Path, result: ComparisonResult) -> None:
-    """Write all but the report."""
-    fit, names = result.comparison, file_names(result.comparison)
-    maps = {
-        "selection_mask": fit.selected,
-        "analysed_mask": np.ones_like(fit.selected),
-        "cluster_map": fit.clusters,
-        "difference_map": fit.difference,
-        "amplitude_map": fit.amplitude_difference,
-        "latency_map": fit.latency_difference,
-        "p_map": None if fit.p_values is None else _rounded_down(fit.p_values),
-        "evidence_map": fit.evidence,
+def read_model(path: StrPath) -> StoredComparison:
+    """Read a model from its folder, or from either of its two files."""
+    fit, options, notes = read_fit(path)
+    return StoredComparison(fit, fit.space, options, notes)
+
+
+def _subjects_sidecar(result: StoredComparison) -> dict[str, Any]:
+    unit = "%" if result.comparison.percent else result.space.unit or "arbitrary"
+    columns = {
+        name: {"Description": text, "Units": "s" if name.startswith("latency") else unit}
+        for name, text in _VALUES.items()
     }
-    for key, values in maps.items():
-        if values is not None:
-            write_image(folder / names[key], result.mask.image(values, fill=int(key == "p_map")))
-    times = fit.basis.knots
-    for condition in fit.conditions:
-        image = result.mask.image(fit.hrf(condition, times))
-        image.header.set_zooms((*image.header.get_zooms()[:3], times[1] - times[0]))
-        image.header["toffset"] = times[0]
-        write_image(folder / names[f"hrf:{condition}"], image)
-    write_table(folder / names["cluster_table"], result.cluster_table())
-    _write_model(folder / names["model_file"], result)
+    return {"Warning": RETEST_WARNING, **columns}
 
 
 def _rounded_down(p_values: np.ndarray) -> np.ndarray:
     """In single precision 0.05 is above 0.05, and thresholding the map would lose voxels."""
     single = p_values.astype(np.float32)
     return np.where(single > p_values, np.nextafter(single, np.float32(0)), single)
-
-
-def _array_shapes(header: Mapping[str, Any], splines: int) -> dict[str, tuple[int, ...]]:
-    count, rank, size = len(header["conditions"]), header["rank"], header["n_voxels"]
-    tested = {"p_values": (size,), "evidence": (size,), "null_maxima": (-1,)}
-    return {
-        "temporal": (count, splines, rank),
-        "spatial": (count, rank, size),
-        "clusters": (size,),
-        "cluster_responses": (-1, 2, len(header["units"]), splines),
-        "penalty_path": (-1, 2),
-        "objective": (-1,),
-        **(tested if header["rule"] == "permutation" else {}),
-    }
-
-
-def _write_model(path: Path, result: ComparisonResult) -> None:
-    fit = result.comparison
-    header = {
-        "format": _KIND,
-        "format_version": FORMAT_VERSION,
-        "software_version": __version__,
-        "finding": result.finding,
-        "n_selected": result.n_selected,
-        "n_voxels": result.mask.n_voxels,
-        "errors_controlled": fit.errors_controlled,
-        "conditions": fit.conditions,
-        "hrf_window": fit.basis.window,
-        "knot_spacing": fit.basis.knot_spacing,
-        "rank": fit.temporal.shape[2],
-        **{name: getattr(fit, name) for name in (*_SCALARS, "sparsity_weight", "units")},
-        "options": result.options,
-        "notes": result.notes,
-    }
-    write_json(path, header)
-    arrays = {name: getattr(fit, name) for name in _array_shapes(header, fit.basis.size)}
-    np.savez(path.with_suffix(".npz"), **result.mask.arrays(), **arrays)
-
-
-def read_model(path: StrPath) -> ComparisonResult:
-    """Read a model from its folder, or from either of its two files."""
-    path = Path(path)
-    path = path / FILE_NAMES["model_file"] if path.is_dir() else path.with_suffix(".json")
-    header = read_json(path)
-    check_format(header, path, _KIND, FORMAT_VERSION)
-
-    def read(name: str, *shape: int) -> np.ndarray:
-        return np.asarray(StoredArray(path.with_suffix(".npz"), _KIND, name, shape))
-
-    with reading(path, _KIND):
-        basis = SplineBasis(tuple(header["hrf_window"]), header["knot_spacing"])
-        mask = restore_space(read)
-        fields: dict[str, Any] = dict.fromkeys(("p_values", "evidence", "null_maxima"))
-        for name, shape in _array_shapes(header, basis.size).items():
-            fields[name] = read(name, *shape)
-        fit = Comparison(
-            conditions=tuple(header["conditions"]),
-            basis=basis,
-            inside=mask.inside,
-            units=tuple(header["units"]),
-            sparsity_weight=header["sparsity_weight"],
-            **{name: kind(header[name]) for name, kind in _SCALARS.items()},
-            **fields,
-        )
-        return ComparisonResult(fit, mask, dict(header["options"]), list(header["notes"]))

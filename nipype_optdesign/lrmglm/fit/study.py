@@ -53,9 +53,7 @@ class Study:
         mixing = self.sides.mixing(self.conditions)
         if any(modulated(name, self.conditions) for name in self.conditions):
             # A modulator's units are arbitrary, and the fit's penalties take all responses alike.
-            energy = sum(
-                np.square(self._design(run, mixing)).sum(axis=(0, 2)) for run in self.runs
-            )
+            energy = sum(np.square(self._design(run, mixing)).sum(axis=(0, 2)) for run in self.runs)
             mixing[:, 2:] *= np.sqrt(np.asarray(energy)[0] / np.asarray(energy)[2:])
         return mixing
 
@@ -88,6 +86,13 @@ class Study:
         if not self.space.patchy:
             return np.broadcast_to(True, (len(self.runs), self.size))
         return np.array([run.inside[self.space.inside] for run in self.runs])
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        """(units, locations): whether none of the unit's runs has the location."""
+        if not self.space.patchy:
+            return np.broadcast_to(False, (len(self.units), self.size))
+        return ~((self.unit == np.arange(len(self.units))[:, None]) @ self.present)
 
     @cached_property
     def parts(self) -> list[tuple[np.ndarray, "Study"]]:

@@ -48,9 +48,8 @@ class ResidualFlips:
         for pattern in self.patterns:
             residuals = pattern.residuals @ values[:, pattern.where]
             squares = np.einsum("ij,ij->j", residuals, residuals)
-            if isinstance(pattern.where, slice):
-                squares = steadied(squares, pattern.dof, blur)
-            scaled.append(residuals * np.sqrt(pattern.dof / (squares + 1e-20)).astype(np.float32))
+            squares = steadied(squares, pattern.dof)
+            scaled.append(residuals * np.sqrt(pattern.dof / squares).astype(np.float32))
 
         def maps(rows: slice) -> np.ndarray:
             parts = [_z(p.directions[rows], x) for p, x in zip(self.patterns, scaled, strict=True)]
@@ -90,7 +89,9 @@ def residual_flips(
     """
     rows = estimates.values
     values = rows.reshape(-1, rows.shape[2]) @ design.combine.T.astype(np.float32)
-    scores = UnitScores(values.reshape(*rows.shape[:2], -1), estimates.noise, estimates.leak)
+    share = np.square(design.combine).sum() / rows.shape[2]
+    noise, leak = estimates.noise * share, estimates.leak * np.sqrt(share)
+    scores = UnitScores(values.reshape(*rows.shape[:2], -1), noise, leak)
     weights = subject_weights(design, scores, np.flatnonzero(~missing.any(axis=0)))
     signs = draw_signs(design.n_subjects, n_permutations, seed).T[:, design.subject, None]
     frame, basis = _frames(design, weights)

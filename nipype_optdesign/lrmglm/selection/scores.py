@@ -41,11 +41,11 @@ class UnitScores:
 
 def unit_scores(study: Study, moments: Moments, shapes: np.ndarray) -> UnitScores:
     """Score each unit along the shapes, reading one run at a time."""
-    return _scored(study, moments, shapes, score_weights(study, shapes))
+    return _scored(study, score_weights(study, shapes), _shared_energy(study, moments, shapes))
 
 
 def unit_estimates(
-    study: Study, moments: Moments, shapes: np.ndarray
+    study: Study, moments: Moments, shapes: np.ndarray, mean_is_shared: bool
 ) -> tuple[UnitScores, np.ndarray]:
     """Estimate each unit's own contrast; also return the curve that each value is the height of.
 
@@ -71,7 +71,7 @@ def unit_estimates(
         count -= 1
     inverses = np.linalg.inv(gains[:, :count, :count] / typical)
     weights = [w[:, :count] @ inverses[u].T for w, u in zip(weights, study.unit, strict=True)]
-    scores = _scored(study, moments, shapes, weights)
+    scores = _scored(study, weights, _shared_energy(study, moments, shapes, mean_is_shared))
     if study.space.patchy:
         held = np.zeros((len(study.units), study.size))
         np.add.at(held, study.unit, study.present * (shares / gains[study.unit, 0, 0])[:, None])
@@ -86,9 +86,7 @@ def _typical_noise(study: Study) -> float:
     return float(np.sqrt(np.median(np.asarray(study.runs[0].noise_variance))))
 
 
-def _scored(
-    study: Study, moments: Moments, shapes: np.ndarray, weights: list[np.ndarray]
-) -> UnitScores:
+def _scored(study: Study, weights: list[np.ndarray], shared: np.ndarray) -> UnitScores:
     values = np.zeros((len(study.units), weights[0].shape[1], study.size), dtype=np.float32)
     noise = np.zeros(study.size)
     typical = _typical_noise(study)
@@ -96,7 +94,7 @@ def _scored(
         values[unit] += (weight.T / typical).astype(np.float32) @ study.common(run, run.projections)
         noise += np.sum((weight / typical) ** 2) * study.common(run, run.noise_variance)
     noise /= values.shape[1]
-    leak = _LEAK * np.sqrt(noise * _shared_energy(study, moments, shapes))
+    leak = _LEAK * np.sqrt(noise * shared)
     return UnitScores(np.ascontiguousarray(values.transpose(2, 1, 0)), noise, leak)
 
 
@@ -116,10 +114,12 @@ def _merged(study: Study, columns: np.ndarray) -> np.ndarray:
     return np.kron(np.eye(count - 1)[[0, *range(count - 1)]], columns)
 
 
-def _shared_energy(study: Study, moments: Moments, shapes: np.ndarray) -> np.ndarray:
+def _shared_energy(
+    study: Study, moments: Moments, shapes: np.ndarray, mean_is_shared: bool = False
+) -> np.ndarray:
     """Return the squared z of all that the fit with no difference explains at each location."""
     columns = _merged(study, shapes[:, :_OWN_SHAPES])
-    if study.sides.against_rest:
+    if study.sides.against_rest and not mean_is_shared:
         columns[: study.basis.size] = 0
     levels, axes = np.linalg.eigh(columns.T @ moments.gram @ columns)
     seen = levels > 1e-9 * levels[-1]

@@ -1,0 +1,88 @@
+"""What :func:`compare_conditions` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from ...errors import InputError, listing, quoted, suggestion
+from ...io.atomic import staged
+from ...io.results.comparison import EARLIER_FILES, REPORT, StoredComparison, write_result
+from ...io.text import StrPath
+from ...options.calls import as_keywords
+from ...results import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ComparisonResult(Result, StoredComparison):
+    """A fitted comparison, with its maps, its tables and its report."""
+
+    def image(self, name: str = "selected") -> Any:
+        """Return a map, as an image of the kind that the runs were; for fNIRS, a DataFrame.
+
+        Parameters
+        ----------
+        name
+            ``selected``, ``core``, ``analysed``, ``clusters``, ``p``, ``evidence``,
+            ``difference``, ``amplitude``, ``latency``, or ``hrf:CONDITION``.
+        """
+        names = [*self.maps, *(f"hrf:{condition}" for condition in self.comparison.conditions)]
+        if name not in names:
+            raise InputError(
+                f"There is no map {quoted(name)}{suggestion(str(name), names)}. "
+                f"Maps: {listing(names)}."
+            )
+        if name.startswith("hrf:"):
+            return self.hrf_image(name.removeprefix("hrf:"))
+        return self.space.image(self.maps[name], fill=int(name == "p"))
+
+    @property
+    def clusters(self) -> Any:
+        """The table of clusters, as a DataFrame."""
+        return _frame(self.cluster_table())
+
+    @property
+    def subjects(self) -> Any:
+        """Each subject's values in each cluster, as a DataFrame. Don't test them again."""
+        return _frame(self.subjects_table())
+
+    @property
+    def locations(self) -> Any:
+        """A DataFrame with a row for each parcel, channel or other location."""
+        return _frame(self.locations_table())
+
+    def plot(self) -> Any:
+        """Draw the selection and the responses in it, and return the Matplotlib figure."""
+        from ...reports.group.figures import plot_comparison
+
+        return plot_comparison(self)
+
+    def save(self, output_dir: StrPath, overwrite: bool = False) -> Self:
+        """Write the maps, tables, model and report; return the result with its ``files``."""
+        from ...reports.group.comparison import write_report
+
+        with as_keywords(), staged(output_dir, overwrite, EARLIER_FILES) as stage:
+            written = write_result(stage, self)
+            write_report(stage / REPORT, self)
+        folder = Path(output_dir).absolute()
+        files = {key: folder / path.name for key, path in written.items()}
+        return replace(self, files={**files, "report": folder / REPORT})
+
+    def _facts(self) -> Mapping[str, Any]:
+        fit = self.comparison
+        return {
+            "contrast": fit.contrast.text,
+            "group model": fit.group and fit.group.formula,
+            "pooling": fit.pooling if fit.rule == "permutation" else None,
+            "images": ", ".join(self.maps),
+            "saved in": self.files["model_file"].parent if self.files else None,
+        }
+
+    def _table(self) -> Any:
+        return self.cluster_table()
+
+
+def _frame(columns: Mapping[str, Any]) -> Any:
+    import pandas as pd
+
+    return pd.DataFrame(columns)

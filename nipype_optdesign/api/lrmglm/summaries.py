@@ -1,0 +1,130 @@
+"""Each run, reduced once to all that any question needs of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from glob import escape
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ...errors import InputError, collect_notes, listing, note
+from ...io.atomic import check_output, staged
+from ...io.bids.sidecars import entities
+from ...io.names import run_stem
+from ...io.results.summaries import StoredSummary, write_summary
+from ...io.runs import RunInfo, inspect_run, load_run
+from ...io.text import StrPath
+from ...lrmglm.fit.summary import summarize
+from ...matrix.effects import with_modulators
+from ...model.space import check_one_frame
+from ...model.splines import SplineBasis
+from ...options.calls import public_call
+from ...options.lrmglm import SummaryOptions
+from ...results import Result
+
+
+class SummaryResult(StoredSummary, Result):
+    """A run's summary in memory. ``summary_files`` takes it in place of a file."""
+
+    __repr__ = Result.__repr__
+
+    def _facts(self) -> Mapping[str, Any]:
+        run = self.summary
+        return {
+            "run": run.name,
+            "conditions": ", ".join(run.conditions),
+            "scans": run.n_scans,
+            run.space.noun: f"{run.space.size:,}",
+        }
+
+    def save(self, output_dir: StrPath, overwrite: bool = False) -> Path:
+        """Write ``<run>_summary.npz``, and return its path."""
+        name = _file_name(self.summary.name)
+        with staged(output_dir, overwrite) as stage:
+            write_summary(stage / name, self)
+        return Path(output_dir).absolute() / name
+
+
+@public_call(SummaryOptions)
+def summarize_run(
+    bold_file: Any,
+    events_file: Any = None,
+    mask_file: Any = None,
+    confounds_file: Any = None,
+    *,
+    output_dir: StrPath | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> Any:
+    """Reduce a run to all that :func:`compare_conditions` needs of it, for any question.
+
+    Parameters
+    ----------
+    bold_file, events_file, mask_file, confounds_file
+        Files, or nibabel images and DataFrames. A SNIRF file may bring its own events.
+    output_dir
+        Where to write ``<run>_summary.npz``.
+
+    Returns
+    -------
+    Path or SummaryResult
+        The file or, with no ``output_dir``, the summary itself, which has ``.save(output_dir)``.
+
+    Examples
+    --------
+    >>> study = simulate_study("study", subjects=1, shape=(5, 6, 4), noise_sd=30)
+    >>> summarize_run(study.bold_files[0], study.events_files[0], output_dir="out").suffix
+    '.npz'
+    """
+    settings = SummaryOptions.create(**options)
+    with collect_notes() as notes:
+        info = modulated(inspect_run(bold_file, events_file, mask_file, confounds_file, settings))
+        if output_dir is not None:
+            check_output(output_dir, overwrite, [escape(_file_name(info.recording.name))])
+        result = summary_of(info, settings, notes)
+    return result if output_dir is None else result.save(output_dir, overwrite)
+
+
+def summary_memory_gb(n_voxels: int, n_scans: int, n_conditions: int) -> float:
+    """Estimate the peak memory of :func:`summarize_run` with the default splines."""
+    rows = min(n_scans, n_conditions * SplineBasis().size)
+    return 0.3 + 4e-9 * n_voxels * (2 * n_scans + rows + 60)
+
+
+def _file_name(run: str) -> str:
+    return f"{run_stem(run).replace('The run', 'run')}_summary.npz"
+
+
+def modulated(info: RunInfo) -> RunInfo:
+    """Give a run's events the effects of ``--modulators``."""
+    columns = getattr(info.options, "modulators", ())
+    return replace(info, events=with_modulators(info.events, columns)) if columns else info
+
+
+def summary_of(info: RunInfo, settings: SummaryOptions, notes: list[str]) -> SummaryResult:
+    """Read a run's series, and summarize them."""
+    subject = entities(info.recording.name).get("sub")
+    with threadpool_limits(1):
+        run = load_run(info)
+        summary = summarize(replace(run, name=Path(run.name).name) if subject else run, settings)
+    options, confounds = settings.to_dict(SummaryOptions), list(run.confounds.names)
+    return SummaryResult(summary, subject, options, confounds, notes)
+
+
+def check_summaries(
+    stored: Sequence[StoredSummary], settings: SummaryOptions, asked: dict[str, Any]
+) -> None:
+    """An option of the summaries can't be changed afterwards, and must not seem to be."""
+    check_one_frame((run.summary.name, run.summary.space) for run in stored)
+    made = [SummaryOptions.create(**run.options).to_dict() for run in stored]
+    for name, value in settings.to_dict(SummaryOptions).items():
+        for run, own in zip(stored, made, strict=True):
+            if asked.get(name) is not None and own.get(name) != value:
+                raise InputError(
+                    f"{run.summary.name} was summarized with another --{name.replace('_', '-')}. "
+                    "Leave that option out, or summarize the run again with it."
+                )
+    names = {name for own in made for name in own} - {"tr", "start_time"}
+    if mixed := [name for name in sorted(names) if len({own.get(name) for own in made}) > 1]:
+        note(f"The runs were summarized with different values of {listing(mixed)}.")

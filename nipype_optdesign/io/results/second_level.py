@@ -1,0 +1,119 @@
+"""The second level on disk: its maps, its clusters, and a summary that reopens them."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...model.clusters import cluster_table, signed_clusters
+from ..spaces.volume import read_mask
+from ..tables import write_table
+from ..text import StrPath, check_version, read_json, write_json
+from .archives import read_space, reading
+from .comparison import keyed
+
+#: Version 1 was a test of the mean on voxels, and stored no space.
+FORMAT_VERSION = 2
+_KIND = "second-level result"
+_SPACE_FILE = "space.npz"
+
+_STEMS = {
+    "effect": "stat-effect_statmap",
+    "t": "stat-t_statmap",
+    "F": "stat-F_statmap",
+    "z": "stat-z_statmap",
+    "thresholded": "desc-thresholded_stat-z_statmap",
+}
+#: Globs for the maps of an earlier result.
+EARLIER_MAPS = tuple(f"{side}{stem}.*" for stem in _STEMS.values() for side in ("", "hemi-[LR]_"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredSecondLevel:
+    """A test over subjects. ``threshold`` is the corrected cut-off on abs(z)."""
+
+    threshold: float
+    n_significant: int
+    finding: str
+    #: A DataFrame with a row a cluster.
+    clusters: Any
+    #: What was saved, keyed as ``maps``, and clusters and summary.
+    files: dict[str, Path]
+    space: Any = None
+    #: Values by location: effect and t, or F; z; and thresholded, which is z where it passes.
+    maps: dict[str, np.ndarray] = field(default_factory=dict)
+    #: Sentences for a methods section.
+    methods: str = ""
+    options: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def two_sided(self) -> bool:
+        """Whether z has a sign; that of an F test has none."""
+        return "F" not in self.maps
+
+    @property
+    def cluster_labels(self) -> np.ndarray:
+        """Each location's cluster, from 1 for the largest; 0 where it does not pass."""
+        return signed_clusters(self.space, self.maps["thresholded"])
+
+
+def clusters_frame(space: Any, thresholded: np.ndarray) -> Any:
+    """Return the table of a thresholded map's clusters."""
+    import pandas as pd
+
+    labels = signed_clusters(space, thresholded)
+    frame = pd.DataFrame(cluster_table(space, labels, np.abs(thresholded), peak_z=thresholded))
+    volume = ["cluster", "x", "y", "z", "peak_z", "mm3"]
+    return frame[volume] if space.noun == "voxels" else frame
+
+
+def write_second_level(folder: Path, result: StoredSecondLevel) -> dict[str, Path]:
+    """Write a result, and return its files."""
+    space, files = result.space, {}
+    for name, values in result.maps.items():
+        files |= keyed(name, space.write_map(folder / _STEMS[name], values))
+    files["clusters"] = write_table(folder / "clusters.tsv", dict(result.clusters.items()))
+    if space.listed:
+        columns = dict(result.maps)
+        columns["selected"] = columns.pop("thresholded") != 0
+        files["locations"] = write_table(folder / f"{space.noun}.tsv", space.table(columns))
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "finding": result.finding,
+        "threshold": result.threshold,
+        "methods": result.methods,
+        "options": result.options,
+        "notes": result.notes,
+        "maps": list(result.maps),
+        "files": [path.name for path in files.values()],
+    }
+    np.savez(folder / _SPACE_FILE, **space.arrays())
+    summary_file = write_json(folder / "summary.json", summary)
+    return {**files, "space": folder / _SPACE_FILE, "summary": summary_file}
+
+
+def read_second_level(summary_file: StrPath) -> StoredSecondLevel:
+    """Read a result from its ``summary.json``."""
+    summary, folder = read_json(summary_file), Path(summary_file).parent
+    check_version(summary.get("format_version"), FORMAT_VERSION, summary_file)
+    with reading(summary_file, _KIND):
+        if summary["format_version"] == 1:
+            space: Any = read_mask(folder / f"{_STEMS['z']}.nii.gz")
+        else:
+            space = read_space(folder / _SPACE_FILE, _KIND)
+        names = summary.get("maps", ["effect", "t", "z", "thresholded"])
+        maps = {name: space.read_map(space.files(folder / _STEMS[name])[0])[0] for name in names}
+        return StoredSecondLevel(
+            threshold=float(summary["threshold"]),
+            n_significant=int(np.count_nonzero(maps["thresholded"])),
+            finding=str(summary["finding"]),
+            clusters=clusters_frame(space, maps["thresholded"]),
+            files={"summary": Path(summary_file)},
+            space=space,
+            maps=maps,
+            methods=str(summary.get("methods", "")),
+            options=dict(summary["options"]),
+            notes=list(summary.get("notes", ())),
+        )

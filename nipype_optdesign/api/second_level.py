@@ -148,11 +148,9 @@ def second_level_of(
     level = _level(test.p_values, alpha, options.correction)
     passed = test.p_values <= level
     threshold = float(-special.ndtri(level / sides))
-    maps = (
-        {"F": test.statistic}
-        if test.effect is None
-        else {"effect": test.effect, "t": test.statistic}
-    )
+    maps = {"F": test.statistic}
+    if test.effect is not None:
+        maps = {"effect": test.effect, "t": test.statistic}
     maps.update(z=test.z, thresholded=np.where(passed, test.z, 0))
     kind = _kind(design, sides)
     correction = f"{_CORRECTIONS[options.correction]} {alpha:g}{', two-sided' * (sides == 2)}"
@@ -203,9 +201,8 @@ def _kind(design: GroupDesign | None, sides: int) -> str:
         return "a one-sample t test"
     group = design.question
     test = f"{'a t' if sides == 2 else 'an F'} test of {group.term if group.tested else 'the mean'}"
-    return (
-        test + f" ({group.sign})" * bool(group.sign) + group.adjusted + "," * bool(group.adjusted)
-    )
+    test += f" ({group.sign})" * bool(group.sign)
+    return test + f"{group.adjusted}," * bool(group.adjusted)
 
 
 def _read_effects(sources: list[Any], names: list[str]) -> tuple[Any, np.ndarray]:

@@ -185,9 +185,8 @@ class Comparison:
         else:
             found = f"The responses to {first} and {second} differ in {where}"
             nothing = f"No difference between {first} and {second} was found in {total}"
-        text = (found if count else nothing) + (
-            group.adjusted if group and not group.tested else ""
-        )
+        text = found if count else nothing
+        text += group.adjusted if group and not group.tested else ""
         size = len(set(group.subjects) if group else self.units)
         units = f"{size} {self.unit_kind.removesuffix('s' * (size == 1))}"
         if not self.errors_controlled:

@@ -127,13 +127,11 @@ class StoredComparison:
     def locations_table(self) -> dict[str, Any]:
         """Return columns with a row for each location, also for those that were left out."""
         fit = self.comparison
-        tested = {"p": fit.p_values, "evidence": fit.evidence}
+        untested = np.full(self.space.size, np.nan)
         columns = {
             "selected": fit.selected,
-            **{
-                name: np.full(self.space.size, np.nan) if v is None else v
-                for name, v in tested.items()
-            },
+            "p": untested if fit.p_values is None else fit.p_values,
+            "evidence": untested if fit.evidence is None else fit.evidence,
             "cluster": fit.clusters,
             "difference": fit.difference,
             "amplitude_difference": fit.amplitude_difference,

@@ -11,6 +11,8 @@ from nipype_optdesign.options.common import RunOptions
 from nipype_optdesign.options.lrmglm import LRMGLMOptions
 
 CHAIN = np.eye(24, k=1)
+#: Of 128 swaps, as version 0.1 counted them.
+RELEASED_COUNTS = XXX
 LAGS = np.arange(0, 30, 0.5)
 
 
@@ -114,12 +116,24 @@ def test_one_subjects_runs_are_the_units(study, model):
     np.testing.assert_array_equal(single.p_values_, model.p_values_)
 
 
-@pytest.mark.parametrize("count", [1, 5])
-def test_too_few_units_fall_back_on_the_papers_rule_and_say_so(study, count):
-    model = fit(study[0][:count], study[1][:count], options={"knot_spacing": 2})
-    assert model.p_values_ is None and not model.errors_controlled_
-    assert "NOT controlled" in model.comparison_.finding() and noted(model, "at least 6")
-    assert model.selected_[DIFFERING].all() and model.selected_.mean() <= 0.5
+@pytest.mark.parametrize("pooling", ["multiscale", "neighbours", "none"])
+@pytest.mark.parametrize(("count", "method"), [(1, "noise"), (2, "noise"), (5, "rotations")])
+def test_few_units_get_a_valid_test_that_says_whom_it_holds_for(study, count, method, pooling):
+    model = fit(study[0][:count], study[1][:count], options={"pooling": pooling})
+    result = model.comparison_
+    assert model.errors_controlled_ and (result.method, result.population) == (method, count > 2)
+    assert result.scope in result.finding() and (model.core_ <= model.selected_).all()
+    assert model.selected_[DIFFERING].sum() >= 4 and not model.selected_[~DIFFERING].any()
+
+
+def test_the_released_keyword_still_chooses_the_released_tests():
+    study = channel_study(height=1.25)
+    for keyword, pooling in ((True, "neighbours"), (False, "none")):
+        old = fit(*study, options={"pool_neighbours": keyword})
+        assert old.comparison_.pooling == pooling
+        np.testing.assert_array_equal(old.p_values_[:8] * 128, RELEASED_COUNTS[pooling])
+    with pytest.raises(InputError, match="disagree"):
+        fit(*study, options={"pool_neighbours": False, "pooling": "neighbours"})
 
 
 def test_given_penalties_and_separate_bases_are_the_published_model(study):
@@ -133,10 +147,10 @@ def test_what_undermines_a_result_is_said(study):
     runs, events = study
     stopped = fit(runs, events, options={"max_iter": 1})
     assert not stopped.converged_ and "did not converge" in stopped.comparison_.finding()
-    twice = fit([runs[1], *runs[1:]], [events[1], *events[1:]])
-    assert not twice.errors_controlled_ and noted(twice, "hold the same data")
+    with pytest.raises(InputError, match="Run 1 and Run 2 hold the same data"):
+        fit([runs[1], *runs[1:]], [events[1], *events[1:]])
     late = [table.replace(onset=table.onset + 4) for table in events]
-    assert noted(fit(runs, late), "near an end of --hrf-window")
+    assert noted(fit(runs, late), "near an end of hrf_window")
     early = fit(runs, late, options={"hrf_window": (-8, 24)})
     assert not early.notes_ and (early.selected_ == DIFFERING).all()
 

@@ -74,6 +74,36 @@ def test_summaries_alone_give_the_same_files(result, summary_files, tmp_path, no
         assert again.files[key].read_bytes() == result.files[key].read_bytes(), key
 
 
+def test_images_and_frames_need_no_files(study, result, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    images = [nib.Nifti1Image.from_bytes(nib.load(path).to_bytes()) for path in study.bold_files]
+    frames = [pd.read_table(path) for path in study.events_files]
+    found = compare_conditions(images, frames, nib.load(study.mask), compare=AB)
+    summaries = [summarize_run(*run) for run in zip(images, frames, strict=True)]
+    again = compare_conditions(summary_files=summaries, compare="A - B")
+    assert not list(tmp_path.iterdir()) and not found.files
+    for own in (found, again):
+        np.testing.assert_array_equal(own.image("p").dataobj, values(result.files["p_map"]))
+    assert found.image("selected").get_fdata().sum() == found.clusters.voxels.sum() == 12
+    assert found.image("hrf:B").shape == (5, 6, 4, 31) and len(found.subjects) == 8
+    assert len(repr(found).splitlines()) < 9 and len(repr(summaries[0])) < 200
+    assert "<table>" in found._repr_html_()
+    with pytest.raises(InputError, match="did you mean 'selected'"):
+        found.image("selcted")
+    assert found.save("out").files.keys() == result.files.keys()
+    with pytest.raises(InputError, match="exists"):
+        found.save("out")
+    assert read_summary(summaries[0].save("one")).summary.conditions == AB
+
+
+def test_summaries_that_wait_on_disk_leave_nothing(study, result, tmp_path, monkeypatch, no_figures):
+    monkeypatch.setattr("nipype_optdesign.api.lrmglm.compare._MAX_HELD_BYTES", 50_000)
+    files = (study.bold_files, study.events_files, study.mask)
+    found = compare_conditions(*files, compare=AB, output_dir=tmp_path / "out")
+    np.testing.assert_array_equal(found.comparison.p_values, result.comparison.p_values)
+    assert {*tmp_path.rglob("*")} == {*found.files.values(), tmp_path / "out"}
+
+
 def test_a_mask_narrows_summaries_and_nothing_may_differ(study, summary_files, tmp_path):
     truth = nib.load(study.truth_mask)
     nib.save(nib.Nifti1Image(3 - 3 * truth.get_fdata(), truth.affine), mask := tmp_path / "m.nii")
@@ -97,6 +127,12 @@ def test_a_saved_model_opens_under_any_name(result, tmp_path):
 def test_files_of_the_first_format_still_open(tmp_path, no_figures):
     model = load_comparison(STORED)
     assert model.comparison.selected.tolist() == [False, True, False]
+    stored = np.load(STORED / "model.npz")
+    assert model.finding == json.loads((STORED / "model.json").read_text())["finding"]
+    for name in set(stored) - {"affine"}:
+        np.testing.assert_array_equal(getattr(model.comparison, name), stored[name])
+    saved = model.save(tmp_path / "again")
+    assert load_comparison(saved.files["model_file"]).finding == model.finding
     assert read_summary(STORED / "summary.npz").summary.conditions == AB
     refit = compare_conditions(
         summary_files=STORED / "summary.npz", compare=AB, sparsity_weight=0, output_dir=tmp_path
@@ -105,13 +141,13 @@ def test_files_of_the_first_format_still_open(tmp_path, no_figures):
 
 
 def test_later_formats_are_refused(tmp_path):
-    header = {**json.loads((STORED / "model.json").read_text()), "format_version": 2}
+    header = {**json.loads((STORED / "model.json").read_text()), "format_version": 99}
     (tmp_path / "model.json").write_text(json.dumps(header))
-    with pytest.raises(InputError, match="format_version 2.*Upgrade"):
+    with pytest.raises(InputError, match="format_version 99.*Upgrade"):
         load_comparison(tmp_path)
-    header = json.dumps({"format": "run summary", "format_version": 2}).encode()
+    header = json.dumps({"format": "run summary", "format_version": 99}).encode()
     np.savez(tmp_path / "summary.npz", header=np.frombuffer(header, np.uint8))
-    with pytest.raises(InputError, match="format_version 2.*Upgrade"):
+    with pytest.raises(InputError, match="format_version 99.*Upgrade"):
         read_summary(tmp_path / "summary.npz")
 
 
@@ -162,6 +198,7 @@ def test_bad_input_is_refused_and_leaves_nothing(study, result, summary_files, t
     (cut := tmp_path / "cut.nii.gz").write_bytes(study.bold_files[0].read_bytes()[:5000])
     runs = {"bold_files": study.bold_files, "events_files": study.events_files}
     wide = summarize_run(other, study.events_files[0], output_dir=tmp_path / "s")
+    shutil.copy(summary_files[0], copy := tmp_path / "copy.npz")
     cases = {
         "other.nii is on another grid": {**runs, "bold_files": [*study.bold_files[1:], other]},
         "cut.nii.gz is truncated": {**runs, "bold_files": [*study.bold_files[1:], cut]},
@@ -170,8 +207,10 @@ def test_bad_input_is_refused_and_leaves_nothing(study, result, summary_files, t
         "either bold_files": {},
         "no runs": {"summary_files": []},
         "on another grid than sub-01": {"summary_files": [*summary_files, wide]},
-        "another --hrf-window": {"summary_files": summary_files, "hrf_window": (-4, 20)},
+        "another hrf_window": {"summary_files": summary_files, "hrf_window": (-4, 20)},
         "not a run summary": {"summary_files": [result.files["model_arrays"]]},
+        "given twice": {"summary_files": [*summary_files, summary_files[0]]},
+        "hold the same data": {"summary_files": [*summary_files, copy]},
         "exists": {**runs, "output_dir": result.files["report"].parent},
     }
     before = set(tmp_path.iterdir())

@@ -48,11 +48,22 @@ def compare_summaries(
     """
     units = "subjects" if design else options.units
     study = assemble_study(runs, subjects, options.compare, units, adjacency, within)
+    _check_independent(study.runs)
     if options.rank > study.basis.size:
         raise InputError(f"--rank {options.rank} exceeds the {study.basis.size} splines.")
     # Threads slow the many small products down, and would change their rounding.
     with threadpool_limits(1):
         return _compare(study, design, options, nprocs, progress)
+
+
+def _check_independent(runs: Sequence[RunSummary]) -> None:
+    seen: dict[str, int] = {}
+    for index, run in enumerate(runs):
+        if (earlier := seen.setdefault(run.fingerprint, index)) != index:
+            raise InputError(
+                f"{runs[earlier].name} and {run.name} hold the same data, whose evidence would "
+                "count twice. Leave one out."
+            )
 
 
 def _compare(

@@ -207,13 +207,7 @@ def usable_runs(
 def _check_alike(runs: Sequence[RunSummary]) -> None:
     first = runs[0]
     check_one_frame((run.name, run.space) for run in runs)
-    seen: dict[str, int] = {}
-    for index, run in enumerate(runs):
-        if (earlier := seen.setdefault(run.fingerprint, index)) != index:
-            raise InputError(
-                f"{runs[earlier].name} and {run.name} hold the same data, whose evidence would "
-                "count twice. Leave one out."
-            )
+    for run in runs:
         if not np.array_equal(run.basis.knots, first.basis.knots):
             raise InputError(
                 f"{run.name} and {first.name} were summarized with different --hrf-window or "

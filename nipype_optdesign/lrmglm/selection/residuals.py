@@ -62,6 +62,16 @@ class ResidualFlips:
 
         return maps
 
+    def t_map(self, values: np.ndarray) -> np.ndarray:
+        t = np.zeros(values.shape[1])
+        for pattern in self.patterns:
+            residuals, frame = pattern.residuals @ values[:, pattern.where], pattern.directions[0]
+            scores, dof = frame @ residuals, pattern.dof - len(frame)
+            left = np.square(residuals - frame.T @ scores).sum(axis=0)
+            size = scores[0] if len(frame) == 1 else np.linalg.norm(scores, axis=0)
+            t[pattern.where] = size * np.sqrt(dof / steadied(left, dof))
+        return t
+
 
 def _z(directions: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     count, rank, _ = directions.shape

@@ -96,7 +96,9 @@ def test_images_and_frames_need_no_files(study, result, tmp_path, monkeypatch):
     assert read_summary(summaries[0].save("one")).summary.conditions == AB
 
 
-def test_summaries_that_wait_on_disk_leave_nothing(study, result, tmp_path, monkeypatch, no_figures):
+def test_summaries_that_wait_on_disk_leave_nothing(
+    study, result, tmp_path, monkeypatch, no_figures
+):
     monkeypatch.setattr("nipype_optdesign.api.lrmglm.compare._MAX_HELD_BYTES", 50_000)
     files = (study.bold_files, study.events_files, study.mask)
     found = compare_conditions(*files, compare=AB, output_dir=tmp_path / "out")

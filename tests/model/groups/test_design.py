@@ -60,7 +60,9 @@ def test_three_levels_give_the_analysis_of_variance_or_a_chosen_contrast():
     np.testing.assert_allclose(chosen.effect, 2 * means[0] - means[1] - means[2])
 
 
-@pytest.mark.parametrize(("test", "column"), [(None, 0), ("group", 1), ("age", 2), ("age:group", 3)])
+@pytest.mark.parametrize(
+    ("test", "column"), [(None, 0), ("group", 1), ("age", 2), ("age:group", 3)]
+)
 def test_each_term_is_a_coefficient_of_the_centred_regression(test, column):
     values, group, age = noise(COUNT), PATIENT - PATIENT.mean(), TABLE.age - TABLE.age.mean()
     matrix = np.column_stack([np.ones(COUNT), group, age, group * age])

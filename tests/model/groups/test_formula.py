@@ -28,7 +28,12 @@ def test_the_mean_is_the_default_and_a_test_alone_is_its_own_model():
 
 @pytest.mark.parametrize(
     "text",
-    ["I(open('{0}', 'w'))", "{{open('{0}', 'w')}}", "C(open('{0}', 'w'))", "age + np.save('{0}', 1)"],
+    [
+        "I(open('{0}', 'w'))",
+        "{{open('{0}', 'w')}}",
+        "C(open('{0}', 'w'))",
+        "age + np.save('{0}', 1)",
+    ],
 )
 def test_a_formula_runs_no_code(text, tmp_path):
     for model, test in ((text, None), (None, text)):

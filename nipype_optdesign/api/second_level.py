@@ -11,14 +11,13 @@ from scipy import special
 from ..errors import InputError, collect_notes, listing, note, quoted, suggestion
 from ..io.atomic import check_output, staged
 from ..io.bids.sidecars import entities
-from ..io.images import read_volume
 from ..io.results.second_level import (
     EARLIER_MAPS,
     StoredSecondLevel,
     clusters_frame,
     write_second_level,
 )
-from ..io.spaces import Mask, paired_hemispheres
+from ..io.spaces import open_map, paired_hemispheres
 from ..io.text import StrPath, as_list, name_of
 from ..model.groups.design import GroupDesign
 from ..model.groups.parametric import parametric_test, variance_groups
@@ -209,8 +208,7 @@ def _read_effects(sources: list[Any], names: list[str]) -> tuple[Any, np.ndarray
     spaces, maps = [], []
     seen: dict[int, int] = {}
     for index, (source, name) in enumerate(zip(sources, names, strict=True)):
-        values, affine = read_volume(source, name)
-        frame = Mask(np.ones(values.shape, dtype=bool), affine)
+        values, frame = open_map(source, name)
         usable = np.isfinite(values) & (values != 0)
         spaces.append(frame.within(usable))
         maps.append(values[usable].astype(np.float32))

@@ -233,8 +233,9 @@ def test_haxby_faces_and_houses_agree_with_nilearn(shared_data, tmp_path, no_fig
     )
     earlier = [pd.read_table(path).eval("onset = onset - 5") for path in events]
     peer = FirstLevelModel(t_r=2.5, hrf_model="spm", mask_img=str(mask)).fit(bold, earlier)
-    selected = values(found.files["selection_mask"]) > 0
-    z = peer.compute_contrast("face - house").get_fdata()[selected]
+    selected, core = (values(found.files[key]) > 0 for key in ("selection_mask", "core_mask"))
+    z = peer.compute_contrast("face - house").get_fdata()
     assert found.comparison.errors_controlled and found.comparison.unit_kind == "runs"
-    assert selected.sum() >= 20 and np.mean(np.abs(z) > 3.1) >= 0.8
-    assert np.mean(values(found.files["amplitude_map"])[selected] * z > 0) >= 0.8
+    # Only the core claims to differ voxel by voxel.
+    assert selected.sum() >= 36 and core.sum() >= 20 and np.mean(np.abs(z[core]) > 3.1) >= 0.8
+    assert np.mean((values(found.files["amplitude_map"]) * z)[selected] > 0) >= 0.8

@@ -28,6 +28,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "load_comparison": ".api.lrmglm",
         "LowRankGLM": ".api.estimator",
         "simulate_study": ".api.simulate",
+        "simulate_space_study": ".api.simulate_spaces",
         "preprocess_run": ".api.preprocess.run",
         "simulate_raw_study": ".api.preprocess.simulation",
         "run_study": ".workflows.app",

@@ -17,7 +17,7 @@ MOVED = {
     "api.sequences_evaluate": "api.sequences.evaluation",
     "api.sequences_generate": "api.sequences.generation",
     "io.bids": "io.bids.discovery",
-    "io.lrmglm_model": "io.results.comparison",
+    "io.lrmglm_model": "api.lrmglm io.results.comparison",
     "lrmglm.estimator": "api.estimator",
     "lrmglm.summary": "lrmglm.fit.summary",
     "matrix.problem": "matrix.optimiser.problem",

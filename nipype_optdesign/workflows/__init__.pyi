@@ -3,7 +3,6 @@ import collections.abc
 import nipype.pipeline.engine.workflows
 import nipype_optdesign.io.bids.discovery
 import os
-import pathlib
 import typing
 from nipype_optdesign.io.bids.discovery import StudyRun as StudyRun
 
@@ -26,7 +25,7 @@ def init_design_wf(
     r"""Generate a design, score it, and make each run's optimal design matrix.
 
     ``options`` are those of :class:`GenerateDesign`. A ``contrast`` among them goes to the other
-    two steps as well, unless their own options give one.
+    two steps as well, unless their own options give one; so do the names of the modulators.
 
     Inputs
     ------
@@ -96,7 +95,7 @@ def init_participant_wf(
     name: str = "optdesign",
     preprocess: typing.Literal["auto", "none"] = "auto",
     preprocess_workflow: str | None = None,
-    mask: pathlib.Path | None = None,
+    mask: str | os.PathLike[str] | None = None,
     dummy_scans: int | None = None,
     ignore_slice_timing: bool = False,
     output_voxel_size: float = 3.0,
@@ -111,42 +110,49 @@ def init_participant_wf(
     confound_strategy: typing.Literal[
         "auto", "none", "motion", "simple", "scrubbing", "compcor"
     ] = "auto",
-    confounds: tuple[str, ...] = (),
+    confounds: str | collections.abc.Sequence[str] = (),
     fd_threshold: float | None = None,
     smoothing_fwhm: float | None = None,
     scaling: typing.Literal["percent", "none"] = "percent",
-    atlas: pathlib.Path | None = None,
-    surface: tuple[pathlib.Path, ...] = (),
-    contrast: tuple[str, ...] = (),
-    f_contrast: tuple[str, ...] = (),
-    modulators: tuple[str, ...] = (),
+    atlas: str | os.PathLike[str] | None = None,
+    surface: str | os.PathLike[str] | collections.abc.Sequence[str | os.PathLike[str]] = (),
+    contrast: str | collections.abc.Sequence[str] = (),
+    f_contrast: str | collections.abc.Sequence[str] = (),
+    modulators: str | collections.abc.Sequence[str] = (),
     hrf_family: typing.Literal[
         "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
     ] = "spm",
-    delay_range: tuple[float, float] | None = None,
+    delay_range: collections.abc.Sequence[float] | None = None,
     bias_weight: float | None = None,
-    extra_duration_range: tuple[float, float] | None = None,
-    peak_range: tuple[float, float] = (5.0, 8.0),
-    dispersion_range: tuple[float, float] = (0.8, 1.2),
-    undershoot_range: tuple[float, float] = (14.0, 18.0),
-    undershoot_ratio_range: tuple[float, float] = (0.05, 0.3),
-    hrf_table: pathlib.Path | None = None,
-    candidate_weights: tuple[float, ...] = (),
-    candidate_phi: tuple[float, ...] = (),
+    extra_duration_range: collections.abc.Sequence[float] | None = None,
+    peak_range: collections.abc.Sequence[float] = (5.0, 8.0),
+    dispersion_range: collections.abc.Sequence[float] = (0.8, 1.2),
+    undershoot_range: collections.abc.Sequence[float] = (14.0, 18.0),
+    undershoot_ratio_range: collections.abc.Sequence[float] = (0.05, 0.3),
+    hrf_table: str | os.PathLike[str] | None = None,
+    candidate_weights: float | collections.abc.Sequence[float] = (),
+    candidate_phi: float | collections.abc.Sequence[float] = (),
     n_candidates: int | None = None,
     drift: str = "cosine:128",
-    ar: tuple[float, ...] = (0.3,),
+    ar: float | collections.abc.Sequence[float] | None = None,
     solver: typing.Literal["sweep", "alpg"] = "sweep",
     seed: int = 0,
-    noise_model: typing.Literal["ols", "ar1", "ar2", "ar3", "ar4"] = "ar1",
+    threshold: typing.Literal["fdr", "bonferroni", "uncorrected"] = "fdr",
+    threshold_alpha: float | None = None,
+    noise_model: typing.Literal["auto", "ols", "ar1", "ar2", "ar3", "ar4"] = "auto",
     ar_correction: bool = False,
-    hrf_window: tuple[float, float] = (0.0, 30.0),
+    further_contrast: str | collections.abc.Sequence[str] = (),
+    hrf_window: collections.abc.Sequence[float] = (0.0, 30.0),
     knot_spacing: float = 1.0,
     ar_order: int = 2,
-    compare: tuple[str, str],
+    group_model: str | None = None,
+    group_test: str | None = None,
+    participants: str | os.PathLike[str] | None = None,
+    compare: str | collections.abc.Sequence[str],
+    pooling: typing.Literal["multiscale", "neighbours", "none"] = "multiscale",
     alpha: float = 0.05,
     n_permutations: int = 1024,
-    pool_neighbours: bool = True,
+    pool_neighbours: bool | None = None,
     units: typing.Literal["auto", "subjects", "runs"] = "auto",
     penalty_rule: typing.Literal["permutation", "paper"] = "permutation",
     rank: int = 2,
@@ -258,33 +264,53 @@ def init_participant_wf(
     drift
         Slow drift: cosine:SECONDS, poly:ORDER or none.
     ar
-        AR coefficients of the noise that the matrix is optimised for.
+        AR coefficients of the noise that the matrix is optimised for. Default: the run's own noise with
+        noise_model="auto", else 0.3.
     solver
         Solver of the spatial step: voxel by voxel, or the paper's slower ALPG.
     seed
         Seed of the random swaps.
+    threshold
+        How each subject's thresholded map allows for the number of locations.
+    threshold_alpha
+        The error rate of that map, two-sided. Default: 0.05, or 0.001 if uncorrected.
     noise_model
-        The noise model that is fitted in each voxel.
+        auto estimates the noise's spectrum in each location. The others are nilearn's models, whose z
+        is too large in real noise.
     ar_correction
-        Correct nilearn's AR estimates for the autocorrelation that fitting removes. Without this, z is
-        too large where a short run has many columns.
+        Correct the estimates of ar1 to ar4 for the autocorrelation that fitting removes, as auto always
+        does.
+    further_contrast
+        t contrasts to estimate first, without optimising the matrix for them.
     hrf_window
         Where the response starts and ends, in seconds from the onset; START may be negative.
     knot_spacing
         Seconds between the knots of the response's splines.
     ar_order
         Order of the autoregressive noise model, estimated for each run; 0 for no whitening.
+    group_model
+        Columns of the participants table, and session, as a formula: 'diagnosis * session + age'.
+        C(site) makes a factor of numbers.
+    group_test
+        The term to test: age, diagnosis:session or 'diagnosis[patient - control]'. Default: the mean,
+        adjusted for the model's terms.
+    participants
+        Table with participant_id and the model's columns, and session_id if they vary by session.
+        Default: the study's participants.tsv and sessions.tsv.
     compare
-        The two conditions; signed maps are A minus B.
+        Two conditions, for A minus B; one, against rest; or one contrast: 'A - (B + C)/2'.
+    pooling
+        How evidence is pooled in space: over several widths and over clusters, over a location's
+        neighbours, or not at all.
     alpha
         Chance that a study with no difference selects anything.
     n_permutations
         Swaps of the two conditions; all are tried where there are no more than this.
     pool_neighbours
-        Let a voxel's neighbours add to its evidence, each up to as much as its own.
+        Another way to say pooling="neighbours" or, if negated, pooling="none".
     units
-        What is swapped and weighs equally. auto is subjects, or the runs of a single subject. With
-        runs, the result holds for these subjects only.
+        What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of two with
+        six runs or more. With runs, the result holds for these subjects only.
     penalty_rule
         How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
     rank
@@ -317,7 +343,7 @@ def init_group_wf(
     name: str = "optdesign",
     preprocess: typing.Literal["auto", "none"] = "auto",
     preprocess_workflow: str | None = None,
-    mask: pathlib.Path | None = None,
+    mask: str | os.PathLike[str] | None = None,
     dummy_scans: int | None = None,
     ignore_slice_timing: bool = False,
     output_voxel_size: float = 3.0,
@@ -332,41 +358,48 @@ def init_group_wf(
     confound_strategy: typing.Literal[
         "auto", "none", "motion", "simple", "scrubbing", "compcor"
     ] = "auto",
-    confounds: tuple[str, ...] = (),
+    confounds: str | collections.abc.Sequence[str] = (),
     fd_threshold: float | None = None,
     smoothing_fwhm: float | None = None,
     scaling: typing.Literal["percent", "none"] = "percent",
-    atlas: pathlib.Path | None = None,
-    surface: tuple[pathlib.Path, ...] = (),
-    contrast: tuple[str, ...] = (),
-    f_contrast: tuple[str, ...] = (),
-    modulators: tuple[str, ...] = (),
+    atlas: str | os.PathLike[str] | None = None,
+    surface: str | os.PathLike[str] | collections.abc.Sequence[str | os.PathLike[str]] = (),
+    contrast: str | collections.abc.Sequence[str] = (),
+    f_contrast: str | collections.abc.Sequence[str] = (),
+    modulators: str | collections.abc.Sequence[str] = (),
     hrf_family: typing.Literal[
         "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
     ] = "spm",
-    delay_range: tuple[float, float] | None = None,
+    delay_range: collections.abc.Sequence[float] | None = None,
     bias_weight: float | None = None,
-    extra_duration_range: tuple[float, float] | None = None,
-    peak_range: tuple[float, float] = (5.0, 8.0),
-    dispersion_range: tuple[float, float] = (0.8, 1.2),
-    undershoot_range: tuple[float, float] = (14.0, 18.0),
-    undershoot_ratio_range: tuple[float, float] = (0.05, 0.3),
-    hrf_table: pathlib.Path | None = None,
-    candidate_weights: tuple[float, ...] = (),
-    candidate_phi: tuple[float, ...] = (),
+    extra_duration_range: collections.abc.Sequence[float] | None = None,
+    peak_range: collections.abc.Sequence[float] = (5.0, 8.0),
+    dispersion_range: collections.abc.Sequence[float] = (0.8, 1.2),
+    undershoot_range: collections.abc.Sequence[float] = (14.0, 18.0),
+    undershoot_ratio_range: collections.abc.Sequence[float] = (0.05, 0.3),
+    hrf_table: str | os.PathLike[str] | None = None,
+    candidate_weights: float | collections.abc.Sequence[float] = (),
+    candidate_phi: float | collections.abc.Sequence[float] = (),
     n_candidates: int | None = None,
     drift: str = "cosine:128",
-    ar: tuple[float, ...] = (0.3,),
+    ar: float | collections.abc.Sequence[float] | None = None,
     solver: typing.Literal["sweep", "alpg"] = "sweep",
     seed: int = 0,
-    noise_model: typing.Literal["ols", "ar1", "ar2", "ar3", "ar4"] = "ar1",
+    threshold: typing.Literal["fdr", "bonferroni", "uncorrected"] = "fdr",
+    threshold_alpha: float | None = None,
+    noise_model: typing.Literal["auto", "ols", "ar1", "ar2", "ar3", "ar4"] = "auto",
     ar_correction: bool = False,
-    hrf_window: tuple[float, float] = (0.0, 30.0),
+    further_contrast: str | collections.abc.Sequence[str] = (),
+    hrf_window: collections.abc.Sequence[float] = (0.0, 30.0),
     knot_spacing: float = 1.0,
     ar_order: int = 2,
+    group_model: str | None = None,
+    group_test: str | None = None,
+    participants: str | os.PathLike[str] | None = None,
+    pooling: typing.Literal["multiscale", "neighbours", "none"] = "multiscale",
     alpha: float = 0.05,
     n_permutations: int = 1024,
-    pool_neighbours: bool = True,
+    pool_neighbours: bool | None = None,
     units: typing.Literal["auto", "subjects", "runs"] = "auto",
     penalty_rule: typing.Literal["permutation", "paper"] = "permutation",
     rank: int = 2,
@@ -478,31 +511,51 @@ def init_group_wf(
     drift
         Slow drift: cosine:SECONDS, poly:ORDER or none.
     ar
-        AR coefficients of the noise that the matrix is optimised for.
+        AR coefficients of the noise that the matrix is optimised for. Default: the run's own noise with
+        noise_model="auto", else 0.3.
     solver
         Solver of the spatial step: voxel by voxel, or the paper's slower ALPG.
     seed
         Seed of the random swaps.
+    threshold
+        How each subject's thresholded map allows for the number of locations.
+    threshold_alpha
+        The error rate of that map, two-sided. Default: 0.05, or 0.001 if uncorrected.
     noise_model
-        The noise model that is fitted in each voxel.
+        auto estimates the noise's spectrum in each location. The others are nilearn's models, whose z
+        is too large in real noise.
     ar_correction
-        Correct nilearn's AR estimates for the autocorrelation that fitting removes. Without this, z is
-        too large where a short run has many columns.
+        Correct the estimates of ar1 to ar4 for the autocorrelation that fitting removes, as auto always
+        does.
+    further_contrast
+        t contrasts to estimate first, without optimising the matrix for them.
     hrf_window
         Where the response starts and ends, in seconds from the onset; START may be negative.
     knot_spacing
         Seconds between the knots of the response's splines.
     ar_order
         Order of the autoregressive noise model, estimated for each run; 0 for no whitening.
+    group_model
+        Columns of the participants table, and session, as a formula: 'diagnosis * session + age'.
+        C(site) makes a factor of numbers.
+    group_test
+        The term to test: age, diagnosis:session or 'diagnosis[patient - control]'. Default: the mean,
+        adjusted for the model's terms.
+    participants
+        Table with participant_id and the model's columns, and session_id if they vary by session.
+        Default: the study's participants.tsv and sessions.tsv.
+    pooling
+        How evidence is pooled in space: over several widths and over clusters, over a location's
+        neighbours, or not at all.
     alpha
         Chance that a study with no difference selects anything.
     n_permutations
         Swaps of the two conditions; all are tried where there are no more than this.
     pool_neighbours
-        Let a voxel's neighbours add to its evidence, each up to as much as its own.
+        Another way to say pooling="neighbours" or, if negated, pooling="none".
     units
-        What is swapped and weighs equally. auto is subjects, or the runs of a single subject. With
-        runs, the result holds for these subjects only.
+        What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of two with
+        six runs or more. With runs, the result holds for these subjects only.
     penalty_rule
         How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
     rank
@@ -529,11 +582,11 @@ def init_group_wf(
 def study_runs(
     bids_dir: str | os.PathLike[str],
     *,
-    participant_label: tuple[str, ...] = (),
-    session_label: tuple[str, ...] = (),
-    task: tuple[str, ...] = (),
-    bids_filter_file: pathlib.Path | None = None,
-    derivatives: pathlib.Path | None = None,
+    participant_label: str | collections.abc.Sequence[str] = (),
+    session_label: str | collections.abc.Sequence[str] = (),
+    task: str | collections.abc.Sequence[str] = (),
+    bids_filter_file: str | os.PathLike[str] | None = None,
+    derivatives: str | os.PathLike[str] | None = None,
     ignore_derivatives: bool = False,
     space: str | None = None,
     resolution: str | None = None,

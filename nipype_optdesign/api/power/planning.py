@@ -12,6 +12,7 @@ from ...io.atomic import check_output
 from ...io.confounds import read_confounds
 from ...io.text import StrPath
 from ...io.timing.sources import read_runs
+from ...matrix.run_design import design_run
 from ...model import HRF, Contrast, Events, parse_contrast, regressors, spm_hrf
 from ...model.regressors import event_response
 from ...options.calls import public_call
@@ -27,7 +28,7 @@ from ...sequences.assessment.power import (
     within_variance,
 )
 from ...sequences.experiment.trials import one_each
-from ..matrix.run import check_missing, design_for
+from ..matrix.run import check_missing, model_for, naming
 from .pilot import with_pilot
 from .result import NAMES, PowerAnalysis
 
@@ -106,7 +107,9 @@ def _precisions(
     for (name, events), n_scans in zip(named, lengths, strict=True):
         events.check_timing(n_scans * options.tr, name)
         times = options.tr * np.arange(n_scans)
-        design = design_for(events, times, read_confounds(None, n_scans), model, name)
+        run = model_for(events, times, read_confounds(None, n_scans), model, name)
+        with naming(name):
+            design = design_run(run, model)
         missing.append(design.missing)
         found.append(RunPrecision(0.0, np.zeros(len(_DELAYS))))
         if design.hypotheses:

@@ -1,33 +1,47 @@
 """The files that a call reads without being given them. A cache must watch these too."""
 
 import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..io.bids.sidecars import inherited
-from ..io.names import run_stem
+from .. import __version__
+from ..io.participants import participant_files
+from ..io.spaces import source_files
+from ..options.common import RunOptions
 
-#: Larger files are images, which are judged by their size and time, as Nipype judges them.
-_MAX_HASHED_BYTES = 5_000_000
+#: Series are judged by their size and time, as Nipype judges files; all else by its content.
+_SERIES = ("_bold.nii", "_bold.nii.gz", ".dtseries.nii", "_bold.func.gii", ".snirf")
+_MAX_HASHED_BYTES = 20_000_000
 
 
 def companions(given: Mapping[str, Sequence[Any] | None]) -> list[Path]:
     """The existing companions of a call's arguments, each of which is given as a list."""
 
     def paths(name: str) -> list[Path]:
-        return [Path(path) for key in (name, f"{name}s") for path in given.get(key) or ()]
+        return [Path(path) for key in (name, f"{name}s") for path in given.get(key) or () if path]
 
+    options = RunOptions(atlas=next(iter(paths("atlas")), None))
     found = [path.with_suffix(".json") for path in paths("confounds_file")]
-    for path in paths("bold_file"):
-        found += inherited(path, "bold.json")
-        found.append(path.with_name(f"{run_stem(path)}.json"))
-    return [path for path in found if path.is_file()]
+    found += [file for path in paths("bold_file") for file in source_files(path, options)[1:]]
+    found += [file for path in paths("participant") for file in participant_files(path)]
+    return [path for path in dict.fromkeys(found) if path.is_file()]
 
 
 def fingerprint(path: Path) -> str:
     """Text that changes when the file does."""
     stat = path.stat()
-    if stat.st_size > _MAX_HASHED_BYTES:
+    if path.name.endswith(_SERIES) or stat.st_size > _MAX_HASHED_BYTES:
         return f"{stat.st_size}-{stat.st_mtime_ns}"
     return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def digest(*parts: Any) -> str:
+    """A short name for ``parts`` and our version, in which a path stands for its fingerprint."""
+
+    def content(path: Path) -> str | None:
+        return fingerprint(path) if path.is_file() else None
+
+    text = json.dumps([__version__, *parts], sort_keys=True, default=content)
+    return hashlib.sha256(text.encode()).hexdigest()[:12]

@@ -3,19 +3,41 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
-from ..options.app import GROUPS
+from ..errors import InputError
+from ..options.app import GROUPS, names
 from ..progress import Progress
 from .parser import Parser, add_options, given
 from .terminal import execute
 
+#: --help shows these first.
+_EVERYDAY = {
+    *("participant_label", "task", "space", "atlas", "confound_strategy"),
+    *("contrast", "compare", "group_model", "group_test", "nprocs", "slurm"),
+}
+
+
+class _AppParser(Parser):
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """``--compare`` takes one word or two, also where the three arguments come after it."""
+        (compare,) = (action for action in self._actions if action.dest == "compare")
+        errors = []
+        for count in ("+", 2, 1):
+            compare.nargs = count
+            try:
+                return super().parse_args(args, namespace)
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
 
 def build_parser() -> Parser:
-    parser = Parser(
+    parser = _AppParser(
         prog="optdesign-bids",
         usage="%(prog)s BIDS_DIR OUT_DIR participant [--contrast 'A - B'] [options]\n"
-        "       %(prog)s BIDS_DIR OUT_DIR group --compare A B [options]",
+        "       %(prog)s BIDS_DIR OUT_DIR group --compare A B [--group-model FORMULA] [options]",
         description="Analyse a BIDS study: each subject with an optimal design matrix, or the "
         "group with the LRMGLM. A rerun resumes, and replaces only its own outputs.",
     )
@@ -30,8 +52,11 @@ def build_parser() -> Parser:
     parser.add_argument(
         "--overwrite", action="store_true", help="Also replace outputs that you have edited."
     )
+    everyday = parser.add_argument_group("Everyday options")
     for title, options, hidden in GROUPS:
-        add_options(parser.add_argument_group(title), options, underscores=True, skip=hidden)
+        add_options(everyday, options, underscores=True, skip=hidden | (names(options) - _EVERYDAY))
+        rest = parser.add_argument_group(title)
+        add_options(rest, options, underscores=True, skip=hidden | _EVERYDAY)
     parser.add_argument(
         "--random-seed",
         "--random_seed",

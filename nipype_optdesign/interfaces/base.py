@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from contextvars import Context
 from pathlib import Path
@@ -12,8 +13,10 @@ from typing import Any
 
 from nipype.interfaces.base import (
     BaseInterfaceInputSpec,
+    Directory,
     File,
     InputMultiObject,
+    OutputMultiObject,
     SimpleInterface,
     isdefined,
     traits,
@@ -56,7 +59,7 @@ class _Several(InputMultiObject):
         return super().validate(owner, name, list(value) if isinstance(value, tuple) else value)
 
 
-def thread_traits() -> dict[str, Any]:
+def _thread_traits() -> dict[str, Any]:
     """The scheduler reads and sets ``num_threads``, so ``nprocs`` is kept equal to it."""
 
     def follow(name: str) -> Any:
@@ -74,6 +77,8 @@ def _trait(item: Option) -> Any:
     def one(**details: Any) -> Any:
         if item.choices:
             return traits.Enum(*item.choices, **details)
+        if item.name == "participants":  # a table, or the BIDS folder
+            return traits.Either(File(exists=True), Directory(exists=True), **details)
         if item.kind is Path:
             return File(exists=True, **details)
         # Nipype would otherwise hash a file that happens to share a condition's name.
@@ -91,6 +96,25 @@ def files(desc: str, **details: Any) -> Any:
     """An input of one or more files, which may be lists of files, as a join or MapNode gives."""
     either = traits.Either(File(exists=True), traits.List(File(exists=True)))
     return InputMultiObject(either, desc=desc, **details)
+
+
+def map_output(desc: str) -> Any:
+    """An output of one map: a file, or for GIFTI a list of the left and the right."""
+    return OutputMultiObject(File(exists=True), desc=desc)
+
+
+def by_map(written: Mapping[str, Path]) -> dict[str, list[str]]:
+    """A result's files, with each right hemisphere's after its left."""
+    found: dict[str, list[str]] = {}
+    for key, path in written.items():
+        left = key.removesuffix(":right")
+        found.setdefault(left if left in found else key, []).append(str(path))
+    return found
+
+
+def labels(desc: str) -> Any:
+    """An input of subjects' or sessions' labels."""
+    return traits.List(traits.Either(traits.Str, traits.Int, None), hash_files=False, desc=desc)
 
 
 def flat(value: Any) -> list[Any] | None:
@@ -115,14 +139,14 @@ class InputSpec(BaseInterfaceInputSpec):
         return [*listed, ("also_read", seen)], digest
 
 
-def input_spec(options: type[Options]) -> Any:
+def input_spec(options: type[Options], threaded: bool = False) -> Any:
     """A base for an input spec, with a trait for each option; unset ones keep their defaults.
 
     Assign it to a name annotated ``Any``, and derive the interface's spec from that name.
     """
     members = {item.name: _trait(item) for item in declared(options)}
-    if "nprocs" in members:
-        members |= thread_traits()
+    if threaded or "nprocs" in members:
+        members |= _thread_traits()
     return type(BaseInterfaceInputSpec)(f"_{options.__name__}Spec", (InputSpec,), members)
 
 

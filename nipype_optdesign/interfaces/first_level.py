@@ -8,15 +8,15 @@ from nipype.interfaces.base import (
     traits,
 )
 
-from ..options.matrix import FirstLevelOptions
+from ..options.matrix import FirstLevelOptions, ThresholdOptions
 from .base import (
-    InputSpec,
     Interface,
     files,
     flat,
     given,
     input_spec,
     lasting_folder,
+    map_output,
     optional,
     sinkable,
 )
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ..api.first_level.fitting import FirstLevelResult
 
 _Options: Any = input_spec(FirstLevelOptions)
+_Thresholds: Any = input_spec(ThresholdOptions)
 
 
 def _maps(desc: str) -> Any:
@@ -38,27 +39,39 @@ class _MapsOutputSpec(TraitedSpec):
     t_maps = _maps("Each t contrast's statistic.")
     f_maps = _maps("Each F contrast's statistic.")
     z_maps = _maps("z for each of contrast_names.")
-    stat_maps = _maps("All of these maps.")
-    run_files = _maps("The images that CombineRuns reads beside summary_file.")
-    mask_file = File(exists=True, desc="The voxels that were fitted.")
+    detection_maps = _maps("Each t contrast's best evidence over the candidate responses, as z.")
+    delay_maps = _maps("The delay of that response, in seconds.")
+    thresholded_maps = _maps("For each of contrast_names, the evidence that passes the threshold.")
+    cluster_files = _maps("The clusters of each thresholded map.")
+    out_files = _maps("Every map and table, and the mask.")
+    stat_maps = _maps("All the statistical maps.")
+    run_files = _maps("What CombineRuns reads beside summary_file.")
+    mask_file = map_output("The locations that were fitted.")
     summary_file = File(exists=True, desc="Contrasts, notes and methods, as JSON.")
     report_file = File(exists=True, desc="A self-contained HTML report.")
     finding = traits.Str(desc="The first contrast's result in one line.")
 
 
 def _outputs(result: "FirstLevelResult") -> dict[str, Any]:
+    def whole(path: Any) -> list[str]:
+        """A map's file, or its two hemispheres'."""
+        right = path.with_name(path.name.replace("hemi-L_", "hemi-R_", 1))
+        return list(dict.fromkeys(str(file) for file in (path, right) if file in result.files))
+
     maps = result.maps.values()
     outputs: dict[str, Any] = {
-        f"{stat.lower()}_maps": [str(own[stat]) for own in maps if stat in own]
-        for stat in ("effect", "variance", "t", "F", "z")
+        f"{stat.lower()}_maps": [file for own in maps if stat in own for file in whole(own[stat])]
+        for stat in ("effect", "variance", "t", "F", "z", "detection", "delay", "thresholded")
     }
     if result.report_file:
         outputs["report_file"] = str(result.report_file)
     return outputs | {
         "contrast_names": list(result.maps),
-        "stat_maps": [str(path) for own in maps for path in own.values()],
-        "run_files": sorted(map(str, result.summary_file.parent.glob("*.nii.gz"))),
-        "mask_file": str(result.mask_file),
+        "stat_maps": [file for own in maps for path in own.values() for file in whole(path)],
+        "cluster_files": list(map(str, result.cluster_files.values())),
+        "out_files": list(map(str, result.files)),
+        "run_files": list(map(str, result.run_files)),
+        "mask_file": whole(result.mask_file),
         "summary_file": str(result.summary_file),
         "finding": result.finding,
     }
@@ -66,7 +79,7 @@ def _outputs(result: "FirstLevelResult") -> dict[str, Any]:
 
 class _FirstLevelGLMInputSpec(_Options):
     bold_files = files("One subject's runs.", mandatory=True)
-    events_files = files("BIDS events for each run, or one file for all.", mandatory=True)
+    events_files = files("BIDS events for each run, or one file for all. SNIRF may hold its own.")
     mask_file = File(exists=True, desc="The voxels to fit. Default: all that are not dark.")
     confounds_files = files("A confounds table for each run.")
 
@@ -76,7 +89,7 @@ class _FirstLevelGLMOutputSpec(_MapsOutputSpec):
 
 
 class FirstLevelGLM(Interface):
-    """nilearn's first-level GLM with the optimal design matrix; runs are fixed effects."""
+    """The first-level GLM with the optimal design matrix; runs are fixed effects."""
 
     input_spec = _FirstLevelGLMInputSpec
     output_spec = _FirstLevelGLMOutputSpec
@@ -99,7 +112,7 @@ class FirstLevelGLM(Interface):
         return runtime
 
 
-class _CombineRunsInputSpec(InputSpec):
+class _CombineRunsInputSpec(_Thresholds):
     summary_files = files("The summary_file of each FirstLevelGLM.", mandatory=True)
     run_files = traits.Any(desc="Not needed: these files stay beside each summary_file.")
     report = traits.Bool(True, usedefault=True, desc="Write report.html.")
@@ -119,6 +132,7 @@ class CombineRuns(Interface):
             output_dir=lasting_folder(runtime),
             overwrite=True,
             report=self.inputs.report,
+            **given(self.inputs, ThresholdOptions),
         )
         self._results = _outputs(result)
         return runtime

@@ -6,10 +6,21 @@ from nipype.interfaces.base import File, TraitedSpec, traits
 from nipype.utils.filemanip import related_filetype_sets
 
 from ..options.lrmglm import LRMGLMOptions, SummaryOptions
-from .base import Interface, files, flat, given, input_spec, optional
+from .base import (
+    Interface,
+    by_map,
+    files,
+    flat,
+    given,
+    input_spec,
+    labels,
+    map_output,
+    optional,
+    threads,
+)
 
 _SummaryOptions: Any = input_spec(SummaryOptions)
-_LRMGLMOptions: Any = input_spec(LRMGLMOptions)
+_LRMGLMOptions: Any = input_spec(LRMGLMOptions, threaded=True)
 _MASK = "The voxels to analyse; by default those that carry a signal."
 
 # As with Analyze's .hdr and .img, Nipype then keeps and copies a model's two files together.
@@ -18,7 +29,7 @@ related_filetype_sets.append((".json", ".npz"))
 
 class _SummarizeRunInputSpec(_SummaryOptions):
     bold_file = File(exists=True, mandatory=True, desc="A preprocessed run.")
-    events_file = File(exists=True, mandatory=True, desc="Its events.")
+    events_file = File(exists=True, desc="Its events; a SNIRF file may hold its own.")
     mask_file = traits.Either(None, File(exists=True), desc=_MASK)
     confounds_file = traits.Either(None, File(exists=True), desc="Its confounds table.")
 
@@ -39,7 +50,7 @@ class SummarizeRun(Interface):
         inputs = self.inputs
         path = summarize_run(
             inputs.bold_file,
-            inputs.events_file,
+            optional(inputs.events_file),
             optional(inputs.mask_file),
             optional(inputs.confounds_file),
             output_dir=runtime.cwd,
@@ -50,24 +61,26 @@ class SummarizeRun(Interface):
 
 
 class _LRMGLMInputSpec(_LRMGLMOptions):
-    bold_files = files("Preprocessed runs on one grid.")
+    bold_files = files("Preprocessed runs in one space.")
     events_files = files("One a run, or one for all.")
     confounds_files = files("A confounds table a run.")
     mask_file = traits.Either(None, File(exists=True), desc=_MASK)
     summary_files = files("In place of the runs.")
-    subjects = traits.List(
-        traits.Either(traits.Str, traits.Int),
-        hash_files=False,
-        desc="A label a run. Default: the sub- of each file's name, or else one subject a run.",
+    subjects = labels(
+        "A label a run. Default: the sub- of each file's name, or else one subject a run."
     )
+    sessions = labels("A label a run. Default: the ses- of each file's name.")
 
 
 class _LRMGLMOutputSpec(TraitedSpec):
-    selection_mask = File(exists=True, desc="Where the two responses differ.")
-    difference_map = File(exists=True, desc="The widest gap between the two responses.")
-    amplitude_map = File(exists=True, desc="The first's peak less the second's.")
-    latency_map = File(exists=True, desc="The first's time to peak less the second's.")
-    p_map = File(exists=True, desc="Corrected p values; unset where no swap test was made.")
+    selection_mask = map_output("Where the responses differ.")
+    core_mask = map_output("The part of it that passes with no pooling.")
+    difference_map = map_output("The widest gap between the two responses.")
+    amplitude_map = map_output("The first's peak less the second's.")
+    latency_map = map_output("The first's time to peak less the second's.")
+    p_map = map_output("Corrected p values; unset where no test was made.")
+    subjects_table = File(exists=True, desc="Each subject's values in each cluster.")
+    locations_table = File(exists=True, desc="A row for each parcel or channel.")
     cluster_table = File(exists=True, desc="Each cluster's size, peak and differences.")
     hrf_files = traits.List(File(exists=True), desc="Each condition's HRF, the compared first.")
     model_file = File(exists=True, desc="The saved model, for load_comparison.")
@@ -75,13 +88,13 @@ class _LRMGLMOutputSpec(TraitedSpec):
     report = File(exists=True, desc="A self-contained HTML report.")
     out_files = traits.List(File(exists=True), desc="Every file written.")
     finding = traits.Str(desc="The result in a sentence or two.")
-    n_selected = traits.Int(desc="The number of selected voxels.")
+    n_selected = traits.Int(desc="The number of selected locations.")
     errors_controlled = traits.Bool(desc="Whether the selection has family-wise error control.")
     converged = traits.Bool(desc="Whether the fit converged.")
 
 
 class LRMGLM(Interface):
-    """Find where two conditions evoke different responses (Zhang et al., 2018).
+    """Find where responses differ between conditions, groups or sessions (Zhang et al., 2018).
 
     Give ``bold_files`` and ``events_files``, or the ``summary_files`` of :class:`SummarizeRun`.
     """
@@ -99,16 +112,17 @@ class LRMGLM(Interface):
             optional(inputs.mask_file),
             summary_files=flat(inputs.summary_files),
             subjects=optional(inputs.subjects),
+            sessions=optional(inputs.sessions),
+            nprocs=threads(inputs),
             confounds_files=flat(inputs.confounds_files),
             output_dir=runtime.cwd,
             **given(inputs, LRMGLMOptions),
         )
-        written = {key: str(path) for key, path in result.files.items()}
-        offered = self.output_spec().trait_names()
+        written, offered = by_map(result.files), self.output_spec().trait_names()
         self._results.update(
-            {key: path for key, path in written.items() if key in offered},
-            hrf_files=[path for key, path in written.items() if key.startswith("hrf:")],
-            out_files=list(written.values()),
+            {key: own if own[1:] else own[0] for key, own in written.items() if key in offered},
+            hrf_files=flat([own for key, own in written.items() if key.startswith("hrf:")]),
+            out_files=flat(list(written.values())),
             finding=result.finding,
             n_selected=result.n_selected,
             errors_controlled=result.comparison.errors_controlled,

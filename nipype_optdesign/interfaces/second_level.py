@@ -5,8 +5,8 @@ from typing import Any
 from nipype.interfaces.base import File, TraitedSpec, traits
 
 from ..errors import InputError
-from ..options.study import SecondLevelOptions
-from .base import Interface, files, given, input_spec, optional
+from ..options.second_level import SecondLevelOptions
+from .base import Interface, by_map, files, flat, given, input_spec, labels, map_output, optional
 
 _Options: Any = input_spec(SecondLevelOptions)
 
@@ -14,13 +14,17 @@ _Options: Any = input_spec(SecondLevelOptions)
 class _SecondLevelGLMInputSpec(_Options):
     effect_files = files("One map a subject, or each subject's effect_maps.", mandatory=True)
     contrast_index = traits.Int(desc="Which of each subject's maps to test, counting from 0.")
+    subjects = labels("A label a map. Default: the sub- of each file's name.")
+    sessions = labels("A label a map. Default: the ses- of each file's name.")
 
 
 class _SecondLevelGLMOutputSpec(TraitedSpec):
-    effect_map = File(exists=True, desc="The mean effect.")
-    t_map = File(exists=True, desc="The t statistic.")
-    z_map = File(exists=True, desc="The z statistic.")
-    thresholded_map = File(exists=True, desc="z where it passes the corrected threshold.")
+    effect_map = map_output("The mean effect, or that of the tested term.")
+    t_map = map_output("The t statistic.")
+    f_map = map_output("The F statistic, in place of those two, for a term of several columns.")
+    z_map = map_output("The z statistic.")
+    thresholded_map = map_output("z where it passes the corrected threshold.")
+    out_files = traits.List(File(exists=True), desc="Every file written.")
     cluster_table = File(exists=True, desc="Each cluster's peak and volume.")
     summary_file = File(exists=True, desc="The finding and the threshold, as JSON.")
     finding = traits.Str(desc="The result in one line.")
@@ -28,7 +32,11 @@ class _SecondLevelGLMOutputSpec(TraitedSpec):
 
 def _one_each(inputs: Any) -> list[str]:
     """A subject's maps of several contrasts must not pass for several subjects."""
-    maps = [own if isinstance(own, list) else [own] for own in inputs.effect_files]
+    from ..io.spaces import paired_hemispheres
+
+    nested = any(isinstance(own, list) for own in inputs.effect_files)
+    groups = inputs.effect_files if nested else paired_hemispheres(inputs.effect_files)
+    maps = [paired_hemispheres(flat(own) or []) for own in groups]
     counts, index = sorted({len(own) for own in maps}), optional(inputs.contrast_index)
     if len(counts) > 1:
         raise InputError(
@@ -44,7 +52,7 @@ def _one_each(inputs: Any) -> list[str]:
 
 
 class SecondLevelGLM(Interface):
-    """A one-sample test of first-level effects, with a corrected threshold."""
+    """A test of first-level effects over subjects, with a corrected threshold."""
 
     input_spec = _SecondLevelGLMInputSpec
     output_spec = _SecondLevelGLMOutputSpec
@@ -52,10 +60,18 @@ class SecondLevelGLM(Interface):
     def _run_interface(self, runtime: Any) -> Any:
         from ..api.second_level import second_level
 
-        options = given(self.inputs, SecondLevelOptions)
-        result = second_level(_one_each(self.inputs), output_dir=runtime.cwd, **options)
+        inputs = self.inputs
+        result = second_level(
+            _one_each(inputs),
+            subjects=optional(inputs.subjects),
+            sessions=optional(inputs.sessions),
+            output_dir=runtime.cwd,
+            **given(inputs, SecondLevelOptions),
+        )
         names = {"clusters": "cluster_table", "summary": "summary_file"}
-        for key, path in result.files.items():
-            self._results[names.get(key, f"{key}_map")] = str(path)
-        self._results["finding"] = result.finding
+        written, offered = by_map(result.files), self.output_spec().trait_names()
+        for key, own in written.items():
+            if (name := names.get(key, f"{key.lower()}_map")) in offered:
+                self._results[name] = own if own[1:] else own[0]
+        self._results.update(finding=result.finding, out_files=flat(list(written.values())))
         return runtime

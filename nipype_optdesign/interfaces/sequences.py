@@ -37,6 +37,10 @@ class _GenerateDesignOutputSpec(TraitedSpec):
     sidecar_files = _files("The events' JSON sidecars.")
     fsl_files = _files("FSL three-column files, for each run and condition.")
     afni_files = _files("AFNI timing files, for each condition.")
+    afni_scripts = _files("A 3dDeconvolve command for each subject.")
+    support_files = _files(
+        "What those scripts read, and the names of the timing files' conditions."
+    )
     psychopy_files = _files("PsychoPy conditions files, for each run.")
     subject_info = traits.List(
         traits.Instance(Bunch),
@@ -64,14 +68,15 @@ class GenerateDesign(Interface):
         design = generate(
             optional(self.inputs.spec), output_dir=runtime.cwd, overwrite=True, **options
         )
-        for name in ("events", "sidecar", "fsl", "afni", "psychopy"):
+        for name in ("events", "sidecar", "fsl", "afni", "psychopy", "support"):
             self._results[f"{name}_files"] = list(map(str, getattr(design, f"{name}_files")))
         for name in ("spec_file", "summary_file", "report"):
             self._results[name] = str(getattr(design, name))
         self._results.update(
             subject_info=[_bunch(fields) for fields in design.subject_info],
             n_scans=design.n_scans,
-            modulators=list(getattr(design, "modulators", ())),
+            modulators=list(design.modulators),
+            afni_scripts=list(map(str, design.afni_scripts)),
             tr=design.tr,
             value=design.value,
         )

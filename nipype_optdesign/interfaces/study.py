@@ -1,4 +1,4 @@
-"""The last nodes of the study workflows: naming the results, and putting them in place."""
+"""Nodes that only the study workflows use: stored effects, and naming and placing results."""
 
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,75 @@ from nipype.interfaces.base import (
     traits,
 )
 
-from .base import Interface, optional
+from ..options.matrix import FirstLevelOptions
+from ..options.second_level import SecondLevelOptions
+from .base import Interface, given, input_spec, labels, optional
+
+_FirstLevelOptions: Any = input_spec(FirstLevelOptions)
+_SecondLevelOptions: Any = input_spec(SecondLevelOptions)
+
+
+class _RunEffectsInputSpec(_FirstLevelOptions):
+    bold_file = File(exists=True, mandatory=True)
+    events_file = File(exists=True)
+    mask_file = traits.Either(None, File(exists=True))
+    confounds_file = traits.Either(None, File(exists=True))
+
+
+class _RunEffectsOutputSpec(TraitedSpec):
+    effects_file = File(exists=True, desc="Each condition's first-level effect.")
+
+
+class RunEffects(Interface):
+    """Reduce a run to what the second-level test needs of it, for any contrast."""
+
+    input_spec = _RunEffectsInputSpec
+    output_spec = _RunEffectsOutputSpec
+
+    def _run_interface(self, runtime: Any) -> Any:
+        from ..api.study.effects import write_effects
+
+        inputs = self.inputs
+        path = write_effects(
+            Path(runtime.cwd, "effects.npz"),
+            inputs.bold_file,
+            *map(optional, (inputs.events_file, inputs.mask_file, inputs.confounds_file)),
+            options=FirstLevelOptions.create(**given(inputs, FirstLevelOptions)),
+        )
+        self._results["effects_file"] = str(path)
+        return runtime
+
+
+class _TestEffectsInputSpec(_SecondLevelOptions):
+    effects_files = InputMultiObject(File(exists=True), mandatory=True, desc="One a run.")
+    subjects = labels("A label a run.")
+    sessions = labels("A label a run, if a subject's sessions stay apart.")
+    expression = traits.Str(mandatory=True, hash_files=False)
+
+
+class _TestEffectsOutputSpec(TraitedSpec):
+    summary_file = File(exists=True, desc="The finding, and the names of the files beside it.")
+
+
+class TestEffects(Interface):
+    """The second-level test of one contrast, from the runs' stored effects."""
+
+    input_spec = _TestEffectsInputSpec
+    output_spec = _TestEffectsOutputSpec
+
+    def _run_interface(self, runtime: Any) -> Any:
+        from ..api.study.effects import second_level_of_runs
+
+        inputs = self.inputs
+        result = second_level_of_runs(
+            inputs.effects_files,
+            inputs.expression,
+            inputs.subjects,
+            optional(inputs.sessions),
+            SecondLevelOptions.create(**given(inputs, SecondLevelOptions)),
+        )
+        self._results["summary_file"] = str(result.save(runtime.cwd).files["summary"])
+        return runtime
 
 
 class _OutputsInputSpec(BaseInterfaceInputSpec):
@@ -40,16 +108,16 @@ class SubjectOutputs(Interface):
     def _run_interface(self, runtime: Any) -> Any:
         from ..api.study.outputs import subject_outputs
 
-        given = self.inputs
+        inputs = self.inputs
         files = subject_outputs(
             Path(runtime.cwd),
-            given.about,
-            given.summary_file,
-            given.report_file,
-            given.design_files,
-            optional(given.qc_files) or [],
+            inputs.about,
+            inputs.summary_file,
+            inputs.report_file,
+            inputs.design_files,
+            optional(inputs.qc_files) or [],
         )
-        self._results.update(files=files, report=files[given.about["report"]])
+        self._results.update(files=files, report=files[inputs.about["report"]])
         return runtime
 
 
@@ -68,16 +136,16 @@ class GroupOutputs(Interface):
     def _run_interface(self, runtime: Any) -> Any:
         from ..api.study.outputs import group_outputs
 
-        given = self.inputs
+        inputs = self.inputs
         files = group_outputs(
             Path(runtime.cwd),
-            given.about,
-            given.finding,
-            given.lrmglm_files,
-            optional(given.second_level_files) or [],
-            optional(given.qc_files) or [],
+            inputs.about,
+            inputs.finding,
+            inputs.lrmglm_files,
+            optional(inputs.second_level_files) or [],
+            optional(inputs.qc_files) or [],
         )
-        self._results.update(files=files, report=files[given.about["report"]])
+        self._results.update(files=files, report=files[inputs.about["report"]])
         return runtime
 
 
@@ -99,12 +167,12 @@ class Publish(SimpleInterface):
     def _run_interface(self, runtime: Any) -> Any:
         from ..io.bids.derivatives import publish
 
-        given = self.inputs
+        inputs = self.inputs
         publish(
-            Path(given.output_dir),
-            given.result,
-            given.files,
-            overwrite=given.overwrite,
-            prune=given.prune,
+            Path(inputs.output_dir),
+            inputs.result,
+            inputs.files,
+            overwrite=inputs.overwrite,
+            prune=inputs.prune,
         )
         return runtime

@@ -4,20 +4,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from .base import Options, check_names, declared
+from ..errors import InputError
+from .base import HeldImage, Options, check_names, declared
 from .common import RunOptions
 from .lrmglm import ComparisonOptions, LRMGLMOptions, SummaryOptions
-from .matrix import FirstLevelOptions, MethodOptions
+from .matrix import FirstLevelOptions, MethodOptions, ThresholdOptions
 from .preprocess import PreprocessOptions
-from .study import ExecutionOptions, ImageOptions, SecondLevelOptions, SelectionOptions
+from .second_level import SecondLevelOptions
+from .study import ExecutionOptions, ImageOptions, SelectionOptions
 
 
-def _names(options: type[Options]) -> set[str]:
+def names(options: type[Options]) -> set[str]:
     return {item.name for item in declared(options)}
 
 
 #: The App sets these itself, or leaves them to `optdesign matrix` and the interfaces.
-_NOT_IN_FIRST_LEVEL = _names(MethodOptions) | {"partial", "report"}
+_NOT_IN_FIRST_LEVEL = names(MethodOptions) | {"partial", "report", "further_contrast"}
 
 #: For --help and the reference: a title, the options, and those not offered under that title.
 GROUPS: tuple[tuple[str, type[Options], set[str]], ...] = (
@@ -25,18 +27,18 @@ GROUPS: tuple[tuple[str, type[Options], set[str]], ...] = (
     ("Preparing images", ImageOptions, set()),
     ("Preprocessing raw images", PreprocessOptions, set()),
     ("Reading runs", RunOptions, set()),
-    ("First level", FirstLevelOptions, _NOT_IN_FIRST_LEVEL | _names(RunOptions)),
-    ("Group level: LRMGLM", LRMGLMOptions, _names(RunOptions) | {"drift", "report"}),
-    ("Group level: second-level test", SecondLevelOptions, set()),
+    ("First level", FirstLevelOptions, _NOT_IN_FIRST_LEVEL | names(RunOptions)),
+    ("Group level: LRMGLM", LRMGLMOptions, names(RunOptions) | {"drift", "modulators"}),
+    ("Group level: second-level test", SecondLevelOptions, names(ComparisonOptions)),
     ("Running", ExecutionOptions, set()),
 )
 
 #: For signatures.
 CLASSES = tuple(group for _, group, _ in GROUPS)
 
-_ALL = {name for _, group, hidden in GROUPS for name in _names(group) - hidden}
-HIDDEN = {name for group in CLASSES for name in _names(group)} - _ALL
-_ANALYSIS = _ALL - _names(SelectionOptions) - _names(ExecutionOptions)
+_ALL = {name for _, group, hidden in GROUPS for name in names(group) - hidden}
+HIDDEN = {name for group in CLASSES for name in names(group)} - _ALL
+_ANALYSIS = _ALL - names(SelectionOptions) - names(ExecutionOptions)
 NOT_ANALYSIS = HIDDEN | (_ALL - _ANALYSIS)
 
 
@@ -63,8 +65,13 @@ class AnalysisOptions:
             first_level=_part(FirstLevelOptions, first_level),
             summary=_part(SummaryOptions, values),
             comparison=_part(ComparisonOptions, values) if compared else None,
-            second_level=_part(SecondLevelOptions, values),
+            second_level=_part(SecondLevelOptions, values if compared else {}),
         )
+
+    def fit_settings(self) -> dict[str, Any]:
+        """The first level's options that a run's fit depends on."""
+        later = names(ThresholdOptions)
+        return {k: v for k, v in self.first_level.to_dict().items() if k not in later}
 
 
 def split_options(
@@ -77,8 +84,14 @@ def split_options(
 
 
 def _part(options: type[Options], values: dict[str, Any]) -> Any:
-    given = options.create(**{name: values[name] for name in _names(options) & values.keys()})
-    # A node runs in a folder of its own.
-    return options.create(
-        **{k: v.absolute() if isinstance(v, Path) else v for k, v in given.to_dict().items()}
-    )
+    given = options.create(**{name: values[name] for name in names(options) & values.keys()})
+    return options.create(**{name: _absolute(value) for name, value in given.to_dict().items()})
+
+
+def _absolute(value: Any) -> Any:
+    """A node runs in a folder of its own, and perhaps on another machine."""
+    if isinstance(value, HeldImage):
+        raise InputError(f"A workflow's steps read files, so save {value} and give its path.")
+    if isinstance(value, tuple):
+        return tuple(map(_absolute, value))
+    return value.absolute() if isinstance(value, Path) else value

@@ -34,11 +34,12 @@ class SelectionOptions(Options):
     ignore_derivatives: bool = option(False, "Use the raw images even if fMRIPrep's are found.")
     space: str | None = option(
         None,
-        "Space of fMRIPrep's images. Default: MNI152NLin2009cAsym, else the only template.",
+        "Space of fMRIPrep's images: a template, fsaverage5, fsLR, T1w, or native for no label. "
+        "Default: MNI152NLin2009cAsym, else the only template.",
         metavar="LABEL",
     )
     resolution: str | None = option(
-        None, "The res- label of fMRIPrep's images, if there are several.", metavar="LABEL"
+        None, "The res- or den- label, if there are several; native for none.", metavar="LABEL"
     )
     skip_bids_validation: bool = option(
         False,
@@ -62,22 +63,6 @@ class ImageOptions(Options):
     )
     mask: Path | None = option(
         None, "Analyse this image's non-zero voxels. Default: the brain masks.", metavar="FILE"
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class SecondLevelOptions(Options):
-    """The group test of first-level effects."""
-
-    correction: Literal["bonferroni", "fdr"] = option(
-        "bonferroni", "How the second-level map is corrected for its number of voxels."
-    )
-    second_level_alpha: float = option(
-        0.05,
-        "Two-sided error rate of the second-level map.",
-        metavar="P",
-        positive=True,
-        maximum=0.5,
     )
 
 

@@ -1,42 +1,43 @@
 """The BIDS App as a Python call."""
 
-import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from nipype.pipeline import Workflow
 
-from ..api.study.checks import CheckedRun, check_grids, check_options, check_run, t_contrasts
-from ..errors import InputError, note, quoted
-from ..io.bids.derivatives import (
-    check_derivatives,
-    describe_derivatives,
-    group_prefix,
-    report_name,
-    subject_prefix,
-)
-from ..io.bids.discovery import Study, StudyRun, find_runs
+from ..api.study.checks import CheckedRun, check_options
+from ..api.study.remembered import RunChecker
+from ..api.study.usable import failure, usable_runs, with_notes
+from ..errors import InputError, InputNote, collect_notes, merged_notes, note, quoted
+from ..interfaces.study import GroupOutputs, SubjectOutputs
+from ..io.bids.derivatives import check_derivatives, describe_derivatives
+from ..io.bids.discovery import StudyRun, find_runs
 from ..io.text import StrPath, read_json
 from ..options.app import CLASSES, HIDDEN, AnalysisOptions, split_options
 from ..options.calls import public_call
 from ..options.study import SelectionOptions
 from ..progress import Progress
-from .execution.choice import choose_plugin, waits
+from ..results import Result
+from .execution.choice import choose_plugin, group_threads, waits
 from .execution.locks import claim
 from .execution.running import run_workflow
-from .study import grouped, init_group_wf, init_participant_wf, subject_wf_name
+from .study import init_group_wf, init_participant_wf
+from .subjects import subject_wf_name
+from .wiring import nodes_of
 
-_MAX_LISTED = 5
 
-
-@dataclass(frozen=True)
-class StudyResult:
+@dataclass(frozen=True, repr=False)
+class StudyResult(Result):
     """What one level found. Each result's files are named ``<prefix>_*``."""
 
     finding: str
     reports: list[Path]
     prefixes: list[Path]
+    notes: tuple[str, ...] = ()
 
 
 @public_call(SelectionOptions)
@@ -44,7 +45,7 @@ def study_runs(bids_dir: StrPath, **options: Any) -> list[StudyRun]:
     """The runs that ``optdesign-bids`` would analyse, given its options for choosing images."""
     study = find_runs(bids_dir, SelectionOptions.create(**options))
     if study.problems:
-        raise _summary({subject: InputError(text) for subject, text in study.problems.items()}, "")
+        raise failure({subject: InputError(text) for subject, text in study.problems.items()}, "")
     return study.runs
 
 
@@ -76,133 +77,93 @@ def run_study(
     if analysis_level not in ("participant", "group"):
         raise InputError(f"The level is 'participant' or 'group', not {quoted(analysis_level)}.")
     selection, analysis, execution = split_options(options)
+    root, output = Path(bids_dir).absolute(), Path(output_dir).absolute()
+    group = analysis_level == "group"
+    if group and (analysis.get("group_model") or analysis.get("group_test")):
+        analysis["participants"] = analysis.get("participants", root)
     settings = AnalysisOptions.create(**analysis)
     check_options(settings)
-    group = analysis_level == "group"
     if group and not settings.comparison:
-        raise InputError("The group level needs --compare A B, the two conditions to compare.")
-    root, output = Path(bids_dir).absolute(), Path(output_dir).absolute()
+        raise InputError("The group level needs --compare, such as --compare A B.")
     work_dir = execution.work_dir or output / ".work"
     check_derivatives(output, root, work_dir)
-    plugin = choose_plugin(execution, work_dir)
     if progress:
         progress("Checking the study", 0.0)
-    study = find_runs(root, selection)
-    runs = _usable_runs(study, settings, skip_tasks=not selection.task)
-    problems: dict[str, Exception] = {s: InputError(text) for s, text in study.problems.items()}
-    if problems and (group or not runs):
-        way_out = " Mend them, or name the others with --participant-label." if runs else ""
-        raise _summary(problems, way_out)
-    for subject, error in problems.items():
-        note(f"sub-{subject} will not be analysed. {error}")
+    said: list[str] = []
+    with _each_note_once(said):
+        plugin = choose_plugin(execution, work_dir)
+        with collect_notes() as found:
+            study = find_runs(root, selection)
+        checker = RunChecker(work_dir / "checks", settings)
+        runs = usable_runs(study, settings, checker, skip_tasks=not selection.task)
+        runs = [with_notes(run, found) for run in runs]
+        problems: dict[str, Exception] = {s: InputError(text) for s, text in study.problems.items()}
+        if problems and (group or not runs):
+            way_out = " Mend them, or name the others with --participant-label." if runs else ""
+            raise failure(problems, way_out)
+        for subject, error in problems.items():
+            note(f"sub-{subject} will not be analysed. {error}")
+        factory: Any = init_group_wf if group else init_participant_wf
+        analysis |= {"nprocs": group_threads(plugin, execution)} if group else {}
+        workflow = factory(runs, output_dir=output, overwrite=overwrite, **analysis)
 
-    factory: Any = init_group_wf if group else init_participant_wf
-    workflow = factory(runs, output_dir=output, overwrite=overwrite, **analysis)
     sources = {"raw": root, **({"preprocessed": study.derivatives} if study.derivatives else {})}
     with claim(work_dir, {run.subject for run in runs}):
         describe_derivatives(output, sources)
-        failures = run_workflow(
-            workflow, work_dir, plugin, progress, f"Running {analysis_level} level"
-        )
-    owners = {subject_wf_name(run): run.subject for run in runs}
-    for node, error in failures.items():
-        if (subject := owners.get([*node.split("."), ""][1], "")) == "":
-            raise error
-        image = _image_of(workflow, node)
-        if image not in str(error):
-            error = type(error)(f"{image}: {error}")
-        problems.setdefault(subject, error)
-    if problems:
+        checker.save()
+        stage = f"Running {analysis_level} level"
+        failures = run_workflow(workflow, work_dir, plugin, progress, stage)
+    if problems := {**_by_subject(workflow, runs, failures), **problems}:
         others = len({run.subject for run in runs} - problems.keys())
         done = " There is no group result." if group else f" The other {others} are done."
-        raise _summary(problems, done if others else "")
+        raise failure(problems, done if others else "")
     if not waits(plugin[0]):
         return StudyResult(f"The jobs are submitted; their results will go to {output}.", [], [])
-    return _result(output, runs, settings, group)
+    return _result(output, workflow, said, 0 if group else len({run.subject for run in runs}))
 
 
-def _image_of(workflow: Workflow, node: str) -> str:
-    """The name of the run that a node, or a preprocessing workflow round it, works on."""
-    return getattr(workflow.get_node(".".join(node.split(".")[1:3])), "run_name", "")
-
-
-def _usable_runs(study: Study, settings: AnalysisOptions, skip_tasks: bool) -> list[CheckedRun]:
-    """The runs of the subjects who are sound. The others join ``study.problems``."""
-    tasks = grouped(study.runs, lambda run: run.task)
-    usable: list[CheckedRun] = []
-    skipped: dict[str, InputError] = {}
-    for task, runs in tasks.items():
-        problems: dict[str, str] = {}
-        try:
-            usable += _check_task(runs, settings, problems)
-        except InputError as error:
-            if not skip_tasks:
-                raise
-            skipped[task] = error
-        else:
-            study.problems = {**problems, **study.problems}
-    if skipped and len(skipped) == len(tasks):
-        # A resting-state run's lack of events says less than a misspelt condition.
-        raise min(skipped.values(), key=lambda error: "events.tsv" in str(error))
-    for task, cause in skipped.items():
-        note(f"Task {quoted(task)} is left out. {cause}")
-    return [run for run in usable if run.subject not in study.problems]
-
-
-def _check_task(
-    runs: list[StudyRun], settings: AnalysisOptions, problems: dict[str, str]
-) -> list[CheckedRun]:
-    """Raises if the request does not fit the task at all; else fills in ``problems``."""
-    if not any(run.events_file for run in runs):
-        check_run(runs[0], settings)
-    checked: dict[str, list[CheckedRun]] = {}
-    for subject, own in grouped(runs, lambda run: run.subject).items():
-        try:
-            checked[subject] = [check_run(run, settings) for run in own]
-        except InputError as error:
-            problems[subject] = str(error)
-    if checked:
-        t_contrasts([run for own in checked.values() for run in own], settings)
-    for subject, sound in checked.items():
-        try:
-            check_grids(sound)
-            t_contrasts(sound, settings)
-        except InputError as error:
-            problems[subject] = str(error)
-    return [run for own in checked.values() for run in own]
-
-
-def _summary(problems: dict[str, Exception], ending: str) -> Exception:
-    """One line for all the subjects who failed, with the causes of the first few."""
-    subjects = sorted(problems)
-    listed = ", ".join(f"sub-{subject}" for subject in subjects[:_MAX_LISTED])
-    if len(subjects) > _MAX_LISTED:
-        listed += f" and {len(subjects) - _MAX_LISTED} more"
-    # Causes that differ only in their numbers are one.
-    kinds = grouped(subjects, lambda subject: re.sub(r"\d+", "", str(problems[subject])))
-    causes = [f"sub-{first}: {problems[first]}" for first, *_ in kinds.values()][:_MAX_LISTED]
-    text = f"{listed}; {' '.join(causes)}" if len(subjects) > 1 else causes[0]
-    faults = [error for error in problems.values() if not isinstance(error, InputError)]
-    again = " The same command resumes." if faults else ""
-    return (OSError if faults else InputError)(f"Cannot analyse {text}{ending}{again}")
-
-
-def _result(
-    output: Path, runs: list[CheckedRun], settings: AnalysisOptions, group: bool
-) -> StudyResult:
-    if group and settings.comparison:
-        tasks = grouped(runs, lambda run: run.task).values()
-        prefixes = [group_prefix(own, settings.comparison.compare) for own in tasks]
-    else:
-        prefixes = [subject_prefix(own) for own in grouped(runs, subject_wf_name).values()]
-    reports = [output / report_name(prefix) for prefix in prefixes]
-    lines = []
-    for prefix, report in zip(prefixes, reports, strict=True):
-        provenance = read_json(output / f"{prefix}_provenance.json")
-        for text in provenance["notes"]:
+@contextmanager
+def _each_note_once(said: list[str]) -> Iterator[None]:
+    """Hold the block's notes back, then give those that are new, with like ones merged."""
+    try:
+        with collect_notes() as notes, warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputNote)
+            yield
+    finally:
+        known = set(said)
+        said += (new := [text for text in notes if text not in known])
+        for text in merged_notes(new):
             note(text)
-        lines += [provenance["finding"], f"Report: {report}"]
-    if not group and len(reports) > 1:
-        count = len({run.subject for run in runs})
-        lines = [f"Analysed {count} subject(s). Reports: {output / 'sub-*.html'}"]
-    return StudyResult("\n".join(lines), reports, [output / prefix for prefix in prefixes])
+
+
+def _by_subject(
+    workflow: Workflow, runs: list[CheckedRun], failures: dict[str, Exception]
+) -> dict[str, Exception]:
+    """Each subject's first failure, with the name of its run. One of the group's is raised."""
+    owners, problems = {subject_wf_name(run): run.subject for run in runs}, dict[str, Exception]()
+    for node, error in failures.items():
+        path = node.split(".")[1:3]
+        if not path or path[0] not in owners:
+            raise error
+        image = getattr(workflow.get_node(".".join(path)), "run_name", "")
+        named = error if image in str(error) else type(error)(f"{image}: {error}")
+        problems.setdefault(owners[path[0]], named)
+    return problems
+
+
+def _result(output: Path, workflow: Workflow, said: list[str], n_subjects: int) -> StudyResult:
+    ends = (n for n in nodes_of(workflow) if isinstance(n.interface, SubjectOutputs | GroupOutputs))
+    names = dict(
+        sorted((node.inputs.about["prefix"], node.inputs.about["report"]) for node in ends)
+    )
+    lines = []
+    with _each_note_once(said):
+        for prefix, report in names.items():
+            provenance = read_json(output / f"{prefix}_provenance.json")
+            for text in provenance["notes"]:
+                note(text)
+            lines += [provenance["finding"], f"Report: {output / report}"]
+    if n_subjects and len(names) > 1:
+        lines = [f"Analysed {n_subjects} subject(s). Reports: {output / 'sub-*.html'}"]
+    reports, prefixes = ([output / name for name in part] for part in (names.values(), names))
+    return StudyResult("\n".join(lines), reports, prefixes, tuple(merged_notes(said)))

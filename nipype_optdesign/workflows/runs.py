@@ -13,15 +13,17 @@ from typing import Any
 
 from nipype.pipeline import Node, Workflow
 
+from ..api.companions import digest
 from ..api.first_level.fitting import first_level_memory_gb
 from ..api.lrmglm import summary_memory_gb
-from ..api.study.checks import CheckedRun
+from ..api.study.checks import CheckedRun, series_key, tables_key
 from ..errors import InputError, quoted
 from ..interfaces.first_level import FirstLevelGLM
 from ..interfaces.lrmglm import SummarizeRun
+from ..interfaces.study import RunEffects
 from ..options.app import AnalysisOptions
 from .preprocess import init_preprocess_wf
-from .wiring import Source, digest
+from .wiring import Source
 
 
 @dataclass
@@ -35,14 +37,10 @@ class RunNodes:
     prepared: dict[str, Source] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
-        run, stat = self.run, self.run.bold_file.stat()
-        self.key = digest(str(run.bold_file), stat.st_size, stat.st_mtime_ns, run.metadata)
-        if run.raw:
+        self.key = series_key(self.run)
+        if self.run.raw:
             self._preprocess()
-        tables = [run.events_file, run.mask_file, run.confounds_file]
-        if run.confounds_file and (sidecar := run.confounds_file.with_suffix(".json")).exists():
-            tables.append(sidecar)
-        self.key = digest(self.key, tables)
+        self.key = digest(self.key, tables_key(self.run, self.options))
 
     def _preprocess(self) -> None:
         own, settings = self.options.image.preprocess_workflow, self.options.preprocess.to_dict()
@@ -77,14 +75,21 @@ class RunNodes:
                 setattr(node.inputs, target, str(path))
         return node
 
-    def first_level(self, contrasts: Sequence[str]) -> Node:
-        settings = self.options.first_level.to_dict()
-        settings.update(contrast=tuple(contrasts), partial=True, report=False)
-        memory = first_level_memory_gb(self.run.n_voxels, self.run.shape[3])
+    def first_level(self, further: Sequence[str]) -> Node:
+        settings = self.options.fit_settings()
+        settings.update(further_contrast=tuple(further), partial=True, report=False)
+        memory = first_level_memory_gb(self.run.size, self.run.n_scans)
         return self._model(FirstLevelGLM, "first_level", settings, memory)
 
+    def effects(self) -> Node:
+        memory = first_level_memory_gb(self.run.size, self.run.n_scans)
+        node = self._model(RunEffects, "effects", self.options.fit_settings(), memory)
+        # The LRMGLM takes longer than the test that needs these, so its summaries go first.
+        node.deferred = True
+        return node
+
     def summary(self) -> Node:
-        memory = summary_memory_gb(self.run.n_voxels, self.run.shape[3], len(self.run.conditions))
+        memory = summary_memory_gb(self.run.size, self.run.n_scans, len(self.run.effects))
         return self._model(SummarizeRun, "summary", self.options.summary.to_dict(), memory)
 
 

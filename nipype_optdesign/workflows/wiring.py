@@ -1,24 +1,32 @@
 """Naming and connecting nodes."""
 
-import hashlib
-import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.utility import Merge
 from nipype.pipeline import Node, Workflow
 
-from .. import __version__
-from ..io.bids.derivatives import file_digest
+from ..api.companions import digest
+from ..interfaces.study import Publish
+from ..io.text import StrPath
 
 #: A node or workflow, and one of its outputs.
 Source = tuple[Any, str]
 
 
-def digest(*parts: Any) -> str:
-    """A short name for ``parts``, in which a path stands for its file's content."""
-    text = json.dumps([__version__, *parts], sort_keys=True, default=file_digest)
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
+#: Python with matplotlib, and a few volumes.
+LIGHT_GB = 0.5
+
+
+def add_publishing(
+    workflow: Workflow, outputs: Node, output_dir: StrPath | None, result: str, **settings: bool
+) -> None:
+    """Put the files that ``outputs`` names into ``output_dir``, if there is one."""
+    if output_dir is not None:
+        interface = Publish(output_dir=str(Path(output_dir).absolute()), result=result, **settings)
+        node = Node(interface, f"publish_{digest(result)}", run_without_submitting=True)
+        workflow.connect(outputs, "files", node, "files")
 
 
 def gather(workflow: Workflow, name: str, sources: Sequence[Source], node: Any, input: str) -> None:

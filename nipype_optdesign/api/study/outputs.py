@@ -1,5 +1,6 @@
 """A study's results under their BIDS names, with sidecars, provenance and a report."""
 
+import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,11 +9,32 @@ from pathlib import Path
 from typing import Any
 
 from ... import __version__
+from ...io.bids.derivatives import report_name
 from ...io.text import read_json, write_json
-from ...model.contrasts import contrast_labels
-from ...reports.study import group_page, subject_page
+from ...options.app import AnalysisOptions
+from ...options.base import Options
+from .checks import CheckedRun
 
 _LIBRARIES = ("nipype", "nilearn", "nibabel", "numpy", "scipy", "niimath", "mne")
+
+
+def describe(
+    runs: Sequence[CheckedRun],
+    prefix: str,
+    notes: Sequence[str],
+    settings: AnalysisOptions,
+    *steps: Options,
+) -> dict[str, Any]:
+    """A result's names, sources, options and notes, as plain values."""
+    steps = (settings.image, *[settings.preprocess] * bool(runs[0].preprocess_gb), *steps)
+    options = {name: value for step in steps for name, value in step.to_dict().items()}
+    return {
+        "prefix": prefix,
+        "report": report_name(prefix),
+        "sources": [run.uri or run.bold_file.as_uri() for run in runs],
+        "options": json.loads(json.dumps(options, default=str)),
+        "notes": list(dict.fromkeys([*notes, *(text for run in runs for text in run.notes)])),
+    }
 
 
 def _versions() -> dict[str, str]:
@@ -56,7 +78,7 @@ class _Outputs:
 
 
 def _notes(about: Mapping[str, Any], *summaries: Mapping[str, Any]) -> list[str]:
-    return list(dict.fromkeys(n for source in (about, *summaries) for n in source["notes"]))
+    return list(dict.fromkeys(n for source in (about, *summaries) for n in source.get("notes", ())))
 
 
 def subject_outputs(
@@ -68,10 +90,13 @@ def subject_outputs(
     qc_files: Sequence[str],
 ) -> dict[str, str]:
     """Name a subject's first-level files. ``about`` holds names, sources, options and notes."""
+    from ...reports.study import subject_page  # matplotlib is slow to load
+
     outputs = _Outputs(folder, about, {})
     summary, source = read_json(summary_file), Path(summary_file).parent
-    for contrast in summary["contrasts"]:
-        for name in contrast["maps"].values():
+    owners = {name: contrast for contrast in summary["contrasts"] for name in contrast["files"]}
+    for name in summary["files"]:
+        if (contrast := owners.get(name)) and "_statmap." in name:
             outputs.add(
                 name,
                 source / name,
@@ -80,12 +105,11 @@ def subject_outputs(
                 NumberOfRuns=contrast["n_runs"],
                 Options=about["options"],
             )
-    outputs.add(
-        "desc-analysed_mask.nii.gz",
-        source / "mask.nii.gz",
-        Description="The voxels that carry a signal in every run.",
-        Type="ROI",
-    )
+        elif name in summary["mask"]:
+            ending = name.replace("mask.", "desc-analysed_mask.")
+            outputs.add(ending, source / name, Description="What was fitted.", Type="ROI")
+        else:
+            outputs.add(name, source / name)
     for run, design in zip(about["run_prefixes"], design_files, strict=True):
         outputs.files[f"{run}_design.tsv"] = design
     runs = [Path(prefix).name for prefix in about["run_prefixes"]]
@@ -107,23 +131,23 @@ def group_outputs(
     second_level_files: Sequence[str],
     qc_files: Sequence[str],
 ) -> dict[str, str]:
-    """Name the LRMGLM's files, and those of a second level for each of ``about["contrasts"]``."""
+    """Name the LRMGLM's files, and those of a second level for each of ``about["tests"]``."""
+    from ...reports.study import group_page
+
     outputs = _Outputs(folder, about, {})
     paths = {Path(path).name: path for path in lrmglm_files}
     report = paths.pop("report.html")
     for name, path in paths.items():
         outputs.add(name, path)
-    tests = dict(zip(about["contrasts"], map(Path, second_level_files), strict=True))
-    stem = about["prefix"].rpartition("_contrast-")[0]
-    for label, summary in zip(contrast_labels(list(tests)), tests.values(), strict=True):
+    tests = {}
+    for (contrast, prefix), file in zip(about["tests"], second_level_files, strict=True):
+        summary = tests[contrast] = Path(file)
         for name in (summary.name, *read_json(summary)["files"]):
-            outputs.files[f"{stem}_model-ttest_contrast-{label}_{name}"] = str(
-                summary.parent / name
-            )
+            outputs.files[f"{prefix}_{name}"] = str(summary.with_name(name))
     page = group_page(
         about["title"],
         finding,
-        _notes(about, read_json(paths["model.json"])),
+        _notes(about, read_json(paths["model.json"]), *map(read_json, tests.values())),
         report,
         tests,
         about["subjects"],

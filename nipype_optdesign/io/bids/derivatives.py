@@ -11,11 +11,11 @@ from typing import Any
 
 from ... import __version__
 from ...errors import InputError, listing, note
-from ...model.contrasts import contrast_label
 from ..atomic import STAGING_PREFIX, check_output, staged
 from ..names import run_stem, safe_name
-from ..text import StrPath, check_version, read_json, write_json
+from ..text import StrPath, check_version, read_json, read_text, write_json
 from .discovery import StudyRun
+from .sidecars import entities
 
 _NAME = "nipype_optdesign"
 
@@ -26,7 +26,10 @@ _LEDGER_VERSION = 1
 _REPLACED = ".replaced"
 
 #: Statistical maps and reports are a convention that BIDS has not adopted.
-_IGNORED = ("*.html", "*_statmap.*", "*_design.*", "*_contrasts.*", "*_provenance.json", "group")
+_IGNORED = (
+    *("*.html", "*_statmap.*", "*_design.*", "*_contrasts.*", "*_provenance.json", "group"),
+    *("*_contrast-*", "*_desc-analysed_mask.*", "*_parcels.tsv", "*_channels.tsv"),
+)
 
 
 def file_digest(path: StrPath) -> str:
@@ -41,7 +44,7 @@ def _shared(runs: Sequence[StudyRun], **fields: str) -> list[str]:
 
 
 def _folder(runs: Sequence[StudyRun]) -> str:
-    return "/".join([*_shared(runs, sub="subject", ses="session"), "func"])
+    return "/".join([*_shared(runs, sub="subject", ses="session"), runs[0].datatype])
 
 
 def run_prefix(run: StudyRun) -> str:
@@ -50,16 +53,26 @@ def run_prefix(run: StudyRun) -> str:
     return f"{_folder([run])}/{stem}" if run.uri else f"{subject_prefix([run])}_{safe_name(stem)}"
 
 
-def subject_prefix(runs: Sequence[StudyRun]) -> str:
+def _where(runs: Sequence[StudyRun], atlas: Path | None) -> list[str]:
+    names = _shared(runs, ses="session", task="task", space="space", den="density")
+    if atlas:
+        label = entities(atlas).get("atlas") or atlas.name.partition(".")[0]
+        names.append(f"atlas-{re.sub('[^A-Za-z0-9]', '', label)[:40] or 'x'}")
+    return names
+
+
+def subject_prefix(runs: Sequence[StudyRun], atlas: Path | None = None) -> str:
     """The same for the result of one subject's runs of one task."""
-    names = _shared(runs, sub="subject", ses="session", task="task", space="space")
-    return f"{_folder(runs)}/{'_'.join(names)}"
+    return f"{_folder(runs)}/{'_'.join([f'sub-{runs[0].subject}', *_where(runs, atlas)])}"
 
 
-def group_prefix(runs: Sequence[StudyRun], compare: tuple[str, str]) -> str:
-    """The same for the group's comparison of two conditions."""
-    names = _shared(runs, ses="session", task="task", space="space")
-    return f"group/{'_'.join(names)}_contrast-{contrast_label(' - '.join(compare))}"
+def group_prefix(
+    runs: Sequence[StudyRun], atlas: Path | None, model: str | None, contrast: str, term: str
+) -> str:
+    """The same for the group's test of a contrast, and of a term of its model."""
+    labels = {"model": model, "contrast": contrast, "term": term}
+    names = [f"{key}-{label}" for key, label in labels.items() if label]
+    return f"group/{'_'.join([*_where(runs, atlas), *names])}"
 
 
 def report_name(prefix: str) -> str:
@@ -84,7 +97,7 @@ def check_derivatives(output_dir: Path, bids_dir: Path, work_dir: Path) -> None:
 
 
 def describe_derivatives(output_dir: Path, sources: Mapping[str, Path]) -> None:
-    """Write dataset_description.json and .bidsignore. Earlier ones only gain links to sources."""
+    """Write dataset_description.json and .bidsignore. Earlier ones only gain links and patterns."""
     links = {name: path.resolve().as_uri() for name, path in sources.items()}
     description = {
         "Name": "nipype_optdesign results",
@@ -98,12 +111,14 @@ def describe_derivatives(output_dir: Path, sources: Mapping[str, Path]) -> None:
     path = output_dir / "dataset_description.json"
     earlier = read_json(path) if path.exists() else {}
     description |= earlier | {"DatasetLinks": links | earlier.get("DatasetLinks", {})}
+    ignore = output_dir / ".bidsignore"
+    ignored = read_text(ignore, 1_000_000).splitlines() if ignore.exists() else []
     # Another job may write the same content in the same moment.
     with staged(output_dir, overwrite=True) as stage:
         if description != earlier:
             write_json(stage / path.name, description)
-        if not (output_dir / ".bidsignore").exists():
-            (stage / ".bidsignore").write_text("\n".join(_IGNORED) + "\n", encoding="utf-8")
+        if missing := [pattern for pattern in _IGNORED if pattern not in ignored]:
+            (stage / ignore.name).write_text("\n".join([*ignored, *missing, ""]), encoding="utf-8")
 
 
 def _read_ledger(path: Path) -> dict[str, list[str]]:

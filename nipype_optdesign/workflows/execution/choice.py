@@ -74,6 +74,12 @@ def _read_plugin(path: Path) -> tuple[str, dict[str, Any]]:
     return settings["plugin"], arguments
 
 
+def group_threads(plugin: tuple[str, dict[str, Any]], options: ExecutionOptions) -> int:
+    """The threads of the group's step: on a cluster, only those that were asked for."""
+    name, arguments = plugin
+    return int(arguments["n_procs"]) if name.endswith("MultiProc") else options.nprocs or 1
+
+
 def waits(plugin: str) -> bool:
     """Whether a plugin returns only when the work is done; the graph plugins just submit it."""
     return not issubclass(getattr(plugins, f"{plugin}Plugin"), GraphPluginBase)

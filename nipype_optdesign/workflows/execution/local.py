@@ -12,7 +12,6 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from multiprocessing import connection, resource_tracker
 from pathlib import Path
 from traceback import format_exc
@@ -78,11 +77,11 @@ def _starting(method: str) -> Iterator[None]:
 class LocalPlugin(MultiProcPlugin):
     """A killed worker fails its own node and no other. Nothing is polled."""
 
-    def __init__(self, plugin_args: dict[str, Any], log: Path, preload: tuple[str, ...]) -> None:
+    def __init__(self, plugin_args: dict[str, Any], log: Path) -> None:
         super().__init__(plugin_args)
         self.pool.shutdown()
         self._context: Any = multiprocessing.get_context(plugin_args.get("mp_context"))
-        self._log, self._preload = log, preload
+        self._log = log
         #: Each worker's process, by our end of its pipe.
         self._workers: dict[Any, Any] = {}
         #: The pipe of each task that is running.
@@ -104,12 +103,9 @@ class LocalPlugin(MultiProcPlugin):
             if self._workers[pipe].is_alive():
                 return pipe
             self._dismiss(pipe)
-        method = self._context.get_start_method()
-        for module in self._preload if method == "fork" else ():
-            import_module(module)  # once here, not once in each worker
         ours, theirs = self._context.Pipe()
         process = self._context.Process(target=_work, args=(theirs, self._log))
-        with theirs, _starting(method):
+        with theirs, _starting(self._context.get_start_method()):
             process.start()
             self._workers[ours] = process
         return ours
@@ -134,6 +130,10 @@ class LocalPlugin(MultiProcPlugin):
 
     def _clear_task(self, taskid: int) -> None:
         del self._busy[taskid]
+
+    def _sort_jobs(self, jobids: Any, scheduler: str = "tsort") -> list[int]:
+        ordered = super()._sort_jobs(jobids, scheduler)
+        return sorted(ordered, key=lambda job: getattr(self.procs[job], "deferred", False))
 
     def _send_procs_to_workers(self, updatehash: bool = False, graph: Any = None) -> None:
         before = self.proc_done.sum()

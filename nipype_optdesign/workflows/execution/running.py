@@ -29,12 +29,8 @@ def run_workflow(
     plugin: tuple[str, dict[str, Any]],
     progress: Progress | None = None,
     stage: str = "Running",
-    preload: tuple[str, ...] = (),
 ) -> dict[str, Exception]:
-    """Returns the error of each node that failed, by its full name.
-
-    ``preload`` names the modules that most nodes will import.
-    """
+    """Returns the error of each node that failed, by its full name."""
     name, arguments = plugin[0], dict(plugin[1])
     (work_dir / "logs").mkdir(parents=True, exist_ok=True)
     logs = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=work_dir / "logs"))
@@ -67,7 +63,7 @@ def run_workflow(
         progress(stage, 0.01)
     with log_to(logs / "nipype.log"), one_thread():
         if name == "MultiProc":
-            runner: Any = LocalPlugin(arguments, logs / "nipype.log", preload)
+            runner: Any = LocalPlugin(arguments, logs / "nipype.log")
         else:
             kind = SlurmPlugin if name == "SLURM" else getattr(plugins, f"{name}Plugin")
             runner = kind(plugin_args=arguments)

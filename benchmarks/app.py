@@ -1,0 +1,129 @@
+"""Wall time, memory and disk of `optdesign-bids STUDY OUT group --compare A B`, on two cores.
+
+python benchmarks/app.py [speed] [rival] [memory] [growth] [--data DIR]
+
+The simulated studies are kept in DIR, if it is given. `prepare` only writes them. Linux only.
+"""
+
+import argparse
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from nipype_optdesign import simulate_study
+
+#: Subjects, and the voxel size in mm that gives about so many voxels.
+STUDIES = {
+    "tiny": (6, 12.0),
+    "10 x 150,000": (10, 2.32),
+    "30 x 200,000": (30, 2.11),
+    "10 x 15,000": (10, 5.0),
+    "100 x 15,000": (100, 5.0),
+}
+SWAPS = 1024
+
+
+def study(data, name):
+    subjects, size = STUDIES[name]
+    folder = data / f"{subjects}-{size}"
+    if not folder.exists():
+        options = {"layout": "brain", "variant": "height", "effect": 2, "n_scans": 200}
+        simulate_study(folder, subjects=subjects, voxel_size=size, **options)
+    return folder
+
+
+def resident_gb(pid):
+    """Of a process and its descendants together; pages that they share count for each."""
+    with suppress(OSError):
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        return pages * 4096 / 1e9 + sum(map(resident_gb, children))
+    return 0.0
+
+
+def app(bids, out, compare=("A", "B"), fresh=True):
+    """Returns the command's seconds, and its peak GB."""
+    if fresh:
+        shutil.rmtree(out, ignore_errors=True)
+    command = [Path(sys.executable).with_name("optdesign-bids"), bids, out, "group"]
+    start, peak = time.perf_counter(), 0.0
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(
+            [*command, "--nprocs", "2", "--compare", *compare], stdout=log, stderr=log
+        )
+        while process.poll() is None:
+            peak = max(peak, resident_gb(process.pid))
+            time.sleep(0.05)
+        if process.returncode:
+            log.seek(0)
+            sys.exit(log.read())
+    return round(time.perf_counter() - start, 1), round(peak, 2)
+
+
+def megabytes(folder):
+    return round(sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6)
+
+
+def speed(data):
+    bids, out = study(data, "10 x 150,000"), data / "out"
+    runs = [app(bids, out) for _ in range(3)]
+    return {
+        "seconds": statistics.median(seconds for seconds, _ in runs),
+        "each run's seconds and GB": runs,
+        "input MB": megabytes(bids),
+        "work folder MB": megabytes(out / ".work"),
+        "the same command again, seconds": app(bids, out, fresh=False)[0],
+        "a new question, seconds": app(bids, out, ["A - (B + C)/2"], fresh=False)[0],
+    }
+
+
+def rival(data):
+    from group.nilearn_rival import two_levels
+
+    bids = study(data, "10 x 150,000")
+    files = (sorted(bids.glob(f"sub-*/func/*_{end}")) for end in ("bold.nii.gz", "events.tsv"))
+    (mask,) = bids.glob("derivatives/truth/*brain_mask.nii.gz")
+    parts = two_levels(*files, mask, 2.0)
+    total = parts["first_level_s"] + parts["fixed_s"] + SWAPS * parts["per_swap_s"]
+    return {"seconds": round(total), **{name: round(value, 3) for name, value in parts.items()}}
+
+
+def memory(data):
+    seconds, peak = app(study(data, "30 x 200,000"), data / "out")
+    return {"seconds": seconds, "GB": peak, "work folder MB": megabytes(data / "out" / ".work")}
+
+
+def growth(data):
+    names = ("10 x 15,000", "10 x 150,000", "100 x 15,000")
+    return {f"{name}, seconds": app(study(data, name), data / "out")[0] for name in names}
+
+
+def prepare(data):
+    return {name: megabytes(study(data, name)) for name in STUDIES}
+
+
+def main():
+    parts = {part.__name__: part for part in (speed, rival, memory, growth)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--data", type=Path)
+    arguments, found = parser.parse_args(), {}
+    with tempfile.TemporaryDirectory() as scratch:
+        data = (arguments.data or Path(scratch)).absolute()
+        if "prepare" not in arguments.parts:
+            app(study(data, "tiny"), data / "out")  # Numba compiles once for an installation
+        for name in arguments.parts:
+            found[name] = {**parts, "prepare": prepare}[name](data)
+            print(name, json.dumps(found[name]), flush=True)
+    if {"speed", "rival"} <= found.keys():
+        print(f"{found['rival']['seconds'] / found['speed']['seconds']:.0f} times faster")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""Power, error rates and speed of the group test, with its defaults.
+
+    python benchmarks/group [--quick] [--only NAME] [--haxby BIDS_FOLDER MASK]
+
+``--quick`` only shows that it runs: its studies are too few and too small to judge.
+"""
+
+import os
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import argparse
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import errors
+import power
+import real
+import speed
+
+TABLES = {
+    "power": power.blobs,
+    "paper": power.paper,
+    "null": errors.null,
+    "few": errors.few,
+    "speed": speed.steps,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="Tiny studies, as a check.")
+    parser.add_argument("--only", choices=[*TABLES, "haxby"], help="Print these tables alone.")
+    parser.add_argument("--haxby", nargs=2, type=Path, metavar=("BIDS_FOLDER", "MASK"))
+    parser.add_argument("--nprocs", type=int, default=2)
+    args, tables = parser.parse_args(), dict(TABLES)
+    if args.haxby:
+        tables["haxby"] = partial(real.haxby, folder=args.haxby[0], mask=args.haxby[1])
+    elif args.only == "haxby":
+        parser.error("--only haxby needs --haxby.")
+    warnings.simplefilter("ignore")
+    quiet = {"initializer": warnings.simplefilter, "initargs": ("ignore",)}
+    with ProcessPoolExecutor(args.nprocs, **quiet) as pool:
+        for name in [args.only] if args.only else tables:
+            for title, header, rows in tables[name](pool, args.quick):
+                lines = [header, ["---"] * len(header), *rows]
+                text = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+                print(f"### {title}\n\n{text}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""How often a study with no difference selects anything, and what few subjects can find."""
+
+from dataclasses import replace
+
+import numpy as np
+import studies
+
+SMALL = {"variant": "null", "shape": (12, 12, 6), "n_scans": 120}
+
+
+def _summaries(count, **options):
+    made = studies.simulation(**SMALL | options, subjects=count)
+    return [studies.summary_of(studies.simulated_run(made, subject)) for subject in range(count)]
+
+
+def _outlier(seed):
+    """A subject with four times the noise, and responses three times as strong."""
+    options = {"seed": seed, "subjects": 24, "activation": 3, "noise_sd": 800}
+    return studies.summary_of(studies.simulated_run(studies.simulation(**SMALL | options), 23))
+
+
+def _one_seed(seed):
+    own, odd = _summaries(24, seed=seed, vary_design=True), _outlier(seed)
+    # Strong responses to unequal numbers of trials, in one order, are what could leak.
+    made = studies.simulation(**SMALL, seed=seed, subjects=12, activation=5, trial_ratio=3)
+    runs = [studies.simulated_run(made, subject) for subject in range(12)]
+    shared = [studies.summary_of(run) for run in runs]
+    smoothed = [
+        studies.summary_of(replace(run, data=run.space.smooth(run.data, 8))) for run in runs[:8]
+    ]
+    # A test for the scanned subjects only is right to find each one's own difference.
+    silent = _summaries(2, seed=seed, activation=0)
+    cases = {
+        "24 subjects": own,
+        "8 subjects": own[8:16],
+        "4 subjects": own[:4],
+        "3 subjects": own[4:7],
+        "8 subjects, one of them outlying": [*own[16:23], odd],
+        "4 subjects, one of them outlying": [*own[12:15], odd],
+        "12 subjects, one sequence": shared,
+        "4 subjects, one sequence": shared[8:],
+        "8 subjects, one sequence, smoothed by 8 mm": smoothed,
+        "2 subjects, no response": silent,
+        "1 run, no response": silent[:1],
+    }
+    return {name: studies.selection(summaries).any() for name, summaries in cases.items()}
+
+
+def null(pool, quick):
+    results = list(pool.map(_one_seed, range(1000, 1002 if quick else 1200)))
+    rows = [[name, sum(result[name] for result in results)] for name in results[0]]
+    yield (
+        f"Studies with no difference that select anything, of {len(results)}",
+        ["Study", "Count"],
+        rows,
+    )
+
+
+def _one_pilot(seed):
+    made = studies.simulation(variant="height", effect=3, shape=(30, 30, 10), subjects=6, seed=seed)
+    summaries = [studies.summary_of(studies.simulated_run(made, index)) for index in range(6)]
+    truth = made.truth[made.space.inside]
+    return [studies.selection(summaries[:count])[truth].mean() for count in range(1, 7)]
+
+
+def few(pool, quick):
+    found = np.mean(list(pool.map(_one_pilot, range(1 if quick else 10))), axis=0)
+    row = ["Share found", *(f"{share:.2f}" for share in found)]
+    yield "Few subjects, and one response twice the other", ["Subjects", *"123456"], [row]

@@ -21,6 +21,7 @@ from .shapes import plausible_shapes
 #: Conditions x splines.
 MAX_COLUMNS = 4000
 _MIN_RESIDUAL_SCANS = 4
+_MEMORY, _MAX_USUAL_ORDER = 5.0, 25
 _CHUNK = 400
 N_NOISE_MAPS = 16
 #: Of height, latency and width in the made-up responses that give those.
@@ -71,16 +72,17 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
     slow = orthonormal(nuisance)
     conditions, design = _design(run.events, run.frame_times, basis, slow, name)
     free = n_scans - slow.shape[1]
-    if free < len(conditions) + _MIN_RESIDUAL_SCANS + options.ar_order:
+    order = _usual_order(run.frame_times, free) if options.ar_order is None else options.ar_order
+    if free < len(conditions) + _MIN_RESIDUAL_SCANS + order:
         raise InputError(
             f"{name} has {n_scans} scans, of which drift, confounds and censoring leave {free}: "
-            f"too few for {len(conditions)} conditions and --ar-order {options.ar_order}."
+            f"too few for {len(conditions)} conditions and --ar-order {order}."
         )
     # Noise is what a few plausible shapes leave, as all the splines might leave nothing.
     shapes = plausible_shapes(basis)[:, : int(np.clip(free // (3 * len(conditions)), 1, 8))]
     smooth = (design @ shapes).reshape(n_scans, -1)
     sample = _centred(data[:, :: max(1, size // 1000)], keep).astype(float)
-    fitted, order = orthonormal(np.hstack([slow, smooth])), options.ar_order
+    fitted = orthonormal(np.hstack([slow, smooth]))
     ar = unbiased_ar(estimate_ar(remove(fitted, sample), order), residual_mixing(fitted, order))
 
     slow = orthonormal(whiten(nuisance, ar))
@@ -114,6 +116,12 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
         percent=run.percent,
         fingerprint=hashlib.sha256(sample.tobytes()).hexdigest()[:16],
     )
+
+
+def _usual_order(frame_times: np.ndarray, free: int) -> int:
+    """Real noise remembers for seconds, however often it is sampled."""
+    lags = np.count_nonzero(frame_times[1:] - frame_times[0] <= _MEMORY + 1e-6)
+    return max(2, min(int(lags), free // 10, _MAX_USUAL_ORDER))
 
 
 def _design(

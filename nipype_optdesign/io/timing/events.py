@@ -1,15 +1,13 @@
 """One run's events, in any format."""
 
-import os
 from typing import Any
 
-from ...errors import InputError
 from ...model import Events
 from ...options.common import EventsOptions
 from .bids import write_events
 from .sources import read_run
 
-__all__ = ["as_events", "is_file", "read_events", "write_events"]
+__all__ = ["as_events", "read_events", "write_events"]
 
 
 def read_events(
@@ -22,10 +20,3 @@ def read_events(
 def as_events(source: Any, name: str, options: EventsOptions, tr: float | None = None) -> Events:
     """A run's events from its files or a DataFrame, which messages call ``name``."""
     return source if isinstance(source, Events) else read_run(source, name, options, tr).events
-
-
-def is_file(source: object) -> bool:
-    """Whether a run's events are given as a file, and not in memory."""
-    if not (isinstance(source, str | os.PathLike | Events) or hasattr(source, "to_csv")):
-        raise InputError(f"Events must be a file or a DataFrame, not {type(source).__name__}.")
-    return isinstance(source, str | os.PathLike)

@@ -13,13 +13,6 @@ from .formats import TimingFile
 _COLUMNS = ("onset", "duration", "height")
 
 
-def looks_like_three_columns(text: str) -> bool:
-    """Whether the text starts with a row of numbers, and has no header."""
-    cells = text.lstrip().partition("\n")[0].split()
-    numeric = all(set(cell) <= set("0123456789+-.,eE") for cell in cells)
-    return len(cells) == 3 and numeric and "onset" not in text[:10_000].casefold()
-
-
 def three_column_events(file: TimingFile, condition: str) -> Events:
     """One condition's events. ``0 0 0``, or nothing, stands for none."""
     for line, cells in file.rows:

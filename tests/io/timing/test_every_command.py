@@ -97,7 +97,9 @@ def as_feat(events, basis, start):
     """FEAT's regressors: a box on a 0.05 s grid, summed over the basis, sampled mid-TR."""
     lead = 600
     box = np.zeros(lead + 20 * TR * (SCANS + 10))
-    for onset, duration, height in zip(events.onset, events.duration, events.modulation, strict=True):
+    for onset, duration, height in zip(
+        events.onset, events.duration, events.modulation, strict=True
+    ):
         first = lead + round(20 * (onset + start))
         box[first : first + max(round(20 * duration), 1)] = height
     scans = lead + 20 * TR * np.arange(SCANS) + 10 * TR

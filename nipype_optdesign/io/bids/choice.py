@@ -133,9 +133,7 @@ def _choose(
     check_chosen(option, as_list(given), list(groups))
     picks = as_list(given) or usual or list(groups)
     if len(picks) > 1:
-        raise InputError(
-            f"The images come in {listing(picks)}. Choose one, as in --{option} {picks[0]}."
-        )
+        raise InputError(f"The images come in {listing(picks)}. Choose one with --{option}.")
     return groups[picks[0]]
 
 

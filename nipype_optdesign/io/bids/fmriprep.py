@@ -50,8 +50,10 @@ def find_derivatives(raw: Dataset, options: SelectionOptions) -> Dataset | None:
     if likely or (found and not options.derivatives and _has_volumes(raw)):
         found = likely
     if len(found) > 1:
-        choices = " or ".join(f"--derivatives {shlex.quote(str(d.root))}" for d in found[:10])
-        raise InputError(f"Several folders hold preprocessed images. Choose one: {choices}")
+        choices = " or ".join(shlex.quote(str(d.root)) for d in found[:10])
+        raise InputError(
+            f"Several folders hold preprocessed images. Choose one with --derivatives: {choices}"
+        )
     if options.derivatives and not found:
         raise InputError(_no_images(f"--derivatives {given.root}"))
     unusable = [

@@ -33,8 +33,9 @@ case "${{1:--}}" in
     -*) set -- -nodata {total} {tr} -concat '1D: {starts}' "$@" ;;
     *) set -- -force_TR {tr} -input "$@" -tout -bucket {bucket} ;;
 esac
-exec 3dDeconvolve "$@" \\
-    {arguments}
+exec 3dDeconvolve \\
+    {arguments} \\
+    "$@"
 """
 
 
@@ -97,7 +98,7 @@ def write_afni(
     rows = {name: row for name, row in rows.items() if set(np.flatnonzero(row)) <= stimuli.keys()}
     for number, (label, row) in enumerate(zip(_labels(list(rows)), rows.values(), strict=True), 1):
         terms = (
-            f"{row[k] * stimuli[k].scale:+.8g}*{labels[k]}" for k in map(int, row.nonzero()[0])
+            f"{row[k] * stimuli[k].scale:+.6g}*{labels[k]}" for k in map(int, row.nonzero()[0])
         )
         arguments.append(f"-gltsym 'SYM: {' '.join(terms)}' -glt_label {number} {label}")
 

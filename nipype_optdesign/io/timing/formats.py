@@ -20,6 +20,7 @@ WHOLE_RUN = ("bids", "optseq", "spm")
 
 _AFNI_CELL = re.compile(r"\*|[-+.0-9eE]+(?:\*[-+.,0-9eE]+)?(?::[-+.0-9eE]+)?")
 _HEIGHTS = ("weight", "height", "amplitude", "value", "strength", "magnitude", "intensity")
+_PARADIGMS = (".par", ".para")
 _REST = ("null", "fixation", "fix", "rest", "baseline", "iti")
 
 
@@ -111,7 +112,7 @@ def _is_schedule(rows: list[list[str]], path: Path) -> bool:
     rests = any(
         code == 0 and r[-1].casefold() in _REST for code, r in zip(codes, fitting, strict=True)
     )
-    return gapless or rests or (path.suffix in (".par", ".para") and len(fitting[0]) <= 5)
+    return gapless or rests or (path.suffix in _PARADIGMS and len(fitting[0]) <= 5)
 
 
 def settle(files: Sequence[TimingFile], asked: str) -> list[TimingFile]:
@@ -171,6 +172,12 @@ def _readings(file: TimingFile) -> set[str]:
         return {"afni"} if onsets else {"fsl"} if 2 * len(triples) >= len(rows) else set()
     if all(row[2] == 1 for row in triples):
         return {"fsl"}
+    codes = {row[1] for row in triples}
+    if file.path.suffix in _PARADIGMS and len(codes) > 1 and all(map(float.is_integer, codes)):
+        raise InputError(
+            f"{file.path} may hold FSL's onset, duration and height, or a paradigm's onset, code "
+            "and duration. Give --timing-format fsl, or add each code's label as a fourth column."
+        )
     overlapping = any(a[0] + a[1] > b[0] for a, b in pairwise(sorted(triples)))
     unsorted_onsets = not repeating and overlapping and median(row[1] for row in triples) > 20
     return {"fsl", "afni"} if onsets or unsorted_onsets else {"fsl"}

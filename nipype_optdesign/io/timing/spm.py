@@ -140,7 +140,7 @@ def _each(value: Any, count: int, where: str) -> list[Any]:
 def _setting(content: dict[str, Any], key: str, index: int, default: int, where: str) -> float:
     """A condition's entry in ``tmod`` or ``orth``, which may be short or absent."""
     entries = np.asarray(content.get(key, ())).ravel(order="F")
-    found = _numbers(entries[index], where) if index < len(entries) else ()
+    found = _numbers(entries[index], where) if index < len(entries) else np.empty(0)
     return float(found[0]) if len(found) else default
 
 

@@ -71,7 +71,7 @@ def test_each_of_several_folders_can_be_chosen_as_offered(tmp_path):
     folders = [prepared(root / f"derivatives/{v}/fmriprep", PREPROC) for v in ("new", "old")]
     with pytest.raises(InputError, match="Several folders") as refusal:
         find(root)
-    offered = shlex.split(str(refusal.value).partition(": ")[2])[1::3]
+    offered = shlex.split(str(refusal.value).partition(": ")[2])[::2]
     assert [find(root, derivatives=path)[0].derivatives for path in offered] == folders
 
 
@@ -98,9 +98,9 @@ def test_an_image_has_its_own_mask_and_confounds(files, folder, tmp_path):
 def test_native_stands_for_no_label(folder, tmp_path):
     grids = ["", "_space-T1w", "_space-T1w_res-02"]
     prepared(folder, *(f"{RUN}{grid}_desc-preproc_bold.nii.gz" for grid in grids))
-    with pytest.raises(InputError, match="come in 'T1w', 'native'.*--space T1w"):
+    with pytest.raises(InputError, match="come in 'T1w', 'native'.*--space"):
         find(tmp_path)
-    with pytest.raises(InputError, match="come in '2', 'native'.*--resolution 2"):
+    with pytest.raises(InputError, match="come in '2', 'native'.*--resolution"):
         find(tmp_path, space="T1w")
     asked = [{"space": "native"}, *({"space": "T1w", "resolution": r} for r in ("native", "2"))]
     for options, grid in zip(asked, grids, strict=True):
@@ -213,3 +213,12 @@ def test_fnirs_runs_are_found_alone_and_beside_fmri(tmp_path):
 )
 def test_run_stems(name, stem):
     assert run_stem(name) == stem
+
+
+def test_each_space_of_a_real_folder_has_its_three_runs(shared_data, tmp_path):
+    listed = (shared_data / "fmriprep/file-names.txt").read_text().split()
+    prepared(tmp_path, *(name for name in listed if not name.endswith(".json")))
+    for space in (None, "T1w", "native", "fsaverage5", "fsLR"):
+        study, notes = find(tmp_path, space=space)
+        assert len(names(study)) == 3 and all(run.confounds_file for run in study.runs)
+        assert "Left out" not in notes and "beside it" not in notes

@@ -11,7 +11,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from nipype_optdesign import evaluate
+from nipype_optdesign import evaluate, generate
 from nipype_optdesign.io.timing.deconvolve import write_afni
 from nipype_optdesign.io.timing.psychopy import write_conditions
 from nipype_optdesign.io.timing.sources import read_runs
@@ -65,6 +65,15 @@ def test_afni_files_read_back_whole(kind, tmp_path):
             np.testing.assert_allclose(getattr(again, column), getattr(events, column))
 
 
+def test_a_generated_design_reads_back_from_each_folder(tmp_path):
+    request = {"conditions": NAMES, "tr": 2, "n_scans": 60, "isi": 4, "duration": 1.5, "runs": 2}
+    made = generate(output_dir=tmp_path, sequence="random", random_designs=0, **request)
+    for files in (made.fsl_files, made.afni_files):
+        runs = read_runs(files, EventsOptions())
+        for (_, again), events in zip(runs, made.events, strict=True):
+            assert again.to_frame().equals(events.to_frame())
+
+
 @needs_afni
 @pytest.mark.parametrize("kind", DESIGNS)
 @pytest.mark.parametrize("model", [{}, {"drift": "cosine:64"}, {"hrf": "glover", "drift": "none"}])
@@ -87,8 +96,7 @@ def test_3ddeconvolve_finds_our_efficiency(kind, model, tmp_path):
         **model,
     )
     theirs = np.array(printed, dtype=float) ** -2
-    print(kind, model, theirs / [c.efficiency for c in ours.contrasts])
-    np.testing.assert_allclose(theirs, [c.efficiency for c in ours.contrasts], rtol=0.02)
+    np.testing.assert_allclose(theirs, [c.efficiency for c in ours.contrasts], rtol=0.003)
     assert not list(tmp_path.rglob("x"))
 
 

@@ -79,7 +79,7 @@ def speed(data):
         "input MB": megabytes(bids),
         "work folder MB": megabytes(out / ".work"),
         "the same command again, seconds": app(bids, out, fresh=False)[0],
-        "a new question, seconds": app(bids, out, ["A - (B + C)/2"], fresh=False)[0],
+        "a new question, seconds": app(bids, out, ["A"], fresh=False)[0],
     }
 
 

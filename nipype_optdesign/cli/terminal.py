@@ -105,6 +105,9 @@ def execute(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Collecting the libraries' objects at exit would add a third of a second to every command.
     atexit.register(gc.freeze)
+    # By default Python collects all through the imports and Numba's compiling, for up to a second.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000, 20, 100)
     try:
         args = parser.parse_args(argv)
         with as_flags(), _display() as progress:
@@ -118,3 +121,5 @@ def execute(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     except KeyboardInterrupt:
         _say(f"{parser.prog}: interrupted")
         return 130
+    finally:
+        gc.set_threshold(*thresholds)

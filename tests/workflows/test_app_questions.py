@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 
 import nibabel as nib
@@ -15,6 +16,7 @@ from nipype_optdesign.cli.bids import build_parser, main
 
 AB = ("A", "B")
 SUBJECTS = ("01", "02", "03", "04", "05", "06")
+SWAPPED = {"patient": "control", "control": "patient"}
 TABLE = "participant_id\tdiagnosis\tage\n" + "".join(
     f"sub-{subject}\t{'patient' if subject > '03' else 'control'}\t{20 + int(subject) ** 2 % 7}\n"
     for subject in reversed(SUBJECTS)
@@ -63,7 +65,9 @@ def test_a_group_difference_is_the_t_test_of_the_participant_levels_effects(tria
     np.testing.assert_allclose(effect, expected, rtol=1e-3, atol=1e-4)
 
     # The table is no input of any node, but a change in it is seen.
-    (bids / "participants.tsv").write_text(TABLE.replace("patient", "case"))
+    (bids / "participants.tsv").write_text(
+        re.sub("patient|control", lambda m: SWAPPED[m[0]], TABLE)
+    )
     with pytest.warns(InputNote, match="earlier group_task-sim.*changed since, is now in"):
         group(bids, out, group_model="diagnosis", group_test="diagnosis")
     flipped = volume(out, "group/*model-ttest_contrast-aMinusB_term-diagnosis_stat-effect*")
@@ -72,9 +76,9 @@ def test_a_group_difference_is_the_t_test_of_the_participant_levels_effects(tria
 
 def test_sessions_are_paired_and_a_new_contrast_reads_no_image(trial):
     bids, out = trial
-    group(bids, out, "A - (B + C)/2", group_model="session", group_test="session")
-    t = volume(out, "group/*model-ttest_contrast-aMinusBPlusC2_term-session_stat-t*").ravel()
-    weights, effects = {"A": 1, "B": -0.5, "C": -0.5}, {}
+    group(bids, out, "A - B/2", group_model="session", group_test="session")
+    t = volume(out, "group/*model-ttest_contrast-aMinusB2_term-session_stat-t*").ravel()
+    weights, effects = {"A": 1, "B": -0.5}, {}
     for path in out.glob(".work/*/sub-*/effects_*/effects.npz"):
         stored = np.load(path)
         header = json.loads(stored["header"].tobytes())

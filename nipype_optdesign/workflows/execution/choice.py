@@ -33,8 +33,10 @@ def choose_plugin(options: ExecutionOptions, work_dir: Path) -> tuple[str, dict[
     if options.mem_mb and not name.endswith("MultiProc"):
         why = "one process runs at a time" if name == "Linear" else "each job asks for its own"
         note(f"--mem-mb has no effect here: {why}.")
-    if options.nprocs and name not in LOCAL:
-        note("--nprocs only sets the threads of the group's job here: the cluster runs the rest.")
+    if options.nprocs and (name not in LOCAL or name == "Linear" and options.use_plugin):
+        note(f"With the {name} plugin, --nprocs sets only the threads of the group level's LRMGLM.")
+    elif options.nprocs and arguments.get("n_procs", options.nprocs) != options.nprocs:
+        note(f"--nprocs has no effect here: {options.use_plugin} gives n_procs.")
     if name.endswith("MultiProc"):
         arguments = {"n_procs": nprocs, "raise_insufficient": False, **arguments}
         if options.mem_mb:
@@ -75,9 +77,12 @@ def _read_plugin(path: Path) -> tuple[str, dict[str, Any]]:
 
 
 def group_threads(plugin: tuple[str, dict[str, Any]], options: ExecutionOptions) -> int:
-    """The threads of the group's step: on a cluster, only those that were asked for."""
+    """The threads of the LRMGLM's step: on a cluster, only those that were asked for.
+
+    Here it gets half of the cores, since the second level's fits run beside it.
+    """
     name, arguments = plugin
-    return int(arguments["n_procs"]) if name.endswith("MultiProc") else options.nprocs or 1
+    return max(arguments["n_procs"] // 2, 1) if name.endswith("MultiProc") else options.nprocs or 1
 
 
 def waits(plugin: str) -> bool:

@@ -104,6 +104,5 @@ def workbench(folder, program):
         arguments = ["-cifti-smoothing", source, width, width, "COLUMN", target, "-fwhm", *meshes]
         subprocess.run([program, *arguments], check=True)
         ours, theirs = space.smooth(values, float(width)), space.read_map(target)[0]
-        print(
-            f"| {width} mm | {np.corrcoef(ours, theirs)[0, 1]:.4f} | {ours.std() / theirs.std():.3f} |"
-        )
+        r, ratio = np.corrcoef(ours, theirs)[0, 1], ours.std() / theirs.std()
+        print(f"| {width} mm | {r:.4f} | {ratio:.3f} |")

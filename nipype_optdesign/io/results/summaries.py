@@ -1,6 +1,7 @@
 """A run's summary as one ``.npz`` file: arrays, and a JSON header among them."""
 
 import json
+import os
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -58,7 +59,7 @@ def write_summary(path: StrPath, stored: StoredSummary) -> Path:
     with open(path, "wb") as file:
         np.savez(
             file,
-            header=np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+            header=np.frombuffer(json.dumps(header, default=os.fspath).encode(), dtype=np.uint8),
             **space.arrays(),
             design=run.design,
             projections=run.projections,

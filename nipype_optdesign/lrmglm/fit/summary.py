@@ -118,6 +118,18 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
     )
 
 
+def packed(projections: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return 16-bit integers, and each location's step, whose product is nearly ``projections``.
+
+    Steps are powers of two and a summary is rounded to them, so a file of half the size holds it
+    exactly.
+    """
+    largest = np.maximum(projections.max(axis=0), -projections.min(axis=0))
+    steps = np.ldexp(np.float32(1), np.maximum(np.frexp(largest)[1] - 15, -120))
+    counts = np.rint(projections / steps)
+    return np.clip(counts, -32767, 32767, out=counts).astype(np.int16), steps
+
+
 def _usual_order(frame_times: np.ndarray, free: int) -> int:
     """Real noise remembers for seconds, however often it is sampled."""
     lags = np.count_nonzero(frame_times[1:] - frame_times[0] <= _MEMORY + 1e-6)
@@ -190,7 +202,7 @@ def _project(
         chunk = slice(start, start + _CHUNK)
         clean = whitener @ _centred(data[:, chunk], keep)
         clean -= slow @ (slow.T @ clean)
-        projections[:, chunk] = frame.T @ clean
+        np.multiply(*packed(frame.T @ clean), out=projections[:, chunk])
         total[chunk] = np.einsum("tj,tj->j", clean, clean)
         recent[start % len(recent) :][: clean.shape[1]] = clean.T
         for first in range(0, len(ready), _CHUNK):

@@ -6,7 +6,7 @@ from scipy import integrate, linalg
 from support.lrmglm_studies import TINY, as_run, channel_run
 
 from nipype_optdesign import InputError
-from nipype_optdesign.lrmglm.fit.summary import summarize
+from nipype_optdesign.lrmglm.fit.summary import packed, summarize
 from nipype_optdesign.model import Events, colour, drift_basis, estimate_ar, regressors
 from nipype_optdesign.model.autocorrelation import unbiased_ar
 from nipype_optdesign.model.clusters import label_clusters
@@ -65,6 +65,15 @@ def test_a_run_that_is_read_in_many_chunks_gives_the_same_correlations():
     run = replace(as_run(data[:, :24], events), data=data, space=Space(inside))
     found = summarize(run, type(TINY)(drift="none", ar_order=0)).neighbour_correlation
     np.testing.assert_allclose(found, np.corrcoef(data.T)[*neighbour_pairs(inside).T], atol=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e6])
+def test_packing_loses_little_and_only_once(unit):
+    values = unit * np.random.default_rng(0).standard_normal((20, 5000), dtype="f")
+    values[:, 0] = 0
+    once = np.multiply(*packed(values))
+    assert (abs(once - values) <= 2**-14 * abs(values).max(axis=0)).all()
+    np.testing.assert_array_equal(np.multiply(*packed(once)), once)
 
 
 def test_residual_mixing_agrees_with_dense_traces():

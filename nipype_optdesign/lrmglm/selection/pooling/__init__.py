@@ -1,7 +1,8 @@
 """The multiscale test: evidence pooled over widths and clusters, on any space."""
 
-from .multiscale import WIDTHS, PooledTest, pooled_test
+from .multiscale import PooledTest, pooled_test
 from .one_sample import OneSample, one_sample
+from .probes import WIDTHS
 from .resampling import Resampling, rotations, sign_flips, steadied, unit_weights
 
 __all__ = [

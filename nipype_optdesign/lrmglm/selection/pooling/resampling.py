@@ -83,9 +83,10 @@ def steadied(squares: np.ndarray, dof: int) -> np.ndarray:
     if not used.size:
         return np.ones_like(squares)
     # Quantiles, since a true difference swells the squares where it lies.
-    levels = np.array([0.1, 0.5, 0.9])
+    levels = np.array([0.1, 0.5, 0.7])
     seen, expected = np.quantile(used, levels), special.chdtri(dof, 1 - levels)
-    excess = (np.log(seen[2] / seen[0]) ** 2 - np.log(expected[2] / expected[0]) ** 2) / 2.56**2
+    excess = np.ptp(np.log(seen)) ** 2 - np.ptp(np.log(expected)) ** 2
+    excess /= np.ptp(special.ndtri(levels)) ** 2
     prior_dof = min(2 / max(excess, 1e-9) + 1, _MAX_PRIOR_DOF, dof * (used.size - 1.0))
     prior = seen[1] * dof / expected[1]
     shrunk = (dof * squares + prior_dof * prior) / (dof + prior_dof)

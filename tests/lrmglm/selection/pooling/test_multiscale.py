@@ -105,3 +105,13 @@ def test_neither_threads_nor_units_of_measure_change_the_result():
     np.testing.assert_array_equal(one.null_maxima, three.null_maxima)
     scaled = UnitScores(1024 * scores.values, 1024**2 * scores.noise, scores.leak)
     np.testing.assert_array_equal(swapped(scaled, space).p_values, one.p_values)
+
+
+@pytest.mark.parametrize("units", [6, 7, 8])
+def test_a_strong_difference_does_not_hide_a_weaker_one(units):
+    space, effect = grid((24, 10, 10)), np.zeros((24, 10, 10))
+    effect[1:8, 1:9, 1:9], effect[17:21, 3:7, 3:7] = 10, 2
+    scores = scores_of(space, effect, units=units)
+    selected = swapped(scores, space).p_values <= 0.05
+    assert selected[effect.ravel() == 10].all() and selected[effect.ravel() == 2].mean() > 0.8
+    assert selected[effect.ravel() == 0].mean() < 0.02

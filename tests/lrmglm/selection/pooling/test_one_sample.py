@@ -1,0 +1,50 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from support.lrmglm_studies import DIFFERING, channel_run, channel_study, summaries
+
+from nipype_optdesign import InputError
+from nipype_optdesign.lrmglm.fit.study import assemble_study, average_runs
+from nipype_optdesign.lrmglm.selection.choice import run_test
+from nipype_optdesign.model import colour
+from nipype_optdesign.options.lrmglm import ComparisonOptions
+
+OPTIONS = ComparisonOptions(compare=("A", "B"), n_permutations=100)
+
+
+def outcome(runs):
+    study = assemble_study(runs, None, OPTIONS.compare)
+    return run_test(study, [average_runs(study)], None, OPTIONS, 1)
+
+
+def without_noise_maps(run):
+    rows = run.design.any(axis=1)
+    return replace(run, design=run.design[rows], projections=run.projections[rows])
+
+
+def test_one_run_is_held_against_noise_that_its_ar_model_does_not_describe():
+    least = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        data, events = channel_run(rng, height=1)
+        data[:, :4] += 0.5 * colour(rng.standard_normal((150, 4)), [0.85])
+        least.append(outcome(summaries([data], [events])).test.p_values.min())
+    for level in (0.05, 0.25):
+        assert np.sum(np.array(least) <= level) <= stats.binom.ppf(0.995, 60, level)
+
+
+@pytest.mark.parametrize("stored", [lambda run: run, without_noise_maps])
+def test_two_subjects_show_a_clear_difference_for_themselves_only(stored):
+    runs = summaries(*channel_study(subjects=2, noise=0.15))
+    found = outcome([stored(run) for run in runs])
+    assert (found.method, found.population) == ("noise", False)
+    np.testing.assert_array_equal(found.test.p_values <= 0.05, DIFFERING)
+
+
+def test_a_run_with_no_scans_to_spare_is_refused():
+    (run,) = summaries(*channel_study(subjects=1))
+    short = replace(run, design=run.design[:-14], projections=run.projections[:-14])
+    with pytest.raises(InputError, match="too few scans to spare"):
+        outcome([short])

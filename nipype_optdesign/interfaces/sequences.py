@@ -22,6 +22,12 @@ def _files(desc: str) -> Any:
     return traits.List(File(exists=True), desc=desc)
 
 
+def _one_or_each(name: str, kind: Any) -> Any:
+    """An input with a value for each run, which reads back as a number if it was given as one."""
+    several = _GenerateOptionsSpec.class_traits()[name]
+    return traits.Either(kind, several.trait_type, desc=several.desc)
+
+
 def _bunch(fields: dict[str, Any]) -> Bunch:
     if "pmod" in fields:
         fields = {**fields, "pmod": [own and Bunch(**own) for own in fields["pmod"]]}
@@ -30,6 +36,10 @@ def _bunch(fields: dict[str, Any]) -> Bunch:
 
 class _GenerateDesignInputSpec(_GenerateOptionsSpec):
     spec = File(exists=True, desc="A TOML spec, which the other inputs override.")
+    n_scans = _one_or_each("n_scans", traits.Int)
+    slots = _one_or_each("slots", traits.Int)
+    trials = _one_or_each("trials", traits.Int)
+    run_length = _one_or_each("run_length", traits.Float)
 
 
 class _GenerateDesignOutputSpec(TraitedSpec):

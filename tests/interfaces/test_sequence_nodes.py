@@ -35,3 +35,8 @@ def test_design_feeds_evaluation_and_specify_model_unrounded(tmp_path, monkeypat
         name: rows.onset.tolist() for name, rows in events.groupby("trial_type")
     }
     assert (events.onset % 1 != 0).any()
+
+
+def test_a_run_length_reads_back_as_it_was_given():
+    assert GenerateDesign(n_scans=200).inputs.n_scans == 200
+    assert GenerateDesign(run_length=(100, 150)).inputs.run_length == [100, 150]

@@ -141,8 +141,8 @@ def check_common_space(runs: Sequence[CheckedRun]) -> None:
         if own[0].space:
             raise InputError(
                 f"{own[0].bold_file} is in its subject's own space, {quoted(own[0].space)}, in "
-                "which subjects do not line up. Choose a template with --space, or give "
-                "--ignore-derivatives to preprocess the raw images."
+                "which subjects do not line up. Choose a template with --space, or drop "
+                "that and give --ignore-derivatives to preprocess the raw images."
             )
         note(
             "The images have no space- label, which from fMRIPrep means each subject's own space. "

@@ -61,7 +61,7 @@ class LowRankGLM(BaseEstimator):
     hrf_window: tuple[float, float] = _DEFAULT.hrf_window
     knot_spacing: float = _DEFAULT.knot_spacing
     drift: str = _DEFAULT.drift
-    ar_order: int = _DEFAULT.ar_order
+    ar_order: int | None = _DEFAULT.ar_order
     scaling: str = _DEFAULT.scaling
     alpha: float = _DEFAULT.alpha
     n_permutations: int = _DEFAULT.n_permutations

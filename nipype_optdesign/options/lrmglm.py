@@ -28,9 +28,10 @@ class ResponseOptions(Options):
     drift: str = option(
         "cosine:128", "Slow drift: cosine:SECONDS, poly:ORDER or none.", metavar="MODEL"
     )
-    ar_order: int = option(
-        2,
-        "Order of the autoregressive noise model, estimated for each run; 0 for no whitening.",
+    ar_order: int | None = option(
+        None,
+        "Order of the autoregressive noise model, estimated for each run; 0 for no whitening. "
+        "Default: enough lags to span 5 s, and at least 2.",
         metavar="P",
         minimum=0,
         maximum=100,

@@ -132,6 +132,7 @@ def compare_conditions(
             progress=progress,
         )
     used = {**stored[0].options, **settings.to_dict(ComparisonOptions)}
+    used["ar_order"] = max(len(run.summary.ar) for run in stored)
     used["pool_neighbours"] = settings.pooling != "none"
     used["modelled_confounds"] = sorted({name for run in stored for name in run.confounds})
     notes = list(dict.fromkeys([*notes, *(text for run in stored for text in run.notes)]))

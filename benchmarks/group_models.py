@@ -35,9 +35,9 @@ DRAWS = 4
 SLAB = (40, 46, 8)
 #: Each effect is one at which the best rival found about half, on other seeds.
 CASES = {
-    "Height, 20 and 20": (20, {"variant": "height", "effect": 1.0}),
-    "Latency, 20 and 20": (20, {"variant": "latency", "effect": 0.8}),
-    "Height, 10 and 30": (10, {"variant": "height", "effect": 1.2}),
+    "Height, 20 and 20": (20, {"variant": "height", "effect": 1.2}),
+    "Latency, 20 and 20": (20, {"variant": "latency", "effect": 0.72}),
+    "Height, 10 and 30": (10, {"variant": "height", "effect": 1.25}),
 }
 RIVALS = [(test, fwhm) for test in ("t", "T²") for fwhm in (6, 8)]
 
@@ -51,45 +51,54 @@ def selection(summaries, columns=None, sessions=None, **options):
     conditions = [run.conditions for run in summaries]
     question = check_question(settings, labels * visits, sessions, conditions, participants=table)
     study = assemble_study(summaries, list(question.rows.values()), settings.compare, "subjects")
-    return run_test(study, [average_runs(study)], question.design, settings, 1).test.p_values <= 0.05
+    tested = run_test(study, [average_runs(study)], question.design, settings, 1)
+    return tested.test.p_values <= 0.05
 
 
 def _groups(*sizes):
     return {"group": np.repeat(list("abc")[: len(sizes)], sizes)}
 
 
-def _louder(summaries, where=slice(None)):
+def _louder(runs, where=slice(None)):
     """Triple the variance of everything: the noise, and how subjects differ."""
-    gain = np.ones(summaries[0].space.size, dtype=np.float32)
+    gain = np.ones(runs[0][0].space.size, dtype=np.float32)
     gain[where] = np.sqrt(3)
-    return [
-        replace(run, projections=run.projections * gain, noise_variance=run.noise_variance * gain**2)
-        for run in summaries
-    ]
+
+    def scaled(run):
+        variance = run.noise_variance * gain**2
+        return replace(run, projections=run.projections * gain, noise_variance=variance)
+
+    return [(scaled(summary), values * gain) for summary, values in runs]
 
 
-def _summary(made, subject, run=0, scans=None, blank=False):
+def _measured(run):
+    """Return what we and the rivals each keep of a run."""
+    summary = studies.summary_of(run)
+    return summary, rivals.differences(run, summary.ar)
+
+
+def _run(made, subject, run=0, scans=None, blank=False):
     """With ``blank``, a third condition is modelled that evokes nothing."""
     events, times = made.events(subject, run), made.frame_times[:scans]
     if blank:
         onsets = np.random.default_rng([made.options.seed, 99, subject]).uniform(0, times[-9], 12)
         events = Events.joined([events, Events(onsets, 0, "C")])
     series = made.series(subject, run)[:scans]
-    return studies.summary_of(studies.as_run(series, made.space, times, events, str(subject)))
+    return _measured(studies.as_run(series, made.space, times, events, str(subject)))
 
 
 def _null_seed(seed):
     """Simulate one brain's subjects, and draw ``DRAWS`` studies of each kind from them."""
     rng, common = np.random.default_rng(seed), {**SMALL, "seed": seed}
     made = studies.simulation(**common, variant="null", subjects=40, activation=2)
-    plain = [_summary(made, subject, blank=True) for subject in range(40)]
+    plain = [_run(made, subject, blank=True) for subject in range(40)]
     # One response is 2.7 times the other, in every subject.
     made = studies.simulation(**common, variant="height", effect=5, subjects=88)
-    strong = [_summary(made, 40 + k) for k in range(24)]
-    shorter = [_summary(made, 64 + k, scans=70) for k in range(6 * DRAWS)]
+    strong = [_run(made, 40 + k) for k in range(24)]
+    shorter = [_run(made, 64 + k, scans=70) for k in range(6 * DRAWS)]
     spread = {"effects": rng.normal(0, 10, 12)}
     made = studies.simulation(spread, **common, variant="height", subjects=12, runs=2)
-    twice = [_summary(made, subject, run) for run in (0, 1) for subject in range(12)]
+    twice = [_run(made, subject, run) for run in (0, 1) for subject in range(12)]
 
     def shuffled(items):
         return [items[index] for index in rng.permutation(len(items))]
@@ -105,10 +114,17 @@ def _null_seed(seed):
 
 
 def _null_draw(rng, plain, strong, twice, few, shorter):
-    def found(*given, **options):
-        return selection(*given, **{"group_test": "group", "n_permutations": 200, **options}).any()
+    def found(runs, columns=None, sessions=None, **options):
+        """Return whether we select anything and, for two plain groups, whether the rival does."""
+        summaries, values = zip(*runs, strict=True)
+        settings = {"group_test": "group", "n_permutations": 200, **options}
+        ours = selection(summaries, columns, sessions, **settings).any()
+        if options or len(set(columns["group"])) > 2 or len(runs) < 8:
+            return ours, np.nan
+        first = np.array(columns["group"]) == "a"
+        return ours, permuted(np.array(values), first, summaries[0].space, "t", 6, 200).any()
 
-    half, visits = slice(plain[0].space.size // 2), ["pre"] * 12 + ["post"] * 12
+    half, visits = slice(plain[0][0].space.size // 2), ["pre"] * 12 + ["post"] * 12
     ages = {**_groups(12, 12), "age": rng.normal(np.repeat([45, 60], 12), 8)}
     mixed, uneven = plain[:12] + strong[12:], shorter + strong[:12]
     return {
@@ -150,9 +166,10 @@ def _null_draw(rng, plain, strong, twice, few, shorter):
 def null(pool, quick):
     seeds = range(1000, 1001 if quick else 1000 + 200 // DRAWS)
     results = [draw for draws in pool.map(_null_seed, seeds) for draw in draws]
-    rows = [[name, sum(result[name] for result in results)] for name in results[0]]
+    counts = {name: np.sum([result[name] for result in results], axis=0) for name in results[0]}
+    rows = [[name, *(f"{x:.0f}".replace("nan", "") for x in own)] for name, own in counts.items()]
     title = f"Studies with no such effect that select anything, of {len(results)}"
-    return title, ["Study", "Count"], rows
+    return title, ["Study", "Default", "t, 6 mm"], rows
 
 
 def permuted(values, patient, space, test, fwhm, count):
@@ -172,9 +189,7 @@ def _power_seed(seed, quick, cases=CASES):
     common = {"seed": seed, "subjects": 40, "shape": SMALL["shape"] if quick else SLAB}
 
     def measured(made, subject):
-        run = studies.simulated_run(made, subject, noise[subject])
-        summary = studies.summary_of(run)
-        return summary, rivals.differences(run, summary.ar)
+        return _measured(studies.simulated_run(made, subject, noise[subject]))
 
     base = studies.simulation(**common, variant="null")
     noise = [base.noise(subject) for subject in range(40)]

@@ -27,7 +27,6 @@ DESCRIBED_CLUSTERS = 8
 _CAVEATS = {
     "given": "the selection follows from the given --sparsity-weight",
     "paper": "the paper's rule selects 5% or more even from noise",
-    "permutation": "",
 }
 
 
@@ -48,7 +47,6 @@ def compare_summaries(
     """
     units = "subjects" if design else options.units
     study = assemble_study(runs, subjects, options.compare, units, adjacency, within)
-    _check_independent(study.runs)
     if options.rank > study.basis.size:
         raise InputError(f"--rank {options.rank} exceeds the {study.basis.size} splines.")
     # Threads slow the many small products down, and would change their rounding.
@@ -56,14 +54,20 @@ def compare_summaries(
         return _compare(study, design, options, nprocs, progress)
 
 
-def _check_independent(runs: Sequence[RunSummary]) -> None:
-    seen: dict[str, int] = {}
-    for index, run in enumerate(runs):
-        if (earlier := seen.setdefault(run.fingerprint, index)) != index:
-            raise InputError(
-                f"{runs[earlier].name} and {run.name} hold the same data, whose evidence would "
-                "count twice. Leave one out."
-            )
+def _repeated_data(study: Study) -> str:
+    """Refuse a run that is given twice; return a caveat if units share data under other events."""
+    seen: dict[str, list[int]] = {}
+    caveat = ""
+    for index, run in enumerate(study.runs):
+        for earlier in seen.setdefault(run.fingerprint, []):
+            other = study.runs[earlier]
+            same = f"{other.name} and {run.name} hold the same data"
+            if np.array_equal(other.design, run.design):
+                raise InputError(f"{same} and events, which would count twice. Leave one out.")
+            if not caveat and study.unit[earlier] != study.unit[index]:
+                caveat = f"{same}, yet count as independent"
+        seen[run.fingerprint].append(index)
+    return caveat
 
 
 def _compare(
@@ -75,11 +79,14 @@ def _compare(
 ) -> Comparison:
     report = progress or (lambda stage, fraction: None)
     rule = "given" if options.sparsity_weight is not None else options.penalty_rule
-    if caveat := _CAVEATS[rule]:
+    repeated = _repeated_data(study)
+    if caveat := _CAVEATS.get(rule, repeated):
         note(f"Errors are not controlled: {caveat}.")
     report("Averaging the runs", 0.0)
     moments = [average_runs(part) for _, part in study.parts]
-    tested = None if caveat else run_test(study, moments, design, options, nprocs, progress)
+    tested = (
+        None if options.by_penalty else run_test(study, moments, design, options, nprocs, progress)
+    )
     selected = tested.test.p_values <= options.alpha if tested else None
     term = design if design and design.question.tested else None
 

@@ -153,6 +153,8 @@ def test_what_undermines_a_result_is_said(study):
     assert not stopped.converged_ and "did not converge" in stopped.comparison_.finding()
     with pytest.raises(InputError, match="Run 1 and Run 2 hold the same data"):
         fit([runs[1], *runs[1:]], [events[1], *events[1:]])
+    relabelled = fit([runs[1], *runs[1:]], events)
+    assert not relabelled.errors_controlled_ and noted(relabelled, "yet count as independent")
     late = [table.replace(onset=table.onset + 4) for table in events]
     assert noted(fit(runs, late), "near an end of hrf_window")
     early = fit(runs, late, options={"hrf_window": (-8, 24)})

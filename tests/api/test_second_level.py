@@ -1,9 +1,11 @@
 import nibabel as nib
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from nipype_optdesign import InputError, second_level
+from nipype_optdesign.io.results.second_level import read_second_level
 
 AFFINE = np.diag([2.0, 2.0, 2.0, 1.0])
 
@@ -51,3 +53,67 @@ def test_refusals(tmp_path, noise):
         second_level(paths[:2], output_dir=tmp_path / "out")
     with pytest.raises(InputError, match="2.nii.gz is on another grid"):
         second_level(paths, output_dir=tmp_path / "out")
+    with pytest.raises(InputError, match="0.nii.gz is given twice"):
+        second_level([*paths[:2], paths[0]])
+    with pytest.raises(InputError, match="0.nii.gz and Effect map 3 hold the same values"):
+        second_level([*paths[:2], nib.Nifti1Image(noise[0].astype("f"), AFFINE)])
+
+
+TABLE = pd.DataFrame(
+    {
+        "participant_id": [f"sub-{index:02d}" for index in range(15)],
+        "group": ["patient"] * 5 + ["control"] * 10,
+        "site": list("xyz") * 5,
+        "age": np.random.default_rng(1).uniform(20, 70, 15),
+    }
+)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("test", "columns"), [(None, [0]), ("group", [1]), ("age", [2]), ("site", [3, 4])]
+)
+def test_a_group_model_agrees_with_nilearn(tmp_path, noise, test, columns):
+    from nilearn.glm.second_level import SecondLevelModel
+
+    images = [nib.Nifti1Image(effect.astype("f"), AFFINE) for effect in noise]
+    model = {
+        "group_model": "group + age + site",
+        "participants": TABLE.sample(frac=1, random_state=0),
+    }
+    result = second_level(images, subjects=list(TABLE.participant_id), group_test=test, **model)
+    codes = np.column_stack(
+        [TABLE.group == "patient", TABLE.age, TABLE.site == "y", TABLE.site == "z"]
+    )
+    design = pd.DataFrame(np.column_stack([np.ones(15), codes - codes.mean(axis=0)]))
+    peer = SecondLevelModel(mask_img=result.space.image()).fit(images, design_matrix=design)
+    kind, weights = "tF"[len(columns) - 1], np.eye(5)[columns].squeeze()
+    maps = peer.compute_contrast(weights, second_level_stat_type=kind, output_type="all")
+    for ours, theirs in ((kind, "stat"), ("z", "z_score")):
+        np.testing.assert_allclose(result.image(ours).dataobj, maps[theirs].dataobj, atol=1e-4)
+    saved = result.save(tmp_path)
+    assert set(saved.files.values()) == set(tmp_path.iterdir())
+    again = read_second_level(saved.files["summary"])
+    assert (again.finding, again.two_sided) == (result.finding, kind == "t")
+
+
+def test_a_small_group_that_varies_more_is_not_taken_for_a_difference(noise):
+    noise[:5] *= 4
+    images = [nib.Nifti1Image(effect.astype("f"), AFFINE) for effect in noise]
+    labels = list(TABLE.participant_id)
+    result = second_level(images, subjects=labels, group_test="group", participants=TABLE)
+    assert np.abs(result.maps["z"]).max() > result.threshold and result.n_significant == 0
+    assert "(patient minus control)" in result.finding and "Welch" in result.methods
+
+
+def test_sessions_come_from_the_files_names(tmp_path, noise):
+    paths = save(tmp_path, noise[:14])
+    names = [f"sub-{k // 2}_ses-{('pre', 'post')[k % 2]}_effect.nii.gz" for k in range(14)]
+    paths = [path.rename(tmp_path / name) for path, name in zip(paths, names, strict=True)]
+    pre, post = noise[:14:2], noise[1:14:2]
+    paired = second_level(paths, group_test="session").image("t").dataobj
+    np.testing.assert_allclose(paired, stats.ttest_rel(post, pre).statistic, atol=1e-4)
+    pooled = second_level(paths)
+    expected = stats.ttest_1samp(pre + post, 0).statistic
+    np.testing.assert_allclose(pooled.image("t").dataobj, expected, atol=1e-4)
+    assert "over 7 subjects" in pooled.finding and "averaged" in pooled.notes[0]

@@ -92,7 +92,8 @@ def compare_conditions(
         raise InputError(f"nprocs must be a whole number above 0, not {nprocs!r}.")
     sources = as_list(summary_files if bold_files is None else bold_files)
     subject_labels(None, len(sources))
-    check_distinct(sources)
+    if bold_files is None or len(as_list(events_files)) < 2:
+        check_distinct(sources)
     if output_dir is not None:
         check_inputs_survive(output_dir, EARLIER_FILES, [mask_file, participants])
         check_output(output_dir, overwrite, EARLIER_FILES)

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.groups.design import MIN_RESIDUALS, GroupDesign, span
+from ...model.groups.design import MIN_RESIDUALS, GroupDesign, code_span
 from ...model.groups.parametric import missing_patterns
+from ...model.subspaces import remove
 from .neighbours import draw_signs
 from .pooling.resampling import Blur, ZMaps, steadied
 from .scores import UnitScores
@@ -145,7 +146,7 @@ def subject_weights(design: GroupDesign, scores: UnitScores, where: np.ndarray) 
     scatter, shared = local.T @ local / len(local), level.T @ level / len(level)
     trust = len(local) / (len(local) + _PRIOR_VALUES)
     for _ in range(_WEIGHT_ROUNDS):
-        basis = span(design.nuisance * weights[:, None])
+        basis = code_span(design.nuisance * weights[:, None])
         free = np.eye(len(basis)) - basis @ basis.T
         residuals = free * weights / weights[:, None]
         counts = np.bincount(design.subject, np.diag(free)) + 1e-9
@@ -159,10 +160,10 @@ def subject_weights(design: GroupDesign, scores: UnitScores, where: np.ndarray) 
 
 def _frames(design: GroupDesign, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return orthonormal bases of what only the term explains, and of the rest of the model."""
-    basis = span(design.nuisance * weights[:, None])
+    basis = code_span(design.nuisance * weights[:, None])
     tested = design.tested / np.linalg.norm(design.tested, axis=0) * weights[:, None]
-    tested -= basis @ (basis.T @ tested)
-    frame = span(tested)
+    tested = remove(basis, tested)
+    frame = code_span(tested)
     if frame.shape[1] == 1:
         frame = frame * np.sign(frame[:, 0] @ tested[:, 0])
     return frame, basis

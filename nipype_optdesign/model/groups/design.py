@@ -15,6 +15,7 @@ from scipy.linalg import helmert, null_space
 
 from ...errors import InputError, listing, note, quoted
 from ..contrasts import parse_contrast
+from ..subspaces import remove, span
 from .formula import SESSION, Formula, Term
 from .question import GroupQuestion
 
@@ -57,10 +58,10 @@ class GroupDesign:
         return len(self.subject) - self.tested.shape[1] - self.nuisance.shape[1]
 
 
-def span(columns: np.ndarray) -> np.ndarray:
-    """Return an orthonormal basis, for columns whose entries are near 1 or are rounding errors."""
-    basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return basis[:, sizes > _TOLERANCE]
+def code_span(columns: np.ndarray) -> np.ndarray:
+    """Return a basis of columns whose entries are near 1; mere rounding errors span nothing."""
+    size = np.linalg.norm(columns)
+    return span(columns, _TOLERANCE / size) if size > _TOLERANCE else columns[:, :0]
 
 
 def group_design(formula: Formula, question: GroupQuestion) -> GroupDesign:
@@ -73,19 +74,19 @@ def group_design(formula: Formula, question: GroupQuestion) -> GroupDesign:
     matrix = np.hstack(list(blocks.values()))
     combine, subject = _observations(question)
     design = combine @ matrix
-    if (dof := len(design) - span(design).shape[1]) < MIN_RESIDUALS:
+    if (dof := len(design) - code_span(design).shape[1]) < MIN_RESIDUALS:
         raise InputError(
             f"{subject.max() + 1} subjects are too few for --group-model {quoted(formula.text)}: "
             f"it leaves {dof} degree(s) of freedom, and needs {MIN_RESIDUALS}. Use fewer terms."
         )
     _check_independent(blocks, "")
     gaps, middles, scale = _comparisons(question, blocks, codes)
-    hypothesis = gaps if len(gaps) == 1 else span(gaps.T).T
-    nuisance = span(design @ null_space(hypothesis))
+    hypothesis = gaps if len(gaps) == 1 else code_span(gaps.T).T
+    nuisance = code_span(design @ null_space(hypothesis))
     tested = design @ np.linalg.pinv(hypothesis)
-    if span(tested - nuisance @ (nuisance.T @ tested)).shape[1] < len(hypothesis):
+    if code_span(remove(nuisance, tested)).shape[1] < len(hypothesis):
         seen = {term: combine @ block for term, block in blocks.items()}
-        others = {term: span(block) for term, block in seen.items() if term != formula.tested}
+        others = {term: code_span(block) for term, block in seen.items() if term != formula.tested}
         where = " within subjects" if question.paired else " between subjects"
         _check_independent({**others, formula.tested: seen[formula.tested]}, where)
     effects = gaps @ np.linalg.pinv(design, 1e-9) @ combine
@@ -153,7 +154,7 @@ def _check_independent(blocks: dict[Term, np.ndarray], where: str) -> None:
     """Refuse the first term that adds too few columns, and name those that it repeats."""
 
     def rank(terms: list[Term]) -> int:
-        return span(np.hstack([blocks[term] for term in terms])).shape[1] if terms else 0
+        return code_span(np.hstack([blocks[term] for term in terms])).shape[1] if terms else 0
 
     earlier: list[Term] = []
     for term, block in blocks.items():

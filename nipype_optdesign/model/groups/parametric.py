@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .design import GroupDesign
+from ..subspaces import remove
+from .design import GroupDesign, code_span
 
 _SMALLEST_P = 1e-300
 _CHUNK = 8192
@@ -53,19 +54,18 @@ def parametric_test(values: np.ndarray, design: GroupDesign | None = None) -> Pa
     missing = np.isnan(values)
     effect, statistic, p_ordinary, p_welch = np.zeros(size), np.zeros(size), *np.ones((2, size))
     for present, where in missing_patterns(combine, missing):
-        basis, sizes, _ = np.linalg.svd(nuisance[present], full_matrices=False)
-        basis = basis[:, sizes > 1e-8]
-        own = tested[present] - basis @ (basis.T @ tested[present])
-        frame, sizes, _ = np.linalg.svd(own, full_matrices=False)
+        basis = code_span(nuisance[present])
+        own = remove(basis, tested[present])
+        frame = code_span(own / np.linalg.norm(tested, axis=0))
         rank, dof = tested.shape[1], present.sum() - tested.shape[1] - basis.shape[1]
-        if dof < 2 or sizes[-1] < 1e-6 * np.linalg.norm(tested, 2):
+        if dof < 2 or frame.shape[1] < rank:
             continue
         model = np.hstack([frame, basis])
         kept = [(np.cumsum(present) - 1)[g[present[g].all(axis=1)]] for g in groups]
         for part in np.array_split(where, -(-len(where) // _CHUNK)):
             seen = combine[present] @ np.nan_to_num(values[:, part])
             scores = frame.T @ seen
-            residuals = seen - model @ (model.T @ seen)
+            residuals = remove(model, seen)
             floor = 1e-24 * np.square(seen).sum(axis=0) + 1e-300
             variance = np.maximum(np.square(residuals).sum(axis=0), floor) / dof
             ratio = np.square(scores).sum(axis=0) / rank / variance

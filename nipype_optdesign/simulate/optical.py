@@ -10,7 +10,7 @@ from ..model.hrf import gamma_density
 WAVELENGTHS = (760, 850)
 RATE = 7.8125
 
-#: Molar extinction of HbO and HbR at each wavelength, per cm (Prahl 1998).
+#: Molar extinction of HbO and HbR at each wavelength, per cm, as in MNE's table.
 _EXTINCTION = np.array([[586.0, 1548.52], [1058.0, 691.32]])
 _PATHLENGTH_FACTOR = 6.0
 _HEAD_MM, _SPACING_MM, _SHORT_MM = 90.0, 30.0, 8.0

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ...lrmglm.fit.summary import RunSummary
+from ...lrmglm.fit.summary import RunSummary, packed
 from ...model.splines import SplineBasis
 from ..spaces import restore_space
 from ..text import StrPath, check_file
 from .archives import StoredArray, check_format, reading
 
-#: Version 1 held voxels only, and did not say so.
+#: Version 1 held voxels only, and its projections as floats.
 FORMAT_VERSION = 2
 _KIND = "run summary"
 
@@ -34,6 +34,17 @@ class StoredSummary:
     #: The names of the confounds that were modelled.
     confounds: list[str]
     notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Unpacked:
+    """The inverse of `packed`, read at each use."""
+
+    counts: StoredArray
+    steps: StoredArray
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(np.asarray(self.counts) * np.asarray(self.steps), dtype=dtype)
 
 
 def write_summary(path: StrPath, stored: StoredSummary) -> Path:
@@ -56,13 +67,15 @@ def write_summary(path: StrPath, stored: StoredSummary) -> Path:
         "confounds": stored.confounds,
         "notes": stored.notes,
     }
+    counts, steps = packed(np.asarray(run.projections))
     with open(path, "wb") as file:
         np.savez(
             file,
             header=np.frombuffer(json.dumps(header, default=os.fspath).encode(), dtype=np.uint8),
             **space.arrays(),
             design=run.design,
-            projections=run.projections,
+            projections=counts,
+            projection_steps=steps,
             noise_variance=run.noise_variance,
             neighbour_correlation=run.neighbour_correlation,
         )
@@ -83,6 +96,9 @@ def read_summary(path: StrPath) -> StoredSummary:
         conditions = tuple(map(str, header["conditions"]))
         space = restore_space(lambda *member: np.asarray(stored(*member)))
         design = np.asarray(stored("design", -1, len(conditions) * basis.size))
+        projections: Any = stored("projections", len(design), space.size)
+        if header["format_version"] > 1:
+            projections = _Unpacked(projections, stored("projection_steps", space.size))
         summary = RunSummary(
             name=str(header["name"]),
             conditions=conditions,
@@ -90,7 +106,7 @@ def read_summary(path: StrPath) -> StoredSummary:
             inside=space.inside,
             space=space,
             design=design,
-            projections=stored("projections", len(design), space.size),
+            projections=projections,
             noise_variance=stored("noise_variance", space.size),
             neighbour_correlation=stored("neighbour_correlation", -1),
             n_scans=int(header["n_scans"]),

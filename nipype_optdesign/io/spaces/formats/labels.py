@@ -102,6 +102,8 @@ def read_names(path: Path) -> dict[int, str]:
     """The ``index`` and ``name`` columns of a BIDS ``dseg.tsv``."""
     table = read_table(path, expect="index")
     column = "label" if table.find("label") and not table.find("name") else "name"
+    if not len(table):
+        raise InputError(f"{path} has a header, but no names. Fill it in, or remove it.")
     names: dict[int, str] = {}
     for row, (index, name) in enumerate(
         zip(table.numbers("index"), table.text(column), strict=True)

@@ -1,6 +1,6 @@
 """The response functions that criteria build their information matrices from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,9 @@ import numpy as np
 from ...model.hrf import EDGE_TOLERANCE, HRF, HRF_LENGTH, double_gamma, knots
 from ...model.regressors import event_response
 from .scoring import Floats, Ints
+
+_MANY_FUNCTIONS = 300
+_MOST_KEPT = 8_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,8 @@ class Shapes:
     peaks: Floats
     onsets: Floats
     length: float = HRF_LENGTH
+    #: For a duration and many functions: the lags asked for so far, in order, and the responses.
+    _known: dict[tuple[float, bytes], tuple[Floats, Floats]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.peaks) * len(self.onsets)
@@ -74,6 +79,22 @@ class Shapes:
         return [HRF.from_samples(times, values) for values in np.stack(columns).transpose(2, 1, 0)]
 
     def response(self, lags: Floats, duration: float, functions: Ints) -> Floats:
+        # A search scores design after design on the whole grid, mostly at the same few lags.
+        if len(functions) < _MANY_FUNCTIONS:
+            return self._computed(lags, duration, functions)
+        key = duration, functions.tobytes()
+        known, values = self._known.get(key, (np.empty(0), np.empty((0, len(functions)))))
+        if len(new := np.setdiff1d(lags, known)):
+            held = sum(kept.size for _, kept in list(self._known.values()))
+            if held + len(new) * len(functions) > _MOST_KEPT:
+                return self._computed(lags, duration, functions)
+            order = np.argsort(np.r_[known, new])
+            known = np.r_[known, new][order]
+            values = np.vstack([values, self._computed(new, duration, functions)])[order]
+            self._known[key] = known, values
+        return values[np.searchsorted(known, lags)]
+
+    def _computed(self, lags: Floats, duration: float, functions: Ints) -> Floats:
         shape, part = np.divmod(functions, 3)
         peak, onset = np.divmod(shape, len(self.onsets))
         result = np.empty((len(lags), len(functions)))

@@ -195,9 +195,11 @@ class Criterion(ABC):
         worst = self.describe(int(values.argmin()))
         return Score(float(values.min()), values, details={"worst_case": worst} if worst else {})
 
-    def score(self, runs: Sequence[RunTiming]) -> Score:
+    def score(self, runs: Sequence[RunTiming], matrices: Floats | None = None) -> Score:
         """The exact score of runs that are analysed together. A singular design scores 0."""
-        score = self.assess(information(self.plan, runs, self.conditions))
+        if matrices is None:
+            matrices = information(self.plan, runs, self.conditions)
+        score = self.assess(matrices)
         if score.value > 0:
             return score
         return Score(0.0, score.values, self._why_singular(runs))

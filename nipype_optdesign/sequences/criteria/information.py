@@ -18,6 +18,8 @@ from .scoring import Floats, Ints
 
 # Numbers held at a time, which bounds the working memory.
 _BATCH_VALUES = 4_000_000
+# So many stay in the processor's cache while they are turned round.
+_CACHED_VALUES = 100_000
 
 
 class RunTiming(NamedTuple):
@@ -122,11 +124,18 @@ class _Incidence:
 
 def _gram(matrix: sparse.csr_array | Floats, heights: Floats, q: int, size: int) -> Floats:
     """X'X for each ``size`` columns of ``heights``, where X applies them to each condition."""
-    n = len(heights)
-    columns = np.stack([matrix[:, k * n : (k + 1) * n] @ heights for k in range(q)])
-    columns = columns.reshape(q, matrix.shape[0], -1, size).transpose(2, 0, 3, 1)
-    columns = columns.reshape(-1, q * size, matrix.shape[0])
-    return columns @ columns.transpose(0, 2, 1)
+    n, n_rows = len(heights), matrix.shape[0]
+    parts = [matrix[:, k * n : (k + 1) * n] for k in range(q)]
+    result = np.empty((heights.shape[1] // size, q * size, q * size))
+    step = max(_CACHED_VALUES // (q * size * n_rows), 1)
+    for start in range(0, len(result), step):
+        some = np.ascontiguousarray(heights[:, start * size : (start + step) * size])
+        columns = np.empty((some.shape[1] // size, q, size, n_rows))
+        for k, part in enumerate(parts):
+            columns[:, k] = (part @ some).T.reshape(-1, size, n_rows)
+        columns = columns.reshape(-1, q * size, n_rows)
+        result[start : start + step] = columns @ columns.transpose(0, 2, 1)
+    return result
 
 
 def run_information(

@@ -56,6 +56,9 @@ class Walk(Generic[D]):
 class DesignSpace(Protocol[D]):
     """The designs that obey an experiment's rules, and moves between them."""
 
+    #: How long its stages take, beside those on slots, for the same scoring on every scenario.
+    relative_effort: float
+
     def steps(self, plan: ScoringPlan) -> int:
         """The default number of moves in a whole search."""
 
@@ -113,6 +116,7 @@ class BestSoFar(Generic[D]):
         surrogate = criterion.surrogate()
         self.plan = surrogate or criterion.plan
         self.complete = surrogate is not None or len(self.plan) <= _SMALL_PLAN
+        self._positions = {block: k for k, block in enumerate(criterion.plan.blocks)}
         self._scenarios: dict[Scenario, None] = {}
         if self.complete:
             space.focus(self.plan)
@@ -146,9 +150,10 @@ class BestSoFar(Generic[D]):
         grew, score = False, None
         if value > self.value and not self.complete:
             runs = self._space.runs(design)
-            score = self._criterion.score(runs)
-            matrices = information(self.plan, runs, self._criterion.conditions)
-            seen = float(self.plan.values(matrices).min()) * (1 - 1e-9)
+            matrices = information(self._criterion.plan, runs, self._criterion.conditions)
+            score = self._criterion.score(runs, matrices)
+            own = [self._positions[block] for block in self.plan.blocks]
+            seen = float(self.plan.values(matrices[own]).min()) * (1 - 1e-9)
             missed = self._distant(score.values, seen)
             if score.value < seen and self._reduced is None:
                 missed = [*score.off_grid, *missed[: 1 if score.off_grid else None]]
@@ -191,6 +196,7 @@ def anneal(
         record.offer(leader.design, leader.value)
         finalists: list[Walk[D]] = []
         next_check, unchecked = 0, False
+        brief = options.effort * space.relative_effort < _LOW_EFFORT
         # One chain starts from the best rival: annealing is slow to find the period of blocks.
         chains, culled = [*chains[: n - 1], leader], int(n * _CULLED)
         planned = steps = max(round(space.steps(record.plan) * options.effort / (n * _N_STAGES)), 1)
@@ -221,7 +227,7 @@ def anneal(
             grew, unchecked = False, acceptance > 0 and stage < next_check and not record.complete
             if not unchecked:
                 grew = record.offer(leader.best, leader.best_value)
-                next_check = stage + (1 if grew else 3) + 2 * (options.effort < _LOW_EFFORT)
+                next_check = stage + (1 if grew else 3) + 2 * brief
             if not acceptance and not grew:
                 break
             # A chain may have led only because of what the working set overlooked.

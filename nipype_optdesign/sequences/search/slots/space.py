@@ -34,6 +34,8 @@ class SlotSpace:
     each time: the class Xi_0 of Kao et al. (2013).
     """
 
+    relative_effort = 1.0
+
     def __init__(
         self,
         layout: SlotLayout,

@@ -33,6 +33,8 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 100, 4000
 class TimelineSpace:
     """The designs of an experiment. Every move keeps its counts, gaps and order rules."""
 
+    relative_effort = 0.2
+
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         entries, extras, plans = experiment.entries, experiment.extras, experiment.plans

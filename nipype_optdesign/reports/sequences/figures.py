@@ -1,5 +1,6 @@
 """Figures about a stimulus sequence. Each function draws on the figure that it is given last."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...model.arrays import FloatArray
 from ...sequences.assessment.contrasts import Analysis, Assessment
 from ...sequences.assessment.orders import OrderSummary, stretches
 from ...sequences.criteria.information import RunTiming
-from ..style import DIVERGING, GREY, colour
+from ..style import DIVERGING, GREY, add_axes, colour
 
 MOST_RUNS = 6
 _MOST_LABELS = 16
@@ -25,16 +26,23 @@ def _short(name: str) -> str:
     return name if len(name) <= 22 else name[:21] + "\u2026"
 
 
+def _legend_height(names: Sequence[str]) -> float:
+    return 0.15 + 0.22 * math.ceil(min(len(names), _MOST_LABELS) / 4)
+
+
 def timeline_size(runs: Sequence[RunTiming], analysis: Analysis) -> tuple[float, float]:
     """The inches that :func:`timeline` needs."""
-    return 8, 2.6 + min(0.14 * len(analysis.conditions) + 0.1, 0.9) * min(len(runs), MOST_RUNS)
+    lanes = min(0.14 * len(analysis.conditions) + 0.1, 0.9) * min(len(runs), MOST_RUNS)
+    return 8, 2.3 + _legend_height(analysis.conditions) + lanes
 
 
 def timeline(runs: Sequence[RunTiming], analysis: Analysis, figure: Figure) -> None:
     """A lane for each condition in each run, above the first run's regressors."""
     names, shown = analysis.conditions, runs[:MOST_RUNS]
-    ratio = (figure.get_figheight() - 2.2) / 1.4
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(ratio, 1))
+    above = _legend_height(names)
+    lanes = figure.get_figheight() - above - 2.05
+    top = add_axes(figure, 0.9, above, 7, lanes)
+    bottom = add_axes(figure, 0.9, above + lanes + 0.15, 7, 1.4)
     end = max(run.frame_times[-1] for run in shown)
     height = 0.84 / len(names)
     series = regressors(*runs[0], analysis.hrf, names)[:, :, 0]
@@ -55,16 +63,18 @@ def timeline(runs: Sequence[RunTiming], analysis: Analysis, figure: Figure) -> N
         lines += bottom.plot(runs[0].frame_times, series[:, k], style, color=colour(k), lw=0.9)
     top.set(ylabel="Run", yticks=range(1, len(shown) + 1), ylim=(len(shown) + 0.5, 0.5))
     bottom.set(xlabel="Time (s)", ylabel="Response\n(impulse peaks)")
-    bottom.margins(x=0.01)
+    for axes in (top, bottom):
+        axes.set_xlim(-0.01 * end, 1.01 * end)
+    top.set_xticks([])
     labels = [_short(name) for name in names[:_MOST_LABELS]]
-    figure.legend(lines[: len(labels)], labels, loc="outside upper center", ncols=4)
+    figure.legend(lines[: len(labels)], labels, loc="upper center", ncols=4)
 
 
 def spectrum_and_gaps(
     runs: Sequence[RunTiming], presented: Sequence[Events], analysis: Analysis, figure: Figure
 ) -> None:
     """Where the contrasts' power lies against the drift model, and a histogram of the gaps."""
-    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    left, right = add_axes(figure, 0.65, 0.1, 4.1, 2), add_axes(figure, 5.45, 0.1, 2.45, 2)
     times = runs[0].frame_times
     tr = times[1] - times[0]
     series = regressors(*runs[0], analysis.hrf, analysis.conditions)[:, :, 0]
@@ -109,7 +119,7 @@ def _matrix(axes: Axes, values: np.ndarray, names: Sequence[str], form: str, lab
     signed = form != "d"
     limits = (-1, 1) if signed else (0, max(values.max(), 1))
     image = axes.imshow(values, cmap=DIVERGING if signed else "Blues", clim=limits)
-    axes.figure.colorbar(image, ax=axes, label=label, shrink=0.8)
+    axes.set_title(label, fontsize=10)
     if len(names) <= _MOST_LABELS:
         labels = [_short(name) for name in names]
         axes.set_xticks(range(len(names)), labels, rotation=40, ha="right", fontsize=8)
@@ -119,6 +129,8 @@ def _matrix(axes: Axes, values: np.ndarray, names: Sequence[str], form: str, lab
             ink = "white" if abs(value) > 0.6 * limits[1] else "black"
             text = format(value, form)
             axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=7)
+    else:
+        axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0.1, 0.05, 0.8)))
 
 
 def matrices(
@@ -128,7 +140,12 @@ def matrices(
     figure: Figure,
 ) -> None:
     """The regressors' correlations, and the transitions between conditions."""
-    left, right = figure.subplots(1, 2)
+    # The labels' room is reckoned from their length: a fitted layout would draw all twice.
+    room = 0.35 + 0.06 * max(len(_short(name)) for name in names)
+    side = min(2.5 - 0.6 * room, 3.3 - room)
+    left, right = (
+        add_axes(figure, 4 * k + (3.4 + room - side) / 2, 0.3, side, side) for k in (0, 1)
+    )
     _matrix(left, assessment.correlation, names, ".2f", "Correlation")
     _matrix(right, order.transitions, order.conditions, "d", "Transitions")
     right.set(xlabel="Next trial", ylabel="This trial")
@@ -136,18 +153,18 @@ def matrices(
 
 def shapes(peaks: FloatArray, profiles: Mapping[str, FloatArray], figure: Figure) -> None:
     """Each design's efficiency over times to peak (rows) and onsets (columns)."""
-    axes = figure.subplots()
+    axes = add_axes(figure, 0.75, 0.1, 5.6, 2)
     for k, (name, values) in enumerate(profiles.items()):
         low, high = values.min(axis=1), values.max(axis=1)
         axes.fill_between(peaks, low, high, color=colour(k), alpha=0.25, lw=0)
         axes.plot(peaks, low, _LINES[k % 4], color=colour(k), marker="o", ms=3, label=name)
     axes.set(xlabel="Time-to-peak parameter (s; SPM's is 6)", ylabel="Efficiency", ylim=(0, None))
-    figure.legend(loc="outside right upper")
+    figure.legend(loc="upper right")
 
 
 def progress(history: Sequence[tuple[int, float]], goal: str, figure: Figure) -> None:
     """The best value against the number of designs tried."""
-    axes = figure.subplots()
+    axes = add_axes(figure, 0.85, 0.1, 7, 1.6)
     evaluations, values = np.transpose(history)
     axes.plot(evaluations, values, drawstyle="steps-post")
     axes.set(xlabel="Designs tried", ylabel=goal)

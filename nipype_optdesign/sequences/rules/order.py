@@ -26,6 +26,9 @@ MAX_CONDITIONS = 64
 MAX_SLOTS = 100_000
 MAX_COUNTERBALANCE = 10
 
+# These kernels allocate nothing, and without reference counts they compile in half the time.
+_lean = kernel(_nrt=False, no_cfunc_wrapper=True, error_model="numpy")
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -181,27 +184,24 @@ def mean_balance(runs: Iterable[IntArray], n_conditions: int, order: int) -> flo
     return float(np.mean([counterbalance_score.py_func(run, n_conditions, order) for run in runs]))
 
 
-@kernel
+@_lean
 def keeps_rules(sequence: IntArray, position: int, table: IntArray) -> bool:
     """Whether the order rules hold around ``position``, which has just been changed."""
     if table[0, 0] == 0:
         return True
-    low, high = _beyond(sequence, position, -1, table), _beyond(sequence, position, 1, table)
+    # Each way, go past the nearest trial and its repeats.
+    low = high = position
+    for step in (-1, 1):
+        nearest, i = 0, position + step
+        while 0 <= i < len(sequence) and (nearest * sequence[i] == 0 or sequence[i] == nearest):
+            if sequence[i] == 0 and len(table) == 2:
+                break
+            nearest, i = max(nearest, sequence[i]), i + step
+        low, high = min(low, i), max(high, i)
     return bool(obeys_rules(sequence[low + 1 : high], table))
 
 
-@kernel
-def _beyond(sequence: IntArray, position: int, step: int, table: IntArray) -> int:
-    """The first index, going one way, that is past the nearest trial and its repeats."""
-    nearest, i = 0, position + step
-    while 0 <= i < len(sequence) and (nearest == 0 or sequence[i] in (0, nearest)):
-        if sequence[i] == 0 and len(table) == 2:
-            break
-        nearest, i = max(nearest, sequence[i]), i + step
-    return i
-
-
-@kernel
+@_lean
 def obeys_rules(sequence: IntArray, table: IntArray) -> bool:
     """Whether the order rules hold over the whole sequence."""
     last = run = 0
@@ -247,14 +247,14 @@ def counterbalance_score(sequence: IntArray, n_conditions: int, order: int) -> f
     return max(0.0, 1.0 - float(np.sqrt(total / (order * (n_conditions - 1)))))
 
 
-@kernel
+@_lean
 def reverse(values: IntArray, start: int, stop: int) -> None:
     """Reverse ``values[start:stop]`` in place."""
     for k in range((stop - start) // 2):
         values[start + k], values[stop - 1 - k] = values[stop - 1 - k], values[start + k]
 
 
-@kernel
+@_lean
 def _stir(sequence: IntArray, table: IntArray, found: IntArray, free: bool, seed: int) -> None:
     np.random.seed(seed)
     n = len(sequence)

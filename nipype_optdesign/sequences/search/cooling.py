@@ -10,7 +10,7 @@ import numpy as np
 from ..._compile import kernel
 
 
-@kernel
+@kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 def threshold(value: float, temperature: float) -> float:
     """The least value at which the next move is accepted. Drawing it first lets scoring stop early.
 
@@ -19,7 +19,7 @@ def threshold(value: float, temperature: float) -> float:
     return value * math.exp(temperature * math.log(1.0 - np.random.random()))
 
 
-@kernel
+@kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 def adapt(temperature: float, went_down: bool, acceptance: float) -> float:
     """Nudge the temperature so that a share ``acceptance`` of moves goes downhill."""
     if acceptance == 0.0:

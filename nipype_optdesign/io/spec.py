@@ -10,7 +10,7 @@ import tomli_w
 from .. import __version__
 from ..errors import InputError, note, quoted, suggestion
 from ..options.base import Options, declared
-from ..options.sequences import GenerateOptions
+from ..options.sequences import BY_RUN, GenerateOptions
 from ..options.trials import Modulator, Part
 from .text import StrPath, check_version, read_text
 
@@ -63,6 +63,8 @@ def write_spec(path: StrPath, options: GenerateOptions) -> Path:
     """Write every option that decides the design, defaults too, with the version."""
     values = {name: value for name, value in options.to_dict().items() if value != ()}
     values.pop("nprocs", None)
+    for name in values.keys() & BY_RUN:
+        values[name] = values[name] if len(values[name]) > 1 else values[name][0]
     tables = [(key, table) for key in _TABLES for table in values.pop(key, ())]
     text = tomli_w.dumps(
         {"format_version": FORMAT_VERSION, "software_version": __version__, **values}

@@ -32,7 +32,8 @@ Kind = Literal[
 ]
 
 _MAX_PARTS = 12
-_BY_RUN = ("n_scans", "run_length", "trials", "slots", "block_count")
+#: The options that take one value, or one a run.
+BY_RUN = ("n_scans", "run_length", "trials", "slots", "block_count")
 
 
 def _refuse(*conflicts: tuple[object, str]) -> None:
@@ -212,7 +213,7 @@ class GenerateOptions(
 
     def _most_values(self) -> int:
         """How many runs the options that take a value a run speak of."""
-        items = [item for item in declared(type(self)) if item.name in _BY_RUN]
+        items = [item for item in declared(type(self)) if item.name in BY_RUN]
         return max(1, *(len(item.coerce(getattr(self, item.name))) for item in items))
 
     @property
@@ -220,7 +221,7 @@ class GenerateOptions(
         """Whether runs are given different lengths or counts."""
         q = len(self.conditions)
         counts = {self.counts[k : k + q] for k in range(0, len(self.counts), q)}
-        return len(counts) > 1 or any(len(set(getattr(self, name))) > 1 for name in _BY_RUN)
+        return len(counts) > 1 or any(len(set(getattr(self, name))) > 1 for name in BY_RUN)
 
     @property
     def is_structured(self) -> bool:

@@ -108,9 +108,11 @@ def tables(kind: type[_Table], values: tuple[Any, ...]) -> tuple[_Table, ...]:
         try:
             if kind is Modulator and isinstance(value, str):
                 value = _modulator_table(value)
-            if not isinstance(value, kind | Mapping):
+            if isinstance(value, Mapping):
+                value = kind.create(**value)
+            if not isinstance(value, kind):
                 raise InputError(f"it must be a table with a name, not {quoted(value)}.")
-            found.append(value if isinstance(value, kind) else kind.create(**value))
+            found.append(value)
         except InputError as error:
             raise InputError(f"{kind.__name__} {number}: {error}") from None
     return tuple(found)

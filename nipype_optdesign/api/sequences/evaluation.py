@@ -113,7 +113,8 @@ class Evaluation(Result):
 
         with as_keywords(), staged(output_dir, overwrite) as stage:
             write_json(stage / NAMES["summary"], self.to_dict())
-            page = evaluation_report(self.options, self.scores, *self._found, self.notes)
+            found: _Found = self._found
+            page = evaluation_report(self.options, self.scores, *found, self.notes)
             page.write(stage / NAMES["report"])
         summary, report = (Path(output_dir).absolute() / name for name in NAMES.values())
         return replace(self, summary_file=summary, report=report)
@@ -133,8 +134,8 @@ def evaluate(
     Parameters
     ----------
     events
-        A BIDS events file or DataFrame for each run, one run's FSL three-column files, or AFNI
-        ``.1D`` files.
+        A BIDS events file or DataFrame for each run, or the timing files of FSL, AFNI, SPM or
+        optseq2.
     output_dir, overwrite
         Where to write a report and the figures as JSON, and whether to replace earlier ones.
     **options

@@ -60,7 +60,7 @@ class GeneratedDesign(Result):
     values: list[float]
     events: list[Events]
     tr: float
-    #: The scans in a run, or a number for each run if they differ.
+    #: The scans in a run, or if runs differ a number for each of ``events``.
     n_scans: Any
     #: The first subject's contrasts.
     contrasts: tuple[ContrastAssessment, ...]
@@ -210,7 +210,7 @@ def generate(
         values=[outcome.score.value for outcome in outcomes],
         events=[run for outcome in outcomes for run in experiment.presented(outcome.design)],
         tr=experiment.tr,
-        n_scans=n_scans if len(set(n_scans)) > 1 else n_scans[0],
+        n_scans=n_scans * len(outcomes) if len(set(n_scans)) > 1 else n_scans[0],
         contrasts=assessment.contrasts,
         counterbalance_scores=[experiment.balance(outcome.design) for outcome in outcomes],
         warning=order.warning(settings.max_repeats, settings.sequence == "optimal"),

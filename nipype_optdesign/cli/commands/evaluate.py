@@ -24,7 +24,7 @@ def add_parser(subparsers: Any) -> None:
         nargs="+",
         type=Path,
         metavar="EVENTS",
-        help="BIDS events for each run, one run's FSL three-column files, or AFNI .1D files.",
+        help="BIDS events for each run, or the timing files of FSL, AFNI, SPM or optseq2.",
     )
     parser.add_argument("--json", action="store_true", help="Print one JSON object, not a table.")
     add_output(parser, required=False)

@@ -6,17 +6,20 @@ from typing import Any
 
 from ...options.base import declared
 from ...options.criteria import CriterionOptions, SearchOptions
-from ...options.sequences import AssessmentOptions, ExperimentOptions, GenerateOptions, RuleOptions
+from ...options.sequences import (
+    BY_RUN,
+    AssessmentOptions,
+    ExperimentOptions,
+    GenerateOptions,
+    RuleOptions,
+)
 from ...options.trials import BlockOptions, SpacingOptions
 from ...progress import Progress
 from ..parser import add_options, add_output, given
 
-#: A spec may follow these flags, as it may follow any that takes a single value.
-_BY_RUN = ("slots", "trials", "run_length", "n_scans")
-
 
 class _Numbers(argparse.Action):
-    """Numbers, after which may stand the spec."""
+    """Numbers, after which may stand the spec, as after a flag that takes a single value."""
 
     def __call__(self, parser: Any, args: Any, values: Any, flag: str | None = None) -> None:
         numbers = []
@@ -55,13 +58,13 @@ def add_parser(subparsers: Any) -> None:
         ("report", AssessmentOptions),
     ):
         group = parser.add_argument_group(title)
-        add_options(group, options, skip=_BY_RUN)
+        add_options(group, options, skip=BY_RUN)
         for item in declared(options):
-            if item.name in _BY_RUN or item.name == "modulators":
+            if item.name in BY_RUN or item.name == "modulators":
                 group.add_argument(
                     item.dashed,
                     nargs="+",
-                    action=_Numbers if item.name in _BY_RUN else "extend",
+                    action=_Numbers if item.name in BY_RUN else "extend",
                     default=argparse.SUPPRESS,
                     metavar=item.metavar,
                     help=item.help,

@@ -1,11 +1,12 @@
 """Rare trials: refuse rules that can't be met, and find a first run that meets them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, quoted
 from ...model.events import check_conditions
 from ...options.sequences import GenerateOptions
 from .designs import Experiment, RunDesign, RunPlan
@@ -43,7 +44,8 @@ def with_examples(experiment: Experiment, options: GenerateOptions) -> Experimen
     for number, plan in enumerate(experiment.plans, start=1):
         where = f"Run {number}: " * (not experiment.is_uniform)
         for schedule in plan.schedules:
-            if conflict := _conflict(experiment, schedule, "block" if plan.edges else "run"):
+            noun = "block" if plan.edges else "run"
+            if conflict := _conflict(experiment, schedule, noun):
                 raise InputError(f"{where}{conflict}.")
         if (run := _search(experiment, plan, rng)) is None:
             rare = np.array(plan.counts) @ experiment.extras.rare[1:]
@@ -69,7 +71,7 @@ def _conflict(experiment: Experiment, schedule: Schedule, noun: str) -> str | No
     extras, counts = experiment.extras, np.array(schedule.rules.counts)
     k = int(counts @ extras.rare[schedule.codes[1:]])
     others, first = int(counts.sum()) - k, extras.not_first
-    (fewest, most), (shortest, longest) = extras.trials_apart, extras.time_apart
+    fewest, most = extras.trials_apart
     if k == 0:
         return None
     rare, after = (
@@ -87,14 +89,29 @@ def _conflict(experiment: Experiment, schedule: Schedule, noun: str) -> str | No
             f"leave room for {room} other trials, but there are {others}; raise "
             "--rare-trials-apart or change the counts"
         )
+    common = schedule.codes[1:][~extras.rare[schedule.codes[1:]]]
+    limit, row = experiment.timing.rules[common, 0], max(first, fewest * (k > 1))
+    if len(common) == 1 and limit[0] < row:
+        return (
+            f"{rare} need {row} trials of {quoted(experiment.trials.conditions[common[0] - 1])} in "
+            f"a row before or between them, but --max-repeats or --forbid allows {limit[0]}"
+        )
+    return _conflict_in_time(experiment, schedule, k, rare, after)
 
+
+def _conflict_in_time(
+    experiment: Experiment, schedule: Schedule, k: int, rare: str, after: str
+) -> str | None:
+    """The same for the seconds between ``k`` rare trials, with the words that describe those."""
+    extras, first = experiment.extras, experiment.extras.not_first
+    (fewest, most), (shortest, longest) = extras.trials_apart, extras.time_apart
     # The least and the most time from one trial's onset to the next, and from first to last.
     isi, limits = experiment.timing.isi, [(j.low, j.high) for j in schedule.jitters if j]
     lengths = experiment.trials.durations[schedule.codes[1:]].sum(axis=1)
     pause = int(schedule.pauses[1:].max(initial=0))
     whole = schedule.busy - int(schedule.pauses[0])
     if isi:
-        empty = schedule.rules.n_slots - k - others
+        empty = schedule.rules.n_slots - sum(schedule.rules.counts or ())
         step, stride, span = (
             isi,
             isi * (1 + empty) + pause,
@@ -126,8 +143,10 @@ def _conflict(experiment: Experiment, schedule: Schedule, noun: str) -> str | No
             f"With {most} trials between them, rare trials are at most "
             f"{(most + 1) * stride / SECOND:g} s apart, but --rare-seconds-apart asks for {low}"
         )
-    if k > 1 and isi and not pause and longest // isi * isi < shortest:
-        return f"On slots of {experiment.isi:g} s, no two trials are {low} to {high} apart"
+    steps = [time for j in schedule.jitters if j for time in (j.low, j.step * (j.low < j.high))]
+    grid = math.gcd(pause, *([isi] if isi else [*steps, *lengths.tolist()])) or 1
+    if k > 1 and longest // grid * grid < shortest:
+        return f"Trials start on a grid of {grid / SECOND:g} s, so no two are {low} to {high} apart"
     return None
 
 

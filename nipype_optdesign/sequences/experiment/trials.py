@@ -159,7 +159,7 @@ def _modulated(
     what, parts = f"modulator {quoted(modulator.name)}", [part.name for part in options.parts]
     if modulator.name in _TAKEN | {f"{p}_{end}" for p in parts for end in ("onset", "duration")}:
         raise InputError(f"The timing files already have a column for {what}; rename it.")
-    if modulator.part not in (parts or [None]):
+    if (parts or modulator.part) and modulator.part not in parts:
         choice = f"as part one of {', '.join(parts)}" if parts else "no part: trials have none"
         raise InputError(f"Give {what} {choice}.")
     index = parts.index(modulator.part) if modulator.part else 0
@@ -208,7 +208,7 @@ class EntryTable:
         centred: list[list[FloatArray]] = []
         for run in range(len(counts)):
             # Conditions that share a part also share its modulator's regressor, and so its mean.
-            pooled = defaultdict(list)
+            pooled: dict[int, list[float]] = defaultdict(list)
             for scaling, values in zip(trials.scalings, dealt, strict=True):
                 pooled[scaling.column] += values[run].tolist()
             for column, own in pooled.items():

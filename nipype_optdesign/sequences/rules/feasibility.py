@@ -105,7 +105,7 @@ def _walk(
     leaves = sparse.coo_array((np.ones(m), (source, np.arange(m))), shape=(q, m))
     enters = sparse.coo_array((np.ones(m), (target, np.arange(m))), shape=(q, m))
     nodes, edges, total = sparse.eye_array(q), sparse.eye_array(m), np.ones((1, q))
-    most: IntArray
+    typical: np.ndarray
     if counts is None:
         fewest, most, typical = np.ones(q, np.int64), np.full(q, n_slots), np.zeros(m)
     else:

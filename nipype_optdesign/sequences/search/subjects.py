@@ -1,5 +1,6 @@
 """Find each subject's design, by the search that suits the experiment."""
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...options.sequences import GenerateOptions
 from ..criteria import build_criterion
 from ..criteria.criterion import Criterion, Score
 from ..experiment.classical import classical_design
-from ..experiment.designs import Design, Experiment, RunDesign, distinct_runs
+from ..experiment.designs import Design, Experiment, distinct_runs
 from ..experiment.gaps import SECOND
 from ..layout import SlotLayout
 from ..rules.order import EDGE
@@ -173,7 +174,7 @@ def _another(
 def _with_a_swap(design: Design, rng: np.random.Generator) -> Design:
     """Two trials of one run, and of one block, change places."""
     k = int(rng.integers(len(design)))
-    run = RunDesign(*(rows.copy() for rows in design[k]))
+    run = copy.deepcopy(design[k])
     pair = rng.integers(len(run.codes), size=2)
     if EDGE not in run.codes[pair.min() : pair.max() + 1]:
         for rows in (run.codes, run.entries, run.gaps[:, 1:]):

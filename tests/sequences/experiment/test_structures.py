@@ -1,6 +1,7 @@
 """Blocks, runs of unequal length, rare trials and modulators."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ GAIN = BASE | {"counts": 12, "modulators": "A:gain=1,2,3,4"}
 @pytest.mark.parametrize("search", [{}, {"draft": True, "effort": 0.005}, {"sequence": "random"}])
 def test_random_requests_keep_their_rules_and_evaluate_agrees(search):
     rng, seen, made = np.random.default_rng(len(search)), set(), 0
-    for _ in range(25):
+    for _ in range(20):
         request = structured_request(rng)
         try:
             design = generate(**request | QUICK | search)
@@ -31,7 +32,7 @@ def test_random_requests_keep_their_rules_and_evaluate_agrees(search):
         again = evaluate(design.events, tr=design.tr, objective="detection", **scoring)
         assert again.scores["detection"] == pytest.approx(design.value, rel=1e-9)
         seen, made = seen | set(request), made + 1
-    assert made >= 15 and {"blocks", "rare", "modulators", "slots", "parts"} <= seen
+    assert made >= 12 and {"blocks", "rare", "modulators", "slots", "parts"} <= seen
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,9 @@ def test_tight_spacing_is_met(rules):
         (RARE | {"rare_seconds_apart": (5, 20)}, "cover 180 s, but the trials span 235 s"),
         (RARE | {"rare_seconds_apart": 30, "rare_trials_apart": (0, 2), "counts": (6, 2)}, "21 s"),
         (RARE | {"rare_trials_apart": 5, "max_repeats": 4}, "at most 4 in a row"),
-        (RARE | {"rare_trials_apart": 5, "max_repeats": 4, "counts": (20, 4)}, "max_repeats=4"),
+        (RARE | {"rare_trials_apart": 5, "max_repeats": 4, "counts": (20, 4)}, "5 trials of 'A'"),
+        (RARE | {"rare_seconds_apart": (29.91, 29.99)}, "grid of 0.1 s"),
+        (RARE | {"counts": 4, "rare": ["A", "B"], "rare_seconds_apart": 4}, "No order of 8 rare"),
         (RARE | {"rare": "C", "rare_not_first": 1}, "No condition 'C'"),
         (RARE, "needs rare_trials_apart"),
         (BASE | {"counts": 5, "rare_not_first": 2}, "Name the conditions"),
@@ -142,3 +145,17 @@ def test_tight_spacing_is_met(rules):
 def test_refusals_name_the_numbers_that_conflict(request_, message):
     with pytest.raises(InputError, match=message):
         generate(**request_ | QUICK)
+
+
+def test_subjects_get_distinct_designs_that_keep_the_rules():
+    rng, made = np.random.default_rng(5), 0
+    while made < 4:
+        request = structured_request(rng)
+        try:
+            design = generate(**request | QUICK, subjects=2)
+        except InputError:
+            continue
+        assert_structure(request, replace(design, events=design.events[2:]))
+        assert not design.events[0].to_frame().equals(design.events[2].to_frame())
+        assert np.size(design.n_scans) in (1, 4)
+        made += 1

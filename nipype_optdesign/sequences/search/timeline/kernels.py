@@ -10,7 +10,7 @@ with both.
 # ruff: noqa: NPY002
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -228,7 +228,7 @@ def walk(
     steps, acceptance, temperature, seed = settings
     np.random.seed(seed)
     n_runs, value, best = designs.shape[1], 0.0, 0.0
-    zero = np.int64(0)  # a literal 0 would have each callee compiled twice
+    zero: Any = np.int64(0)  # a literal 0 would have each callee compiled twice
     # The first steps each bring in one whole run, as a move from an empty one.
     for step in range(-n_runs, steps):
         if stop[0] and step >= 0:

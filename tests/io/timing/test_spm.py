@@ -1,5 +1,7 @@
 """SPM's conditions files, in the shapes that MATLAB and SciPy give them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -116,3 +118,15 @@ def test_other_versions_and_damaged_files_get_a_way_out(tmp_path):
         path.write_bytes(content)
         with pytest.raises(InputError, match="'-v7'"):
             read_events(path)
+
+
+def test_files_that_octave_saved():
+    """One has an empty condition, tmod, orth and two modulators; the other nested cells."""
+    stored = Path(__file__).with_name("stored")
+    events = read_events(stored / "octave_v6.mat")
+    assert events.conditions == ("go", "goxtime^1", "stop", "stopxg^1", "stopxrt^1", "stopxrt^2")
+    assert of(events, "stop").duration.tolist() == [1, 2, 1, 2]
+    assert of(events, "stopxg^1").modulation.tolist() == [1, 1, 5, 2]
+    events = read_events(stored / "octave_v7.mat")
+    assert of(events, "déjà").onset.tolist() == [7]
+    assert of(events, "goxrt^1").modulation.tolist() == [-0.5, 0.5]

@@ -26,7 +26,7 @@ from ..options.calls import as_keywords, public_call
 from ..options.second_level import SecondLevelOptions
 from ..results import Result
 from .inputs import check_distinct, check_inputs_survive
-from .lrmglm.question import MIN_SUBJECTS, group_model, session_labels
+from .lrmglm.question import MIN_SUBJECTS, group_model, session_labels, study_folder
 
 __all__ = ["MIN_SUBJECTS", "SecondLevelResult", "second_level", "second_level_of"]
 
@@ -89,7 +89,8 @@ def second_level(
         A label a map; a group model takes them from the files' names by default. Maps with the
         same labels are averaged.
     participants
-        The columns of ``group_model``: a file, a DataFrame or a BIDS folder.
+        The columns of ``group_model``: a file, a DataFrame or a BIDS folder. By default, the
+        tables of the BIDS study that the maps lie in.
     output_dir
         Where to write the maps and tables. Without it nothing is written.
 
@@ -117,6 +118,8 @@ def second_level(
     if subjects is None and all("sub" in own for own in named):
         subjects = [own["sub"] for own in named]
     sessions = [own.get("ses") for own in named] if sessions is None else sessions
+    if participants is None and settings.has_group_model:
+        participants = study_folder(sources[0])
     space, effects = _read_effects(sources, names)
     result = second_level_of(space, effects, subjects, sessions, settings, participants)
     return result if output_dir is None else result.save(output_dir, overwrite)

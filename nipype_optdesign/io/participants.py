@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -146,7 +147,11 @@ def _from_frame(frame: Any) -> _Sheet:
             frame = frame.reset_index()
     table = as_table(frame, "participants")
     kinds = getattr(frame, "dtypes", {}).items()
-    declared = {str(k): list(map(str, v.categories)) for k, v in kinds if v.name == "category"}
+    declared = {
+        str(k): [unicodedata.normalize("NFC", str(x)) for x in v.categories]
+        for k, v in kinds
+        if v.name == "category"
+    }
     return _sheet(table, declared, None)
 
 
@@ -211,10 +216,11 @@ def _cells(sheets: list[_Sheet], name: str, rows: list[_Row]) -> list[tuple[Tabl
         found += [(sheet.table, row) for sheet, row in own]
         absent += [who] * (not own)
     if absent:
+        known = dict.fromkeys(labels)
         where = sheets[0].table.path if len(sheets) == 1 else "the sessions tables"
         raise InputError(
             f"No row in {where} gives {quoted(name)} for {listing(dict.fromkeys(absent))}. "
-            "Add them, or leave them out with --participant-label."
+            f"Add them, or leave them out with --participant-label. Listed: {listing(known, 5)}."
         )
     return found
 
@@ -224,7 +230,7 @@ def _column(
 ) -> tuple[list[Any], list[str]]:
     """Return a value for each row, and the levels if the column is a factor."""
     places = _cells(sheets, name, rows)
-    cells = [table.text(name)[row] for table, row in places]
+    cells = [unicodedata.normalize("NFC", table.text(name)[row]) for table, row in places]
 
     def refusal(wrong: list[bool], fault: str, advice: str) -> InputError:
         table, row = places[wrong.index(True)]
@@ -287,10 +293,11 @@ def _ordered(cells: list[str], name: str) -> list[str]:
     """Return the levels: a usual reference first, then by name, with numbers in their order."""
     seen: dict[str, str] = {}
     for level in sorted(set(cells)):
-        if (first := seen.setdefault(" ".join(level.casefold().split()), level)) != level:
+        plain = " ".join(unicodedata.normalize("NFKC", level).casefold().rstrip(".,;").split())
+        if (first := seen.setdefault(plain, level)) != level:
             raise InputError(
                 f"The levels {quoted(first)} and {quoted(level)} of {quoted(name)} differ only by "
-                "case or spacing. Spell them alike, or give them distinct names."
+                "case, spacing or a last stop. Spell them alike, or give them distinct names."
             )
 
     def key(level: str) -> tuple[bool, str]:

@@ -29,14 +29,14 @@ def variance_groups(design: GroupDesign) -> list[np.ndarray]:
     question = design.question
     factors = [
         name
-        for name in question.tested or question.levels
+        for name in question.tested
         if name in question.levels and not question.varies_within(name)
     ]
     groups: dict[tuple[object, ...], list[np.ndarray]] = {}
     for subject in range(design.n_subjects):
         own = np.flatnonzero(design.subject == subject)
         row = np.flatnonzero(design.combine[own[0]])[0]
-        cell = [question.columns[name][row] for name in factors] if question.tested else []
+        cell = [question.columns[name][row] for name in factors]
         groups.setdefault((len(own), *cell), []).append(own)
     return [np.array(members) for members in groups.values()]
 

@@ -53,6 +53,11 @@ def test_a_frame_may_have_its_labels_as_index_and_its_own_order_of_levels(tmp_pa
         asked(frame.drop(columns="participant_id"))
 
 
+def test_an_accent_is_one_letter_however_it_was_typed(tmp_path):
+    text = TEXT.replace("control", "t\u00e9moin", 1).replace("control", "te\u0301moin")
+    assert asked(saved(tmp_path, text)).levels == {"group": ["AD", "t\u00e9moin"]}
+
+
 def test_codes_say_how_they_were_taken(tmp_path):
     labels = list("abcdef")
     frame = pd.DataFrame({"participant_id": labels, "two": [1, 2] * 3, "three": [1, 2, 3] * 2})
@@ -90,6 +95,7 @@ def test_a_study_folder_gives_each_sessions_own_values(tmp_path):
         ("\t52", "\t25y", "line 6: age has text among its numbers: '25y' for sub-02"),
         ("\t70", "\t89+", "'89\\+' for sub-03"),
         ("sub-02\tcontrol", "sub-02\tControl", "'Control' and 'control' .* differ only by case"),
+        ("sub-02\tcontrol", "sub-02\tcontrol.", "'control' and 'control.'"),
         ("\tage\t", "\tages\t", "no such column \\(did you mean 'ages'"),
     ],
 )

@@ -11,8 +11,8 @@ from typing import Any
 from ..errors import InputError, listing, note, quoted, suggestion
 from ..model.groups.formula import SESSION, Formula
 from ..model.groups.question import GroupQuestion, row_name
-from .tables import Table, as_table, column_key, read_table
-from .text import read_json, read_text
+from .tables import Table, as_table, column_key, read_table, write_table
+from .text import read_json, read_text, write_json
 
 _SUBJECT_COLUMNS = ("participant_id", "subject_id", "participant", "subject", "sub", "id")
 _SESSION_COLUMNS = ("session_id", "session", "ses")
@@ -45,6 +45,14 @@ def participant_files(source: Any) -> list[Path]:
     """The files that are read for ``source``, a table or a BIDS folder."""
     tables = _table_files(Path(source)) if isinstance(source, str | os.PathLike) else []
     return tables + [p.with_suffix(".json") for p in tables if p.with_suffix(".json").is_file()]
+
+
+def write_participants(frame: Any, path: Path) -> None:
+    """Write a DataFrame as a table and a sidecar that read back as the frame itself does."""
+    sheet = _from_frame(frame)
+    write_table(path, {name: sheet.table.text(name) for name in sheet.table.columns if name})
+    ordered = {name: {"LevelOrder": levels} for name, levels in sheet.declared.items()}
+    write_json(path.with_suffix(".json"), ordered)
 
 
 def _table_files(source: Path) -> list[Path]:
@@ -128,14 +136,14 @@ def _sheets(source: Any, wanted: list[str], subjects: set[str]) -> list[_Sheet]:
 
 
 def _declared(path: Path) -> dict[str, list[str]]:
-    """A BIDS sidecar marks a factor by listing its levels."""
-    sidecar = path.with_suffix(".json")
-    described = read_json(sidecar) if sidecar.is_file() else {}
-    return {
-        name: []
-        for name, about in described.items()
-        if isinstance(about, dict) and about.get("Levels") and not about.get("Units")
-    }
+    """A BIDS sidecar marks a factor by its Levels; our own LevelOrder also orders them."""
+    sidecar, declared = path.with_suffix(".json"), {}
+    for name, about in (read_json(sidecar) if sidecar.is_file() else {}).items():
+        if isinstance(about, dict) and isinstance(about.get("LevelOrder"), list):
+            declared[name] = [str(level) for level in about["LevelOrder"]]
+        elif isinstance(about, dict) and about.get("Levels") and not about.get("Units"):
+            declared[name] = []
+    return declared
 
 
 def _from_frame(frame: Any) -> _Sheet:
@@ -258,7 +266,8 @@ def _column(
             f"Write plain numbers, or C({name}) in --group-model if it is a factor.",
         )
     if any(words) or declared:
-        return cells, [x for x in declared or () if x in cells] or _ordered(cells, name)
+        first = [level for level in dict.fromkeys(declared or ()) if level in cells]
+        return cells, first + [level for level in _ordered(cells, name) if level not in first]
     values = _numbers(places, name)
     codes = sorted(set(values))
     levels = [f"{code:.12g}" for code in codes]

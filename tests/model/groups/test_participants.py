@@ -5,7 +5,7 @@ import pytest
 
 from nipype_optdesign import InputError
 from nipype_optdesign.errors import collect_notes
-from nipype_optdesign.io.participants import participant_files, read_question
+from nipype_optdesign.io.participants import participant_files, read_question, write_participants
 from nipype_optdesign.model.groups.formula import parse_formula
 
 TEXT = (
@@ -49,6 +49,8 @@ def test_a_frame_may_have_its_labels_as_index_and_its_own_order_of_levels(tmp_pa
         assert asked(own) == asked(path)
     frame["group"] = pd.Categorical(frame.group, ["AD", "other", "control"])
     assert asked(frame).levels["group"] == ["AD", "control"]
+    write_participants(frame.set_index("participant_id"), tmp_path / "copy.tsv")
+    assert asked(tmp_path / "copy.tsv") == asked(frame)
     with pytest.raises(InputError, match="never by their order"):
         asked(frame.drop(columns="participant_id"))
 

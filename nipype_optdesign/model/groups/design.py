@@ -96,7 +96,7 @@ def group_design(formula: Formula, question: GroupQuestion) -> GroupDesign:
 
 
 def _with_pairs(question: GroupQuestion) -> GroupQuestion:
-    """Name the missed sessions, and leave out subjects who have no pair where one is needed."""
+    """Name the missed sessions, and leave out subjects who have too few for this test."""
     if not (question.paired or SESSION in question.columns):
         return question
     counts = Counter(question.subjects)
@@ -116,7 +116,19 @@ def _with_pairs(question: GroupQuestion) -> GroupQuestion:
         note(f"Missed sessions: {'; '.join(missed[:20])}{' and more' * (len(missed) > 20)}.")
     if single:
         note(f"Left out, with one session and so no pair: subject {', '.join(sorted(single))}.")
-    return question.without(single)
+    # Means over different sessions would differ by the sessions' own effects.
+    needed = 2 if question.paired else len(question.levels[SESSION])
+    short = {subject for subject, count in counts.items() if count < needed}
+    if len(short) == len(counts):
+        raise InputError(
+            f"No subject has all of the sessions {listing(question.levels[SESSION])}, whose mean "
+            f"the test of {question.term} takes. Choose some with --session-label."
+        )
+    if others := sorted(short - single):
+        note(
+            f"Left out, since the test takes the mean of all sessions: subject {', '.join(others)}."
+        )
+    return question.without(short)
 
 
 def _check_columns(formula: Formula, question: GroupQuestion) -> None:

@@ -119,6 +119,8 @@ def test_a_missed_session_is_named():
         design = design_of("session", "session", "12", skip={("03", "2")})
     assert "sub-03 has no ses-2" in notes[0] and "subject 03" in notes[1]
     assert design.n_subjects == COUNT - 1
+    for test, kept in (("group:session", COUNT), ("group", COUNT - 1)):
+        assert design_of("group * session", test, "123", skip={("03", "2")}).n_subjects == kept
 
 
 @pytest.mark.parametrize(

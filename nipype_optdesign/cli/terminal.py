@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import InputError, InputNote, merged_notes
+from ..errors import InputError, InputNote, merged_notes, note
 from ..options.calls import as_flags
 from ..progress import Progress
 
@@ -111,6 +111,8 @@ def execute(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     try:
         args = parser.parse_args(argv)
         with as_flags(), _display() as progress:
+            if getattr(args, "overwrite", False) and args.output_dir is None:
+                note("--overwrite has no effect here: nothing is written without -o.")
             return args.run(args, progress) or 0
     except InputError as error:
         _say(f"{parser.prog}: error: {error}")

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from nipype.pipeline import Workflow
 
 from ..api.study.checks import CheckedRun, check_options
+from ..api.study.held import as_files
 from ..api.study.remembered import RunChecker
 from ..api.study.usable import failure, usable_runs, with_notes
 from ..errors import InputError, InputNote, collect_notes, merged_notes, note, quoted
@@ -42,7 +43,13 @@ class StudyResult(Result):
 
 @public_call(SelectionOptions)
 def study_runs(bids_dir: StrPath, **options: Any) -> list[StudyRun]:
-    """The runs that ``optdesign-bids`` would analyse, given its options for choosing images."""
+    """The runs that ``optdesign-bids`` would analyse, given its options for choosing images.
+
+    Returns
+    -------
+    list of StudyRun
+        For :func:`init_participant_wf` and :func:`init_group_wf`.
+    """
     study = find_runs(bids_dir, SelectionOptions.create(**options))
     if study.problems:
         raise failure({subject: InputError(text) for subject, text in study.problems.items()}, "")
@@ -61,12 +68,14 @@ def run_study(
 ) -> StudyResult:
     """Run one level of ``optdesign-bids``, whose options these are.
 
+    ``mask``, ``atlas`` and ``surface`` may be nibabel images, and ``participants`` a DataFrame.
     A broken subject raises :class:`InputError`: at ``participant`` level once the others are
     done, at ``group`` level before any work.
 
     Returns
     -------
     StudyResult
+        With ``finding``, ``notes``, the ``reports``, and the ``prefixes`` of the files' names.
 
     Examples
     --------
@@ -78,15 +87,16 @@ def run_study(
         raise InputError(f"The level is 'participant' or 'group', not {quoted(analysis_level)}.")
     selection, analysis, execution = split_options(options)
     root, output = Path(bids_dir).absolute(), Path(output_dir).absolute()
+    work_dir = execution.work_dir or output / ".work"
+    check_derivatives(output, root, work_dir)
+    analysis = as_files(analysis, work_dir / "given")
     group = analysis_level == "group"
     if group and (analysis.get("group_model") or analysis.get("group_test")):
-        analysis["participants"] = analysis.get("participants", root)
+        analysis["participants"] = analysis.get("participants") or root
     settings = AnalysisOptions.create(**analysis)
     check_options(settings)
     if group and not settings.comparison:
         raise InputError("The group level needs --compare, such as --compare A B.")
-    work_dir = execution.work_dir or output / ".work"
-    check_derivatives(output, root, work_dir)
     if progress:
         progress("Checking the study", 0.0)
     said: list[str] = []

@@ -65,7 +65,7 @@ class Subject:
         prefix = subject_prefix(runs, options.first_level.atlas)
         about = describe(runs, prefix, notes, options, options.first_level)
         about["title"] = f"Subject {runs[0].subject}, task {runs[0].task}"
-        about["run_prefixes"] = [run_prefix(run) for run in runs]
+        about["run_prefixes"] = [run_prefix(run, options.first_level.atlas) for run in runs]
         key = digest(combine.name, about)
         outputs = Node(SubjectOutputs(about=about), f"outputs_{key}", mem_gb=LIGHT_GB)
         inside.connect([(combine, outputs, [("summary_file",) * 2, ("report_file",) * 2])])

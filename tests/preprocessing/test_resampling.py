@@ -1,12 +1,14 @@
 """What we assume of niimath: its conventions, its accuracy and how it fails."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy import ndimage
 from support.heads import gap, head_points, moving_series, real_volume, rigid
 
 from nipype_optdesign import InputError
-from nipype_optdesign.preprocessing.resampling import Resampler
+from nipype_optdesign.preprocessing.resampling import Resampler, find_niimath
 from nipype_optdesign.preprocessing.template import Volume
 
 HEADERS = {
@@ -93,3 +95,9 @@ def test_failures_are_raised(tmp_path):
     (tmp_path / "out.nii").write_bytes((tmp_path / "out.nii").read_bytes()[:-4])
     with pytest.raises(OSError, match="disk full"):
         list(resampler.volumes())
+
+
+def test_without_niimath_the_way_to_get_it_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "niimath", None)
+    with pytest.raises(InputError, match=r"nipype_optdesign\[preprocess\]"):
+        find_niimath()

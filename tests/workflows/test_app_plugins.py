@@ -12,7 +12,7 @@ from nipype import IdentityInterface, Node
 from support.app import assert_same_images, command, needs
 
 from nipype_optdesign import InputError, run_study
-from nipype_optdesign.workflows.execution.slurm import requests
+from nipype_optdesign.workflows.execution.slurm import SlurmPlugin, requests
 
 GROUP = ("group", "--compare", "A", "B")
 
@@ -82,6 +82,17 @@ def test_slurm_gives_the_serial_maps_within_the_memory_that_we_ask(study, out, s
     jobs = slurm.read_text().splitlines()[before:]
     assert sum("Name=summary_" in job for job in jobs) == 3
     assert all("COMPLETED" in job and "mem=" in job for job in jobs)
+
+
+def test_ctrl_c_cancels_the_jobs(study, out, slurm, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(SlurmPlugin, "_is_pending", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        run_study(study.bids_dir, out, "participant", slurm=True, sbatch_args="--hold -J held")
+    listed = subprocess.check_output(["squeue", "-h", "-t", "all", "-n", "held", "-o", "%T"])
+    assert listed.split() == [b"CANCELLED"] * len(study.bold_files)
 
 
 def test_what_slurm_refuses_is_said(study, out, slurm, tmp_path):

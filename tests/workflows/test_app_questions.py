@@ -1,5 +1,6 @@
 """Contrasts, groups and sessions through the App, and what it says of a second analysis."""
 
+import io
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import shutil
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support.app import copy, one, volume
@@ -86,6 +88,17 @@ def test_sessions_are_paired_and_a_new_contrast_reads_no_image(trial):
         effects[os.path.basename(header["source"])] = own @ stored["effects"]
     post, pre = ([effects[name] for name in sorted(effects)[first::2]] for first in (0, 1))
     np.testing.assert_allclose(t, stats.ttest_rel(post, pre).statistic, rtol=1e-3, atol=1e-4)
+
+
+def test_a_table_and_a_mask_in_memory(study, out):
+    frame = pd.read_table(io.StringIO(TABLE), index_col=0)
+    mask = nib.load(study.truth_mask).slicer[:]
+    options = {"group_model": "age", "group_test": "age", "participant_label": SUBJECTS}
+    group(study.bids_dir, out, participants=frame, mask=mask, **options)
+    np.testing.assert_array_equal(volume(out, "group/*analysed_mask*"), mask.get_fdata())
+    done = sorted(out.glob(".work/optdesign/*"))
+    group(study.bids_dir, out, participants=frame, mask=mask, **options)
+    assert sorted(out.glob(".work/optdesign/*")) == done
 
 
 def test_a_fault_in_the_table_is_named_before_any_work(bids, out):

@@ -9,6 +9,7 @@ from ...io.bids.sidecars import read_metadata
 from ...io.matrix_inputs import read_hrf_table
 from ...io.runs import inspect_run
 from ...io.spaces import is_volume, open_recording
+from ...io.spaces.formats.labels import read_label_map
 from ...io.spaces.volume import read_mask
 from ...io.text import check_file
 from ...matrix.effects import hypotheses
@@ -60,7 +61,9 @@ def check_options(options: AnalysisOptions) -> None:
     parse_drift(options.first_level.drift_model)
     if options.first_level.hrf_table:
         read_hrf_table(options.first_level.hrf_table)
-    for path in (options.image.mask, options.first_level.atlas, *options.first_level.surface):
+    if options.first_level.atlas:
+        read_label_map(options.first_level.atlas, "The atlas")
+    for path in (options.image.mask, *options.first_level.surface):
         if path:
             check_file(path)
     if options.comparison:
@@ -81,7 +84,7 @@ def check_run(run: StudyRun, options: AnalysisOptions) -> CheckedRun:
         # Preprocessing will bring the confounds, and the grid that an atlas or a mask must fit.
         reading = RunOptions(**given.to_dict(EventsOptions if raw else RunOptions))
         start = run.start_time if given.start_time is None else given.start_time
-        reading = replace(reading, tr=given.tr or run.tr, start_time=start)
+        reading = replace(reading, tr=given.tr or run.tr, start_time=start, surface=given.surface)
         recording = open_recording(run.bold_file, "The run", reading)
         metadata = run.metadata or read_metadata(run.bold_file)
         tr, start = recording.timing(reading, metadata)

@@ -47,18 +47,20 @@ def _folder(runs: Sequence[StudyRun]) -> str:
     return "/".join([*_shared(runs, sub="subject", ses="session"), runs[0].datatype])
 
 
-def run_prefix(run: StudyRun) -> str:
+def _atlas(path: Path | None) -> list[str]:
+    label = path and (entities(path).get("atlas") or path.name.partition(".")[0])
+    return [f"atlas-{re.sub('[^A-Za-z0-9]', '', label)[:40] or 'x'}"] if label else []
+
+
+def run_prefix(run: StudyRun, atlas: Path | None = None) -> str:
     """Where a run's own files go, and how their names start."""
     stem = run_stem(run.bold_file).removesuffix("_desc-preproc")
-    return f"{_folder([run])}/{stem}" if run.uri else f"{subject_prefix([run])}_{safe_name(stem)}"
+    start = f"{_folder([run])}/{stem}" if run.uri else f"{subject_prefix([run])}_{safe_name(stem)}"
+    return "_".join([start, *_atlas(atlas)])
 
 
 def _where(runs: Sequence[StudyRun], atlas: Path | None) -> list[str]:
-    names = _shared(runs, ses="session", task="task", space="space", den="density")
-    if atlas:
-        label = entities(atlas).get("atlas") or atlas.name.partition(".")[0]
-        names.append(f"atlas-{re.sub('[^A-Za-z0-9]', '', label)[:40] or 'x'}")
-    return names
+    return _shared(runs, ses="session", task="task", space="space", den="density") + _atlas(atlas)
 
 
 def subject_prefix(runs: Sequence[StudyRun], atlas: Path | None = None) -> str:

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from ..glm.estimates import DesignSummary
 from ..model.arrays import FloatArray, IntArray
 from ..model.space import Space
-from .maps import Overlay, map_caption, plot_map
+from .maps import Overlay, plot_map
 from .matrix.design import add_matrix, add_performance
 from .page import Page
-from .words import add_cluster_table, counted
+from .thresholded import add_thresholded, evidence_overlay
+from .words import add_cluster_table
 
 _MAX_DRAWN = 8
 #: The effect and the delay are drawn for this many contrasts.
@@ -61,9 +62,7 @@ def plot_contrast(space: Space, summary: MapSummary) -> Figure:
 
 
 def _evidence(item: MapSummary) -> Overlay:
-    # A low F is no evidence of anything.
-    values = item.evidence if item.kind == "t" else np.maximum(item.evidence, 0)
-    return Overlay(values, item.label, item.clusters, context=True, outlined=item.passed)
+    return evidence_overlay(item.evidence, item.label, item.clusters, item.kind == "t")
 
 
 def maps_page(
@@ -100,18 +99,8 @@ def maps_page(
 
 def _add_contrast(page: Page, space: Space, item: MapSummary, unit: str, detailed: bool) -> None:
     page.section(item.name)
-    count = int(item.passed.sum())
-    if count:
-        shown = (
-            f"Outlined and in full colour: {counted(count, space.noun)} at {item.control}. The "
-            "rest fades towards 0."
-        )
-    elif item.clusters is None:
-        shown = "There is no threshold; values fade towards 0."
-    else:
-        shown = f"Nothing passes at {item.control}, so all is drawn faint."
-    page.image(plot_map(space, _evidence(item)), f"{shown} {map_caption(space)}")
-    if not count:
+    add_thresholded(page, space, _evidence(item), item.control)
+    if not item.passed.any():
         return
     add_cluster_table(page, item.table, {"effect": f"Effect ({unit})", "delay": "Best delay (s)"})
     for values, label, caption in (

@@ -7,6 +7,7 @@ import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cache
 from html import unescape
 from pathlib import Path
@@ -36,6 +37,8 @@ def _template() -> jinja2.Template:
 
 
 def _cell(value: Any) -> tuple[str, bool]:
+    if isinstance(value, Decimal):
+        return f"{value:f}", True
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return ("n/a" if value is None else str(value)), False
     if isinstance(value, numbers.Integral):
@@ -78,7 +81,7 @@ class Page:
         self.blocks.append({"kind": "link", "text": text, "target": quote(relative_path)})
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        """Numbers are shown to four digits."""
+        """Numbers are shown to four digits, and a Decimal as it is."""
         cells = [[_cell(value) for value in row] for row in rows]
         numeric = [any(row[i][1] for row in cells) for i in range(len(header))]
         heads = list(zip(header, numeric, strict=True))

@@ -50,8 +50,13 @@ WORKS = {
     ("Smith", 2009): "Smith, S. M., and Nichols, T. E. (2009). Threshold-free cluster "
     "enhancement: addressing problems of smoothing, threshold dependence and localisation in "
     "cluster inference. NeuroImage, 44, 83-98.",
+    ("Smyth", 2004): "Smyth, G. K. (2004). Linear models and empirical Bayes methods for "
+    "assessing differential expression in microarray experiments. Statistical Applications in "
+    "Genetics and Molecular Biology, 3, Article 3.",
     ("Virtanen", 2020): "Virtanen, P., Gommers, R., Oliphant, T. E., et al. (2020). SciPy 1.0: "
     "fundamental algorithms for scientific computing in Python. Nature Methods, 17, 261-272.",
+    ("Welch", 1947): "Welch, B. L. (1947). The generalization of 'Student's' problem when "
+    "several different population variances are involved. Biometrika, 34, 28-35.",
     ("Westfall", 1993): "Westfall, P. H., and Young, S. S. (1993). Resampling-based multiple "
     "testing: examples and methods for p-value adjustment. Wiley.",
     ("Winkler", 2014): "Winkler, A. M., Ridgway, G. R., Webster, M. A., Smith, S. M., and "

@@ -1,6 +1,7 @@
 """Numbers, places and tables of clusters as a reader wants them. Nothing here draws."""
 
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,8 +22,20 @@ _HEADINGS = {
     "peak_z": "Peak z",
     "p_corrected": "Peak p, corrected",
 }
-_WHOLE = ("cluster", "voxels", "vertices", "size", "vertex", "index", "mm3", "mm2", "x", "y", "z")
-_MOST_ROWS = 20
+_WHOLE = (
+    "cluster",
+    "voxels",
+    "vertices",
+    "grayordinates",
+    "size",
+    "vertex",
+    "index",
+    "mm3",
+    "mm2",
+    "x",
+    "y",
+    "z",
+)
 
 
 def counted(count: int, plural: str) -> str:
@@ -69,26 +82,37 @@ def place(table: Mapping[str, Any], row: int) -> str:
 
 
 def add_cluster_table(
-    page: "Page", table: Mapping[str, Any], headings: Mapping[str, str] | None = None
+    page: "Page",
+    table: Mapping[str, Any],
+    headings: Mapping[str, str] | None = None,
+    rows: int = 10,
 ) -> None:
     """A table's first rows. ``headings`` name its columns, or leave them out if empty."""
     names = {key: key.replace("_", " ").capitalize() for key in table}
     names |= {key: text for key, text in {**_HEADINGS, **(headings or {})}.items() if key in names}
-    columns = {
-        text: [_cell(key, value) for value in list(table[key])[:_MOST_ROWS]]
-        for key, text in names.items()
-        if text
-    }
+    columns = {text: _cells(key, list(table[key])[:rows]) for key, text in names.items() if text}
     count = len(table["cluster"])
     if count:
         page.table(list(columns), zip(*columns.values(), strict=True))
-    if count > _MOST_ROWS:
-        page.text(f"These are the first {_MOST_ROWS}; the table's file has all {count:,}.")
+    if count > rows:
+        page.text(f"These are the first {rows}; the table's file has all {count:,}.")
 
 
-def _cell(key: str, value: Any) -> Any:
-    if isinstance(value, str):
-        return CHROMOPHORES.get(value, value) if key == "chromophore" else value
-    if value is None or not np.isfinite(value):
-        return float("nan")
-    return round(value) if key in _WHOLE else float(f"{value:.3g}")
+def _cells(key: str, values: list[Any]) -> list[Any]:
+    """A column, whose numbers all have the same decimals."""
+    if all(isinstance(value, str) for value in values):
+        if key == "structure":
+            return [value.replace("_", " ") for value in values]
+        return [CHROMOPHORES.get(v, v) for v in values] if key == "chromophore" else values
+    numbers = np.array(values, dtype=float)
+    known = np.isfinite(numbers)
+    if key in _WHOLE:
+        return [round(value) if ok else np.nan for value, ok in zip(numbers, known, strict=True)]
+    if key.startswith("p_"):
+        return [float(f"{value:.2g}") for value in numbers]
+    largest = np.abs(numbers[known]).max(initial=0) or 1
+    decimals = max(0, (1 if largest < 1 else 2) - int(np.floor(np.log10(largest))))
+    return [
+        Decimal(f"{round(value, decimals) + 0:.{decimals}f}") if ok else np.nan
+        for value, ok in zip(numbers, known, strict=True)
+    ]

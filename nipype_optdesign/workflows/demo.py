@@ -2,36 +2,49 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from ..api.lrmglm import load_comparison
 from ..api.sequences import generate
 from ..api.simulate import simulate_study
 from ..io.atomic import check_output, staged
-from ..io.images import read_volume
 from ..io.spaces.volume import read_mask
 from ..io.text import StrPath
+from ..options.calls import public_call
 from ..options.study import DemoOptions
 from ..progress import Progress
 from ..reports.study import demo_page
+from ..results import Result
 from .app import run_study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CONDITIONS = ("faces", "houses")
 _TR = 2.0
 
 
-@dataclass(frozen=True)
-class DemoResult:
-    """How many of the true region's voxels were found, and how many outside it."""
+@dataclass(frozen=True, repr=False)
+class DemoResult(Result):
+    """How many voxels of the true blobs' cores were found, and how many far from any blob."""
 
     n_true: int
     n_found: int
     n_false: int
     finding: str
     report: Path
+    #: The group's result.
+    comparison: Any = None
+
+    def plot(self) -> "Figure":
+        """The group's map, and the responses in its largest clusters."""
+        return self.comparison.plot()
+
+    def _facts(self) -> dict[str, Any]:
+        return {"report": self.report}
 
 
+@public_call(DemoOptions)
 def demo(
     output_dir: StrPath,
     *,
@@ -58,9 +71,12 @@ def demo(
         conditions=_CONDITIONS,
         counts=30,
         duration=1.0,
-        gap=(2.0, 8.0),
+        gap=(2.0, 10.0),
         max_repeats=3,
-        contrast=" - ".join(_CONDITIONS),
+        counterbalance=1,
+        drift="cosine:128",
+        # Aimed at the difference alone, a design leaves too little rest to show each response.
+        contrast=[" - ".join(_CONDITIONS), *_CONDITIONS],
         tr=_TR,
         task="demo",
         draft=True,  # on a first run, compiling the full search would take longer than all else
@@ -73,21 +89,24 @@ def demo(
         n_scans=design.n_scans,
         tr=_TR,
         subjects=settings.subjects,
-        noise_sd=50,
-        noise_correlation=0.5,
+        layout="brain",
+        voxel_size=4,
         task="demo",
         **common,
     )
+    del common["seed"]
     common.update(compare=study.compare, nprocs=settings.nprocs)
-    subjects = run_study(study.bids_dir, folder / "results", "participant", **common)
-    group = run_study(study.bids_dir, folder / "results", "group", **common)
+    results = folder / "results"
+    subjects = run_study(study.bids_dir, results, "participant", **common)
+    group = run_study(study.bids_dir, results, "group", seed=settings.seed, **common)
 
-    truth = read_mask(study.truth_mask)
-    selected = read_volume(f"{group.prefixes[0]}_desc-selected_mask.nii.gz")[0] != 0
-    found, false = int((selected & truth.array).sum()), int((selected & ~truth.array).sum())
+    result = load_comparison(f"{group.prefixes[0]}_model.json")
+    truth, far = (read_mask(path).inside for path in (study.truth_mask, study.far_mask))
+    selected = result.space.spread(result.comparison.selected)
+    found, false = int(selected[truth].sum()), int(selected[far].sum())
     finding = (
-        f"Found {found:,} of the {truth.n_voxels:,} voxels where the conditions truly differ "
-        f"({found / truth.n_voxels:.0%}), and {false:,} of the {np.sum(~truth.array):,} others."
+        f"Found {found:,} of the {truth.sum():,} voxels where the conditions differ most "
+        f"({found / truth.sum():.0%}), and {false:,} of the {far.sum():,} where they do not differ."
     )
     reports = {
         "What to show, and when: the optimised sequence": folder / "design" / "report.html",
@@ -95,6 +114,7 @@ def demo(
         "Where the conditions differ: the group's maps": group.reports[0],
     }
     links = {text: path.relative_to(folder).as_posix() for text, path in reports.items()}
+    page = demo_page(finding, links, result, truth[result.space.inside], group.reports[0])
     with staged(folder, overwrite) as stage:
-        demo_page(finding, links, truth, selected, group.reports[0]).write(stage / "report.html")
-    return DemoResult(truth.n_voxels, found, false, finding, folder / "report.html")
+        page.write(stage / "report.html")
+    return DemoResult(int(truth.sum()), found, false, finding, folder / "report.html", result)

@@ -1,4 +1,3 @@
-import re
 import socket
 
 import pytest
@@ -24,10 +23,19 @@ def demo(tmp_path_factory):
 def test_the_demo_reports_what_its_maps_show(demo):
     truth = volume(demo, "bids/derivatives/truth/*truth_mask.nii.gz") > 0
     selected = volume(demo, "results/group/*selected_mask.nii.gz") > 0
-    finding = re.search(r"Found (\d+) of the (\d+) voxels", (demo / "report.html").read_text())
-    assert tuple(map(int, finding.groups())) == (selected[truth].sum(), truth.sum())
-    assert selected[truth].mean() > 0.5 and selected[~truth].mean() < 0.01
+    far = volume(demo, "bids/derivatives/truth/*far_mask.nii.gz") > 0
+    report = (demo / "report.html").read_text()
+    assert f"Found {selected[truth].sum():,} of the {truth.sum():,} voxels" in report
+    assert f"and {selected[far].sum():,} of the {far.sum():,} where" in report
+    assert selected[truth].mean() > 0.5 and selected[far].mean() < 0.01
+    assert "MNI152 template" in report
     assert validator_errors(demo / "bids") == validator_errors(demo / "results") == []
+
+
+def test_the_demo_has_nothing_to_warn_of(demo):
+    for report in (demo / "design" / "report.html", *demo.glob("results/*.html")):
+        html = report.read_text()
+        assert "Notes on the input" not in html and 'class="warning"' not in html, report
 
 
 def test_an_earlier_demo_is_not_replaced_unasked(demo, capsys):

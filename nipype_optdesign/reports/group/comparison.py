@@ -1,166 +1,143 @@
-"""The report of a comparison of two conditions."""
+"""The report of a comparison."""
 
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 
-from ...io.results.comparison import ComparisonResult
-from ...lrmglm.result import Comparison
-from ..maps import draw_slices
+from ...io.results.comparison import StoredComparison
+from ...lrmglm.result import RETEST_WARNING, Comparison
+from ..maps import WIDTH, Overlay, add_explorer, plot_map
 from ..page import Page
-from ..style import GREY, colour
+from ..style import add_axes, colour
+from ..words import add_cluster_table, place, singular
+from .figures import comparison_caption, difference_overlay, plot_comparison
 from .methods import methods_text
+from .text import between_subjects, claims, effect_unit, largest_cluster, per_covariate, title
 
-_MAX_NOTES = 12
-_MAX_ROWS = 20
+#: The responses of this many clusters are drawn, or of this many parcels or channels.
+_DRAWN, _DRAWN_LISTED = 8, 32
 
 
-def write_report(path: Path, result: ComparisonResult) -> Path:
+def write_report(path: Path, result: StoredComparison) -> Path:
     """Write the finding, the maps, the clusters' responses, how the fit went, and the methods."""
-    fit, notes = result.comparison, result.notes[:_MAX_NOTES]
-    if more := len(result.notes) - len(notes):
-        notes.append(f"{more:,} more notes are in the model's JSON file.")
-    first, second = fit.conditions[:2]
-    page = Page(f"{first} against {second}", result.finding, notes)
+    fit = result.comparison
+    page = Page(title(fit), result.finding, result.notes)
     if not fit.errors_controlled:
         page.warning("These maps are exploratory: they do not show that any difference exists.")
     if not fit.converged:
         page.warning("The fit did not converge, so its responses are rough. Raise --max-iter.")
+    page.text(
+        largest_cluster(result)
+        if result.n_selected
+        else "This is a normal result. An effect may still be there, too small for this study."
+    )
+    figure = plot_comparison(result, _DRAWN_LISTED if result.space.listed else _DRAWN)
+    page.image(figure, comparison_caption(result))
     if result.n_selected:
-        _add_maps(page, result)
+        if fit.errors_controlled:
+            page.section("What can be claimed")
+            page.points(claims(result))
         _add_clusters(page, result)
-    else:
-        page.text(
-            "This is a normal result. It does not show that the responses are equal: a difference "
-            "may be too small for this study to find."
-        )
-        page.figure(
-            partial(_draw_mean_responses, fit=fit),
-            "The fitted response that both conditions share, in the twentieth of the voxels "
-            "where its largest weight is highest. If it is cut off at either end, widen "
-            "--hrf-window.",
-            (8, 2.8),
-        )
-    page.section("Selection and fit")
-    path_text = (
-        "how many voxels each threshold on the evidence would select; the threshold does the "
-        "work of the paper's group penalty, and is set by the swaps"
-        if fit.rule == "permutation"
-        else "how many voxels each group penalty selects"
-    )
-    state = "converged" if fit.converged else "did not converge"
-    page.figure(
-        partial(_draw_fit, fit=fit),
-        f"Left, the penalty path: {path_text}. Right: the fit {state} in "
-        f"{len(fit.objective)} iterations.",
-    )
-    page.section("Methods")
-    page.text(methods_text(result))
+        _add_maps(page, result)
+    if fit.group is not None and fit.group.coding:
+        page.section("The group model")
+        page.code(fit.group.formula)
+        page.text(" ".join([*fit.group.coding, fit.group.direction]))
+    _add_selection(page, result)
+    page.methods(*methods_text(result))
     return page.write(path)
 
 
-def _unit(fit: Comparison) -> str:
-    return "% signal" if fit.percent else "image units"
-
-
-def _add_maps(page: Page, result: ComparisonResult) -> None:
+def _labels(result: StoredComparison) -> dict[str, str]:
+    """The names, with units, of the three measures of a difference."""
     fit = result.comparison
-    order = f"{fit.conditions[0]} minus {fit.conditions[1]}"
-    maps = (
-        (
-            fit.difference,
-            f"Difference ({_unit(fit)})",
-            "The widest gap between the two responses, in the selected voxels. Grey is outside "
-            "the analysis.",
-        ),
-        (fit.amplitude_difference, f"Amplitude ({_unit(fit)})", f"Peak amplitude, {order}."),
-        (
-            fit.latency_difference,
-            "Time to peak (s)",
-            f"Time to peak, {order}; 0 where one response is too weak to time. Amplitude and time "
-            "describe the selected voxels, and are not tested on their own.",
-        ),
-    )
-    page.section("Where the responses differ")
-    for values, label, caption in maps:
-        volume = np.asarray(result.mask.image(values, fill=np.nan).dataobj, dtype=float)
-        draw = partial(draw_slices, values=volume, affine=result.mask.affine, label=label)
-        page.figure(draw, caption, (9, 2.3))
-
-
-def _add_clusters(page: Page, result: ComparisonResult) -> None:
-    fit, table = result.comparison, result.cluster_table()
-    headings = {
-        "cluster": "Cluster",
-        "voxels": "Voxels",
-        "x": "x (mm)",
-        "y": "y (mm)",
-        "z": "z (mm)",
-        "p_corrected": "Peak p, corrected",
-        "difference": f"Difference ({_unit(fit)})",
-        "amplitude_difference": f"Amplitude ({_unit(fit)})",
-        "latency_difference": "Time to peak (s)",
+    alone = fit.contrast.against_rest and not between_subjects(fit)
+    change = "" if alone else "Δ "
+    return {
+        "difference": difference_overlay(result).label,
+        "amplitude_difference": f"{change}Peak ({effect_unit(result)})",
+        "latency_difference": f"{change}Time to peak (s{per_covariate(fit)})",
     }
-    page.section("Clusters")
-    rows = zip(*(table[key][:_MAX_ROWS] for key in headings), strict=True)
-    page.table(list(headings.values()), rows)
-    if len(table["cluster"]) > _MAX_ROWS:
-        page.text(f"These are the largest; the cluster table has all {len(table['cluster']):,}.")
-    count = len(fit.cluster_responses)
-    page.figure(
-        partial(_draw_clusters, fit=fit),
-        "The response to an impulse, or to one second of stimulus, in each of the largest "
-        f"clusters, fitted with all the splines. Bands are one standard deviation over "
-        f"{fit.unit_kind}. The voxels were chosen for differing, so the gap is overstated.",
-        (8, 0.6 + 2.4 * ((count + 1) // 2)),
+
+
+def _order(fit: Comparison) -> str:
+    """Which way round a change is."""
+    if group := between_subjects(fit):
+        return f"Δ is the effect of {group.term}. {group.direction}"
+    return "" if fit.contrast.against_rest else f"Δ is {' minus '.join(fit.contrast.names)}."
+
+
+def _add_clusters(page: Page, result: StoredComparison) -> None:
+    fit, space = result.comparison, result.space
+    page.section(f"Selected {space.noun}" if space.listed else "Clusters")
+    hidden = {"p_corrected": ""} if fit.p_values is None else {}
+    add_cluster_table(page, result.cluster_table(), _labels(result) | hidden, _DRAWN_LISTED)
+    page.text(
+        f"{_order(fit)} The last three columns describe a cluster, as means over it, and are not "
+        f"tested on their own. Each {singular(fit.unit_kind)}'s values are in subjects.tsv. "
+        f"{RETEST_WARNING}"
     )
 
 
-def _draw_clusters(figure: Figure, fit: Comparison) -> None:
-    times = np.linspace(*fit.basis.window, 200)
-    count = len(fit.cluster_responses)
-    for index, responses in enumerate(fit.cluster_responses):
-        axis = figure.add_subplot((count + 1) // 2, min(count, 2), index + 1)
-        axis.axhline(0, color=GREY, linewidth=0.5)
-        lines = []
-        for k, curves in enumerate(responses @ fit.basis(times).T):
-            mean, spread = curves.mean(axis=0), curves.std(axis=0, ddof=int(len(curves) > 1))
-            axis.fill_between(times, mean - spread, mean + spread, color=colour(k), alpha=0.2, lw=0)
-            lines += axis.plot(times, mean, color=colour(k), linestyle=("-", "--")[k])
-        size = int(np.sum(fit.clusters == index + 1))
-        axis.set_title(f"Cluster {index + 1}, {size:,} voxel{'s' * (size > 1)}", fontsize=10)
-        axis.set(xlabel="Time from onset (s)", ylabel=f"Response ({_unit(fit)})")
-    names = [name[:40] for name in fit.conditions[:2]]
-    figure.legend(lines, names, loc="outside upper center", ncols=2)
+def _add_maps(page: Page, result: StoredComparison) -> None:
+    fit, labels, table = result.comparison, _labels(result), result.cluster_table()
+    timing = np.where(fit.latency_difference != 0, fit.latency_difference, np.nan)
+    height = Overlay(fit.amplitude_difference, labels["amplitude_difference"], fit.clusters)
+    delay = Overlay(timing, labels["latency_difference"], fit.clusters)
+    overlays = {"Selected": difference_overlay(result), "Height": height, "Timing": delay}
+    if fit.core is not None and fit.core.any():
+        overlays["Core"] = Overlay(fit.difference, labels["difference"], fit.clusters * fit.core)
+    if fit.p_values is not None:
+        overlays["Corrected p"] = Overlay(-np.log10(fit.p_values), "−log₁₀ p", fit.clusters)
+    peaks = {
+        f"{number}: {place(table, number - 1)}": int(peak)
+        for number, peak in enumerate(fit.cluster_table()["peak"][:50], 1)
+    }
+    page.section("Maps")
+    add_explorer(page, result.space, overlays, peaks)
+    page.image(plot_map(result.space, height), f"The height of the peak. {_order(fit)}")
+    if delay.opacity.any():
+        caption = f"The time of the peak, where it is strong enough to time. {_order(fit)}"
+        page.image(plot_map(result.space, delay), caption)
 
 
-def _draw_mean_responses(figure: Figure, fit: Comparison) -> None:
-    times = np.linspace(*fit.basis.window, 200)
-    weights = fit.spatial[0]
-    leading = np.linalg.eigh(weights @ weights.T)[1][:, -1] @ weights
-    leading *= np.sign(np.sum(leading**3))
-    strongest = weights[:, leading >= np.quantile(leading, 0.95)].mean(axis=1)
-    axis = figure.subplots()
-    axis.axhline(0, color=GREY, linewidth=0.5)
-    axis.plot(times, fit.basis(times) @ fit.temporal[0] @ strongest)
-    axis.set(xlabel="Time from onset (s)", ylabel=f"Response ({_unit(fit)})")
+def _add_selection(page: Page, result: StoredComparison) -> None:
+    fit, noun = result.comparison, result.space.noun
+    page.section("Selection and fit")
+    if fit.null_maxima is None:
+        draw = partial(_draw_path, fit=fit, noun=noun)
+        caption = f"How many {noun} each group penalty would select."
+    else:
+        draw = partial(_draw_null, fit=fit)
+        caption = (
+            f"The strongest evidence anywhere, in each of {len(fit.null_maxima):,} resamples that "
+            "have no effect, and in the study itself."
+        )
+    state = "converged" if fit.converged else "did not converge"
+    caption += f" The fit of the responses {state} in {len(fit.objective)} iterations."
+    page.figure(draw, caption, (WIDTH, 2.2))
 
 
-def _draw_fit(figure: Figure, fit: Comparison) -> None:
-    path, descent = figure.subplots(1, 2)
-    path.plot(*fit.penalty_path.T, marker="." if len(fit.penalty_path) < 30 else None)
+def _draw_null(figure: Figure, fit: Comparison) -> None:
+    assert fit.null_maxima is not None and fit.evidence is not None
+    axis, maxima = add_axes(figure, 1.8, 0.1, 4.2, 1.6), fit.null_maxima
+    axis.stairs(*np.histogram(maxima[np.isfinite(maxima)], 30), fill=True, color="0.7")
+    cut = np.quantile(maxima, 1 - fit.alpha, method="higher")
+    axis.axvline(cut, color="black", linestyle="--", linewidth=1, label=f"p = {fit.alpha:g}")
+    axis.axvline(np.nanmax(fit.evidence), color=colour(1), label="This study")
+    axis.set(xlabel="Strongest evidence", ylabel="Resamples")
+    axis.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+    axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _draw_path(figure: Figure, fit: Comparison, noun: str) -> None:
+    axis = add_axes(figure, 1.8, 0.1, 4.2, 1.6)
+    axis.plot(*fit.penalty_path.T, marker="." if len(fit.penalty_path) < 30 else None)
     if fit.sparsity_weight is not None:
-        path.axvline(fit.sparsity_weight, color=colour(1), linestyle="--", label="Chosen")
-        path.legend()
-    tested = fit.rule == "permutation"
-    path.set_xlabel("Threshold on the evidence" if tested else "Group penalty (noise units)")
-    path.set_ylabel("Voxels selected")
-    gains = -np.diff(fit.objective) / max(abs(fit.objective[-1]), 1e-300)
-    descent.plot(np.arange(len(gains)) + 2, np.maximum(gains, 1e-16), marker=".")
-    descent.set(xlabel="Iteration", ylabel="Gain (share of the objective)", yscale="log")
-    descent.xaxis.set_major_locator(MaxNLocator(integer=True))
-    descent.yaxis.set_major_formatter(StrMethodFormatter("{x:.0e}"))
-    descent.yaxis.set_minor_formatter(NullFormatter())
+        axis.axvline(fit.sparsity_weight, color=colour(1), linestyle="--", label="Chosen")
+        axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    axis.set(xlabel="Group penalty (noise units)", ylabel=f"{noun.capitalize()} selected")
+    axis.yaxis.set_major_locator(MaxNLocator(4, integer=True))

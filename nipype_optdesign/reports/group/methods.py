@@ -1,58 +1,101 @@
-"""A comparison's methods paragraph, made from the parameters that it really had."""
+"""A comparison's methods, made from the parameters that it really had."""
 
-from ... import __version__
-from ...errors import listing
-from ...io.results.comparison import ComparisonResult
+from pathlib import Path
+
+from ...io.results.comparison import StoredComparison
+from ...lrmglm.selection.pooling import WIDTHS
 from ...model.drift import parse_drift
+from ..words import counted, joined, singular
+
+_MOST_NAMED = 8
 
 
-def methods_text(result: ComparisonResult) -> str:
-    """Return a paragraph for a paper."""
+def methods_text(result: StoredComparison) -> list[str]:
+    """Paragraphs for a paper: on the runs, on the model, and on the test."""
+    group = result.comparison.group
+    return [_runs(result), _model(result), group.methods if group else "", _selection(result)]
+
+
+def _runs(result: StoredComparison) -> str:
     fit, options = result.comparison, result.options
-    start, stop = fit.basis.window
-    bases = "each with its own" if options["separate_bases"] else "which shared their"
-    return (
-        f"Responses to {fit.conditions[0]!r} and {fit.conditions[1]!r} were compared in "
-        f"{result.mask.n_voxels:,} voxels of {fit.n_runs:,} run{'s' * (fit.n_runs > 1)} with the "
-        f"low-rank multivariate GLM (Zhang et al., 2018) of nipype_optdesign {__version__}. "
-        f"{_run_model(result)} Each of {len(fit.conditions)} conditions had a response of "
-        f"{fit.basis.size} cubic B-splines from {start:g} to {stop:g} s after the onset. "
-        f"{_selection(result)} The responses were fitted at rank {fit.temporal.shape[2]} for the "
-        f"two conditions, {bases} temporal shapes, with a roughness weight of "
-        f"{fit.roughness_weight:.3g} and a spatial smoothness weight of "
-        f"{fit.smoothness_weight:.3g}; all {fit.unit_kind} weighed equally."
-    )
-
-
-def _run_model(result: ComparisonResult) -> str:
-    options = result.options
     kind, value = parse_drift(options["drift"])
-    drift = f"cosines down to a period of {value:g} s"
-    steps = [
-        f"smoothed by {options['smoothing_fwhm']:g} mm" if options.get("smoothing_fwhm") else "",
-        "scaled to percent of its mean" if result.comparison.percent else "",
-        f"whitened with an AR({options['ar_order']}) model" if options["ar_order"] else "",
-        f"freed of drift ({drift if kind == 'cosine' else f'a polynomial of order {value}'})",
-    ]
-    text = f"Each run was {', '.join(filter(None, steps))}"
-    if options.get("modelled_confounds"):
-        text += f" and of confounds ({listing(options['modelled_confounds'], 8)})"
-    if options.get("fd_threshold"):
-        text += f"; volumes that moved more than {options['fd_threshold']:g} mm were censored"
-    return text + "."
-
-
-def _selection(result: ComparisonResult) -> str:
-    fit = result.comparison
-    caveat = f" Errors are not controlled: {fit.caveat}." if fit.caveat else ""
-    if fit.null_maxima is None:
-        how = "the given" if fit.rule == "given" else "the published rule's"
-        return f"Voxels were selected by {how} group penalty.{caveat}"
-    pooled = ", alone and with its neighbours," if result.options["pool_neighbours"] else ""
-    return (
-        f"Each voxel was tested{pooled} for a difference along shapes learned without the two "
-        f"labels, by a studentised statistic. P values were corrected over all voxels by the "
-        f"step-down maximum (Westfall and Young, 1993) under {len(fit.null_maxima):,} swaps of the "
-        f"conditions within {len(fit.units)} {fit.unit_kind}, and voxels with p <= {fit.alpha:g} "
-        f"were selected.{caveat}"
+    nuisance = (
+        f"a constant and cosines with periods above {value:g} s"
+        if kind == "cosine"
+        else f"a polynomial of order {value}"
     )
+    if confounds := options.get("modelled_confounds"):
+        count = len(confounds)
+        named = (
+            joined(confounds) if count <= _MOST_NAMED else ", ".join(confounds[:6]) + " and others"
+        )
+        nuisance += f", and by {counted(count, 'confounds')} ({named})"
+    steps = [
+        options.get("smoothing_fwhm") and f"smoothed ({options['smoothing_fwhm']:g} mm FWHM)",
+        options.get("atlas") and f"averaged in the parcels of {Path(str(options['atlas'])).name}",
+        fit.percent and "scaled to percent of its mean",
+        options["ar_order"] and f"whitened with an AR({options['ar_order']}) noise model",
+    ]
+    done = joined([step for step in steps if step])
+    text = f"Each run was {done}. " * bool(done) + f"Nuisance signals were modelled by {nuisance}."
+    if options.get("fd_threshold"):
+        text += (
+            f" Volumes with a framewise displacement above {options['fd_threshold']:g} mm were "
+            "censored."
+        )
+    return text
+
+
+def _model(result: StoredComparison) -> str:
+    fit = result.comparison
+    start, stop = fit.basis.window
+    first, second = fit.contrast.names
+    size = len(set(fit.group.subjects if fit.group else fit.units))
+    data = counted(fit.n_runs, "runs")
+    data += f" of {counted(size, 'subjects')}" * (fit.unit_kind == "subjects")
+    bases = "its own for each" if result.options["separate_bases"] else "shared by both"
+    shapes = counted(result.options["rank"], "temporal shapes")
+    shapes += "" if fit.contrast.against_rest else f" ({bases})"
+    return (
+        f"The response to {first} was compared with {'' if second == 'rest' else 'that to '}"
+        f"{second} in {counted(result.space.size, result.space.noun)}, over {data}, with a "
+        "low-rank multivariate general linear model (Zhang et al., 2018). Each condition's "
+        f"response was a sum of {fit.basis.size} cubic B-splines from {start:g} to {stop:g} s "
+        f"after the onset. The fit had {shapes}, "
+        f"a roughness weight of {fit.roughness_weight:.3g} and a spatial smoothness weight of "
+        f"{fit.smoothness_weight:.3g}."
+    )
+
+
+def _selection(result: StoredComparison) -> str:
+    fit, many = result.comparison, result.space.noun
+    caveat = f" Errors were not controlled: {fit.caveat}." if fit.caveat else ""
+    if fit.null_maxima is None:
+        how = "a given" if fit.rule == "given" else "the published rule's"
+        return f"{many.capitalize()} were selected by {how} group penalty.{caveat}"
+    pooling = fit.pooling if len(result.space.pairs) else "none"
+    resamples = {
+        "rotations": f"random rotations of the {fit.unit_kind} (Langsrud, 2005)",
+        "noise": "rotations against the runs' own noise",
+        "residuals": "resamples of the subjects' residuals (Winkler et al., 2014)",
+    }.get(fit.method, f"sign flips of the {fit.unit_kind}")
+    sentences = [
+        f"In place of the published penalty rule, {many} were selected by a resampling test. Each "
+        f"{singular(fit.unit_kind)}'s contrast was scored along response shapes that were learned "
+        "without regard to the tested effect.",
+        {
+            "multiscale": "Scores were tested unsmoothed and, after smoothing by "
+            f"{joined([f'{width:g}' for width in WIDTHS if width])} mm FWHM, with threshold-free "
+            "cluster enhancement (Smith and Nichols, 2009; E = 0.5, H = 2). The smoothing was "
+            f"weighted towards {many} that responded to the task, and variances were moderated "
+            "(Smyth, 2004).",
+            "neighbours": f"Each {singular(many)} was tested alone and with its neighbours.",
+            "none": f"Each {singular(many)} was tested on its own evidence.",
+        }[pooling],
+        f"The family-wise error over all {many} and tests was controlled at {fit.alpha:g} by the "
+        f"maximum statistic (Westfall and Young, 1993) over {len(fit.null_maxima):,} {resamples}.",
+        f"{many.capitalize()} that owed their evidence to a much stronger neighbour were dropped."
+        * (pooling == "multiscale"),
+        fit.scope,
+    ]
+    return " ".join(filter(None, sentences)) + caveat

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 
 from ...io.spaces import Channels, Parcels, Surface
@@ -129,9 +130,15 @@ def draw_map(figure: Figure, space: Space, overlay: Overlay, top: float = 0) -> 
 def _draw_bar(bar: Axes, overlay: Overlay) -> None:
     ramp = overlay.colours(np.linspace(0, 1, 254))[:, None]
     bar.imshow(ramp, origin="lower", aspect="auto", extent=(0, 1, *overlay.range))
+    drawn = overlay.values[overlay.opacity > 0]
+    for end, past in enumerate((drawn.min() < overlay.range[0], drawn.max() > overlay.range[1])):
+        if past:  # a point at the end says that values go beyond it
+            corners = [(0, end), (1, end), (0.5, 1.1 * end - 0.05)]
+            point = Polygon(corners, color=ramp[-end, 0], transform=bar.transAxes, clip_on=False)
+            bar.add_artist(point)
     bar.set_xticks([])
     bar.yaxis.tick_right()
-    bar.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    bar.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     bar.yaxis.set_major_formatter(lambda value, _: f"{value:.3g}".replace("-", "−"))
     bar.tick_params(labelsize=9, length=2, pad=2)
     bar.yaxis.set_label_position("right")

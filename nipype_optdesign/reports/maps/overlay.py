@@ -57,6 +57,10 @@ class Overlay:
         drawn = self.values[self.opacity > 0]
         low, high = float(drawn.min(initial=0)), float(drawn.max(initial=0))
         size = max(-low, high) or 1.0
+        # A few wild values, as at the brain's edge, would leave one colour for all the others.
+        full = np.abs(self.values[self.opacity == 1])
+        if len(full) > 100 and 0 < (most := float(np.quantile(full, 0.99))) < size / 1.3:
+            size = most
         return (-size if low < 0 else 0.0), (size if high > 0 or low == 0 else 0.0)
 
     @cached_property

@@ -74,11 +74,16 @@ class Slices:
         return f"{text}; coordinates are in mm."
 
     def _best_level(self, overlay: Overlay, axis: int, cluster: int) -> int:
-        """The slice with most of a cluster; failing that the largest value's, or the middle one."""
+        """The slice with most of a cluster; failing that the largest value's, or the middle one.
+
+        Values play no part in the first, so that all maps of the same clusters are cut alike.
+        """
         level, own = self._voxels[:, axis], overlay.labels == cluster
-        size = np.nan_to_num(np.abs(overlay.values)) * (overlay.opacity > 0)
         if own.any():
-            return int(np.bincount(level[own], size[own] + 1e-12).argmax())
+            area = np.bincount(level[own])
+            widest = np.flatnonzero(area == area.max())
+            return int(widest[len(widest) // 2])
+        size = np.nan_to_num(np.abs(overlay.values)) * (overlay.opacity > 0)
         return int(level[size.argmax()] if size.any() else np.sort(level)[len(level) // 2])
 
     def levels(self, overlay: Overlay) -> list[int]:
@@ -90,7 +95,7 @@ class Slices:
             if not own.any():
                 continue
             area = np.bincount(level[own], minlength=level.max() + 1)
-            if not (area[chosen] >= 0.5 * area.max()).any():
+            if not (area[chosen] >= 0.4 * area.max()).any():
                 chosen.append(self._best_level(overlay, self._axis, cluster))
         chosen = chosen or [self._best_level(overlay, self._axis, 1)]
         chosen, present = chosen[: self._count], np.unique(level)

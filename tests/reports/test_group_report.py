@@ -1,0 +1,116 @@
+import re
+from html import unescape
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nipype_optdesign import compare_conditions, simulate_study, summarize_run
+from nipype_optdesign.reports.group.comparison import write_report
+from nipype_optdesign.reports.group.methods import methods_text
+from nipype_optdesign.reports.group.text import claims, largest_cluster
+from nipype_optdesign.reports.references import WORKS, citations
+
+#: Sixteen subjects, of whom the patients are the older half, and the only ones with a difference.
+PEOPLE = pd.DataFrame(
+    {
+        "participant_id": [f"s{n:02}" for n in range(16)],
+        "diagnosis": ["control"] * 8 + ["patient"] * 8,
+        "age": [*range(20, 28), *range(60, 68)],
+    }
+)
+
+
+@pytest.fixture(scope="module")
+def ask(tmp_path_factory):
+    folder, files = tmp_path_factory.mktemp("study"), []
+    settings = {"subjects": 8, "shape": (5, 6, 4), "design": "event-related", "noise_sd": 30}
+    for seed, variant in enumerate(("null", "paper")):
+        study = simulate_study(folder / variant, variant=variant, seed=seed, **settings)
+        runs = zip(study.bold_files, study.events_files, strict=True)
+        files += [summarize_run(*run, output_dir=folder / f"{variant}-runs") for run in runs]
+
+    def ask(rows=slice(8, 16), compare=("A", "B"), **options):
+        subjects = list(PEOPLE.participant_id[rows])
+        if "group_model" in options:
+            options["participants"] = PEOPLE
+        return compare_conditions(
+            summary_files=files[rows], subjects=subjects, compare=compare, **options
+        )
+
+    return ask
+
+
+def lines(axis):
+    return [line for line in axis.lines if len(line.get_xdata()) > 2]
+
+
+def peak_time(line):
+    return line.get_xdata()[np.argmax(line.get_ydata())]
+
+
+def test_the_words_and_the_curves_tell_the_simulated_truth(ask):
+    result = ask()  # B is a sixth higher and 3 s later, in 12 voxels
+    text = largest_cluster(result)
+    assert "12 voxels" in text and "'A' peaks lower than that to 'B'" in text
+    assert float(re.search(r"mean signal, and ([\d.]+) s earlier", text)[1]) == pytest.approx(
+        3, 0.2
+    )
+    figure = result.plot()
+    first, second = lines(figure.axes[-1])
+    assert [text.get_text() for text in figure.legends[0].texts] == ["A", "B"]
+    assert peak_time(second) - peak_time(first) == pytest.approx(3, abs=0.7)
+    assert figure.axes[1].get_ylim()[0] == 0
+    assert "'B' peaks higher" in largest_cluster(ask(compare=("B", "A")))
+
+
+def test_each_group_has_its_own_responses(ask):
+    figure = ask(slice(None), group_model="diagnosis", group_test="diagnosis").plot()
+    names = [text.get_text() for text in figure.legends[0].texts]
+    peaks = dict(zip(names, map(peak_time, lines(figure.axes[2])), strict=True))
+    assert (
+        peaks["patient: B"] - peaks["patient: A"]
+        > 2
+        > abs(peaks["control: B"] - peaks["control: A"])
+    )
+
+
+def test_a_covariate_gets_a_scatter_plot(ask):
+    result = ask(slice(None), group_model="age", group_test="age")
+    axis = result.plot().axes[2]
+    (points,) = lines(axis)
+    assert axis.get_xlabel() == "age" and list(points.get_xdata()) == list(PEOPLE.age)
+    assert np.array_equal(points.get_ydata(), result.comparison.cluster_values[0, :, 0])
+    assert "per unit of age" in largest_cluster(result)
+
+
+def test_the_methods_hold_the_settings_that_were_used(ask):
+    text = " ".join(methods_text(ask(alpha=0.02, rank=3)))
+    for part in ("controlled at 0.02", "3 temporal shapes", "8 runs of 8 subjects", "120 voxels"):
+        assert part in text
+    assert "threshold-free" in text and "threshold-free" not in " ".join(
+        methods_text(ask(pooling="none"))
+    )
+
+
+def test_only_a_pooled_map_is_limited_to_claims_about_clusters(ask):
+    assert "each cluster" in " ".join(claims(ask()).values())
+    assert "each cluster" not in " ".join(claims(ask(pooling="none")).values())
+
+
+@pytest.mark.parametrize(
+    ("question", "words"),
+    [
+        ({"rows": slice(8)}, "normal result"),
+        ({"rows": slice(8, 11)}, "For whom."),
+        ({"compare": "A"}, "s after the onset"),
+        ({"penalty_rule": "paper"}, "exploratory"),
+        ({"rows": slice(None), "group_model": "diagnosis", "group_test": "diagnosis"}, "minus"),
+    ],
+)
+def test_each_kind_of_result_has_a_whole_report(ask, tmp_path, question, words):
+    result = ask(**question)
+    html = unescape(write_report(tmp_path / "report.html", result).read_text())
+    text = re.sub(r"(?s)<script>.*</script>|<style>.*</style>|<[^>]*>", " ", html)
+    assert words in text and not re.search(r"\b(nan|None)\b", text)
+    assert citations(" ".join(methods_text(result))) <= WORKS.keys()

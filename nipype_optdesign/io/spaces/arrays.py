@@ -10,10 +10,17 @@ from ...model.space import Grid, Space
 from ...options.common import RunOptions
 from ..tables import as_numbers
 from .base import Recording
+from .formats.gifti import is_gifti
+from .formats.snirf import is_nirs
 
 
 class ArrayRecording(Recording):
     def __init__(self, source: Any, name: str, adjacency: Any = None) -> None:
+        if is_gifti(source) or is_nirs(source):
+            raise InputError(
+                f"{name} is GIFTI or fNIRS, not an array. Use compare_conditions, or give "
+                "fit_summaries what summarize_run makes of it."
+            )
         data = as_numbers(source, name)
         if data.ndim not in (2, 4) or not data.size:
             raise InputError(

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+import nibabel as nib
 import numpy as np
 
 from ...errors import InputError
@@ -14,12 +15,30 @@ from .base import FileSpace
 from .formats.cifti import is_cifti, open_cifti
 from .formats.gifti import is_gifti, open_hemispheres
 from .nirs.channels import CHROMOPHORES, Channels
+from .parcels import laid_over
 from .surfaces.recordings import cifti_frame, gifti_frame
 from .volume import Mask
 
 
-def open_map(source: Any, name: str, surface: Sequence[Any] = ()) -> tuple[FloatArray, FileSpace]:
-    """The values at all the locations, NaN where there are none, and the space of them all."""
+def open_map(
+    source: Any, name: str, surface: Sequence[Any] = (), atlas: Any = None
+) -> tuple[FloatArray, FileSpace]:
+    """The values at all the locations, NaN where there are none, and the space of them all.
+
+    With an atlas they are each parcel's mean, without the zeros that lie outside a map's mask.
+    """
+    values, space = _opened(source, name, surface)
+    if atlas is None:
+        return values, space
+    parcels = laid_over(atlas, space, name)
+    own = values[parcels.base.inside]
+    known, size = np.isfinite(own) & (own != 0), len(parcels.index)
+    counts = np.bincount(parcels.member[known], minlength=size)
+    means = np.bincount(parcels.member[known], own[known], size) / np.where(counts, counts, np.nan)
+    return means, parcels.within(np.ones(size, dtype=bool))
+
+
+def _opened(source: Any, name: str, surface: Sequence[Any]) -> tuple[FloatArray, FileSpace]:
     if is_gifti(source):
         files = open_hemispheres(source, name)
         maps = np.hstack([file.values() for file in files.values()])
@@ -34,9 +53,14 @@ def open_map(source: Any, name: str, surface: Sequence[Any] = ()) -> tuple[Float
         isinstance(source, str | os.PathLike) and os.fspath(source).endswith(".tsv")
     ):
         return _channel_map(source, name)
-    else:
+    elif isinstance(source, str | os.PathLike | nib.Nifti1Image):
         values, affine = read_volume(source, name)
         return values, Mask(np.ones(values.shape, dtype=bool), affine)
+    else:
+        raise InputError(
+            f'{name} must be a file or an image, such as a result\'s .image("effect", contrast), '
+            f"not {type(source).__name__}."
+        )
     if len(maps) != 1:
         raise InputError(f"{name} must hold a single map; it has {len(maps)}.")
     values = np.where(space.inside, maps[0].astype(float), np.nan)

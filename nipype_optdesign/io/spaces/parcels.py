@@ -226,7 +226,10 @@ def atlas_files(path: StrPath) -> list[Path]:
     return [*(with_twin(path) if is_gifti(path) else [Path(path)]), *([table] if table else [])]
 
 
-def _laid_over(source: Any, frame: Mask | Surface) -> Parcels:
+def laid_over(source: Any, frame: Space, name: str) -> Parcels:
+    """`read_atlas` for the data called ``name``, which reads a study's atlas once."""
+    if not isinstance(frame, Mask | Surface):
+        raise InputError(f"--atlas needs images, but {name} holds {frame.noun}.")
     if hasattr(source, "image"):
         return read_atlas(source, frame)
     state = [(path.absolute(), check_file(path).stat().st_mtime_ns) for path in atlas_files(source)]
@@ -247,11 +250,9 @@ class ParcelRecording(Recording):
     frame: Parcels
 
     def __init__(self, whole: Recording, options: RunOptions) -> None:
-        if not isinstance(whole.frame, Mask | Surface):
-            raise InputError(f"--atlas needs images, but {whole.name} holds {whole.frame.noun}.")
         if options.smoothing_fwhm:
             note("--smoothing-fwhm mixes signal across the borders of the parcels of --atlas.")
-        self.whole, self.frame = whole, _laid_over(options.atlas, whole.frame)
+        self.whole, self.frame = whole, laid_over(options.atlas, whole.frame, whole.name)
         self.name, self.path, self.n_scans = whole.name, whole.path, whole.n_scans
 
     def timing(self, options: RunOptions, metadata: Any = None) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from support.surfaces import AFFINE, brain_models, dtseries, gifti_run, load, no
 from nipype_optdesign import InputError, InputNote
 from nipype_optdesign.errors import collect_notes
 from nipype_optdesign.io.results.archives import read_space
+from nipype_optdesign.io.spaces import open_map
 
 SERIES = noise(8, 6, 4, 30)
 LABELS = np.repeat([0, 7, 7, 1002, 1002, 30, 30, 30], 24).reshape(8, 6, 4).astype("i2")
@@ -44,6 +45,9 @@ def test_maps_tables_and_storage(tmp_path):
     (path,) = space.write_map(tmp_path / "a", [7.0, 1002.0])
     np.testing.assert_array_equal(nib.load(path).get_fdata(), LABELS * (LABELS != 30))
     assert space.read_map(path).tolist() == [[7, 1002]]
+    means, frame = open_map(path, "The map", atlas=atlas(tmp_path))
+    np.testing.assert_array_equal(means, [7, np.nan, 1002])
+    assert frame.same_frame(space)
     np.savez(tmp_path / "a.npz", **space.arrays())
     table = read_space(tmp_path / "a.npz").table({"selected": [True, False], "p": [0.01, 0.5]})
     assert table["index"].tolist() == [7, 30, 1002] and table["voxels"].tolist() == [48, 72, 48]

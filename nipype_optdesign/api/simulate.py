@@ -1,6 +1,6 @@
 """Simulated studies, in memory or as BIDS folders."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from ..io.images import write_image
 from ..io.names import check_label
 from ..io.spaces.volume import Mask
 from ..io.text import StrPath, write_json
-from ..io.timing.events import read_events, write_events
+from ..io.timing.events import is_file, read_events, write_events
 from ..model import Events
 from ..model.space import Grid
 from ..options.calls import public_call
@@ -98,6 +98,7 @@ def simulate_study(
     """Simulate a study in which two conditions differ in known places.
 
     The defaults give the simulation of Zhang et al. (2018); ``layout="brain"`` is more lifelike.
+    ``events`` may be files or DataFrames.
 
     Parameters
     ----------
@@ -117,9 +118,12 @@ def simulate_study(
     >>> simulate_study(subjects=2, shape=(5, 6, 4)).bold_files[0].shape
     (5, 6, 4, 205)
     """
-    settings = SimulateOptions.create(**options)
+    given = options.pop("events", None)
+    sources = [] if given is None or (isinstance(given, Sequence) and not given) else as_list(given)
+    names = [source if is_file(source) else f"<events {n}>" for n, source in enumerate(sources, 1)]
+    settings = SimulateOptions.create(**options, events=names)
     check_label(settings.task, "--task")
-    events = [read_events(path, settings) for path in settings.events]
+    events = [read_events(source, settings, settings.tr) for source in sources]
     for path, run_events in zip(settings.events, events, strict=True):
         run_events.check_timing(settings.tr * settings.n_scans, str(path))
     simulation = (BrainSimulation if settings.layout == "brain" else Simulation)(settings, events)

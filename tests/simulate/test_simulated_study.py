@@ -63,6 +63,13 @@ def test_a_users_events_are_kept_and_a_null_study_has_no_truth(tmp_path):
     assert not nib.load(study.truth_mask).get_fdata().any()
 
 
+def test_events_may_be_a_table():
+    table = Events([4, 30], 1, ["go", "stop"]).to_frame()
+    for events, runs in ((table, 2), ([table, table], 4)):
+        study = simulate_study(events=events, **SMALL)
+        assert len(study.events_files) == runs and study.events_files[1].equals(table)
+
+
 def test_only_a_simulated_study_is_overwritten_and_only_when_asked(tmp_path):
     simulate_study(tmp_path, **SMALL)
     with pytest.raises(InputError, match="exists"):

@@ -14,6 +14,7 @@ from .study import Moments
 
 #: Settles responses that the design can't see, such as that to a condition with no scan after it.
 RIDGE = 1e-7
+_MOMENTUM = 0.8
 
 
 @dataclass(frozen=True)
@@ -100,19 +101,31 @@ class Solver:
             bases, weights = self._unpack(start)
         # One sweep all but solves the V step where neighbours weigh little beside the data.
         sweeps = 1 if penalties.smoothness * problem.degree.mean() < 0.3 else 3
-        history: list[float] = []
-        converged = False
-        while len(history) < (max_iter or self.max_iter) and not converged:
-            if history:
-                bases = self._improve_bases(bases, weights, roughness, emphasis)
-            problem = self._with_bases(problem, bases, emphasis)
+
+        def solved(bases: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, float, float]:
+            """The V step, the objective after it, and the part of that which depends on V."""
+            step = self._with_bases(problem, bases, emphasis)
             if self.method == "alpg":
-                weights = alternate_linearisations(problem, weights, 30)
+                weights = alternate_linearisations(step, start, 30)
             else:
-                weights = sweep_locations(problem, weights, sweeps)
-            used, rest = bases[self._owner], problem.value(weights)
-            history.append(rest + float(np.sum(used * (roughness @ used))))
-            converged = len(history) > 1 and history[-2] - history[-1] <= self.tol * abs(rest)
+                weights = sweep_locations(step, start, sweeps)
+            used, rest = bases[self._owner], step.value(weights)
+            return weights, rest + float(np.sum(used * (roughness @ used))), rest
+
+        weights, value, _ = solved(bases, weights)
+        history, converged, earlier = [value], False, None
+        while len(history) < (max_iter or self.max_iter) and not converged:
+            better = self._improve_bases(bases, weights, roughness, emphasis)
+            # Alternating creeps along a valley, so U goes on past its step if that lowers the sum.
+            tries = [] if earlier is None else [_polar(better + _MOMENTUM * (better - earlier))]
+            for bases in (*tries, better):
+                found, value, rest = solved(bases, weights)
+                if history[-1] - value > self.tol * abs(rest):
+                    break
+            else:
+                converged = True
+            weights, earlier = found, better
+            history.append(value)
         spatial = (weights.T / emphasis).reshape(self._count, self.rank, size)
         return Factors(self._to_splines @ bases[self._owner], spatial, np.array(history), converged)
 
@@ -217,10 +230,15 @@ def descend_orthonormal(hessian: np.ndarray, linear: np.ndarray, bases: np.ndarr
     step = (tangent @ downhill.reshape(count, free, 1)).reshape(bases.shape)
     before = value(bases)
     for halvings in range(30):
-        left, _, turn = np.linalg.svd(bases - step / 2**halvings, full_matrices=False)
-        if value(left @ turn) < before:
-            return np.asarray(left @ turn)
+        if value(moved := _polar(bases - step / 2**halvings)) < before:
+            return moved
     return bases
+
+
+def _polar(bases: np.ndarray) -> np.ndarray:
+    """Return the nearest orthonormal bases."""
+    left, _, turn = np.linalg.svd(bases, full_matrices=False)
+    return np.asarray(left @ turn)
 
 
 def _newton_step(curvature: np.ndarray, slope: np.ndarray) -> np.ndarray:

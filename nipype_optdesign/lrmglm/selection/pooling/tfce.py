@@ -38,9 +38,10 @@ class Enhancer:
         maps = np.ascontiguousarray(maps, dtype=np.float32)
         maxima = np.zeros(len(maps), dtype=np.float32)
         # Allocating here halves the time that compiling takes.
-        whole = np.zeros((8, max(maps.shape[1], _LEVELS) + 1), dtype=np.int32)
+        whole = np.empty((7, max(maps.shape[1], _LEVELS) + 1), dtype=np.int32)
+        turn = np.zeros(maps.shape[1], dtype=np.int32)
         real = np.empty((2, maps.shape[1]), dtype=np.float32)
-        _enhance(maps, self._floor, *self._graph, *whole, *real, maxima, enhanced)
+        _enhance(maps, self._floor, *self._graph, turn, *whole, *real, maxima, enhanced)
         return maxima
 
 
@@ -50,10 +51,10 @@ def _enhance(
     floor: float,
     starts: np.ndarray,
     neighbours: np.ndarray,
+    turn: np.ndarray,
     above: np.ndarray,
     order: np.ndarray,
     bins: np.ndarray,
-    turn: np.ndarray,
     root: np.ndarray,
     extent: np.ndarray,
     newest: np.ndarray,

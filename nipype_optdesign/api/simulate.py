@@ -1,6 +1,6 @@
 """Simulated studies, in memory or as BIDS folders."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,8 @@ from ..io.bids.simulated import TRUTH, SimulatedFolder
 from ..io.images import write_image
 from ..io.names import check_label
 from ..io.spaces.volume import Mask
-from ..io.text import StrPath, write_json
-from ..io.timing.events import is_file, read_events, write_events
+from ..io.text import StrPath, as_list, name_of, write_json
+from ..io.timing.events import read_events, write_events
 from ..model import Events
 from ..model.space import Grid
 from ..options.calls import public_call
@@ -118,9 +118,8 @@ def simulate_study(
     >>> simulate_study(subjects=2, shape=(5, 6, 4)).bold_files[0].shape
     (5, 6, 4, 205)
     """
-    given = options.pop("events", None)
-    sources = [] if given is None or (isinstance(given, Sequence) and not given) else as_list(given)
-    names = [source if is_file(source) else f"<events {n}>" for n, source in enumerate(sources, 1)]
+    sources = as_list(options.pop("events", None))
+    names = [name_of(source, f"events {n}") for n, source in enumerate(sources, 1)]
     settings = SimulateOptions.create(**options, events=names)
     check_label(settings.task, "--task")
     events = [read_events(source, settings, settings.tr) for source in sources]

@@ -20,6 +20,9 @@ from .probes import Battery, Probe, usable_probes
 from .resampling import Resampling
 from .scales import Surroundings, make_scale
 
+#: From the median to the 95% point of a test's log maxima, unpooled and pooled.
+_USUAL_SPREAD = {False: 0.1, True: 1.2}
+_FEW_UNITS = 8
 _BATCH = 8
 _MAX_THREADS = 8
 #: Stepping down takes at most so many rounds, and redoes so many resamples or a quarter of all.
@@ -75,7 +78,7 @@ def _decide(
     A strong difference shows in the resamples too, above all with few units, and would hide a
     weaker one. Leaving locations out only lowers a maximum, so only the highest are redone.
     """
-    slopes, offsets = _common_scale(battery.probes, maxima)
+    slopes, offsets = _common_scale(battery.probes, maxima, battery.n_units)
     maxima, alone = slopes * maxima + offsets, ~battery.pooled
     live, trimmed = np.ones((2, space.size), dtype=bool), battery.trimmed()
     evidence = slopes * battery.observed(live) + offsets
@@ -117,7 +120,9 @@ def _completed(
     return np.asarray(np.minimum(p_values, np.maximum(unpooled, least[labels])))
 
 
-def _common_scale(probes: list[Probe], maxima: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _common_scale(
+    probes: list[Probe], maxima: np.ndarray, n_units: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the lines that take each test near to -log10 of its corrected p value.
 
     They match a Gumbel law to its maxima. These treat the data like any other resample, so they
@@ -125,10 +130,13 @@ def _common_scale(probes: list[Probe], maxima: np.ndarray) -> tuple[np.ndarray, 
     which must not count against it, so a width's tests take the least spread among them.
     """
     middle, high = np.quantile(maxima, [0.5, 0.95], axis=1)
-    widths = np.array([probe.fwhm for probe in probes])
-    spread = np.array([(high - middle)[widths == width].min() for width in widths])
-    levels = -np.log10(-np.log([0.5, 0.95]))
-    slopes = np.diff(levels) / np.maximum(spread, np.where(widths > 0, 0.3, 0.05))
+    widths, levels = np.array([probe.fwhm for probe in probes]), -np.log10(-np.log([0.5, 0.95]))
+    slopes = np.empty(len(probes))
+    for width in set(widths):
+        spreads, usual = (high - middle)[widths == width], _USUAL_SPREAD[bool(width)]
+        # With few units, maxima may crowd at the bound of z; that must not set the others' scale.
+        least = usual if n_units < _FEW_UNITS else usual / 4
+        slopes[widths == width] = np.ptp(levels) / max(spreads.min(), least)
     shares = np.array([probe.share for probe in probes])
     offsets = levels[0] + np.log10(shares / shares.sum()) - slopes * middle
     return slopes[:, None], offsets[:, None]

@@ -51,6 +51,7 @@ class Battery:
         self, probes: list[Probe], scales: dict[float, Scale], around: Surroundings, n_units: int
     ) -> None:
         self.probes, self._scales, self._around = probes, scales, around
+        self.n_units = n_units
         self.pooled = np.array([probe.fwhm > 0 for probe in probes])
         # A z from n units stays near sqrt(n), however strong the difference.
         floor = min(FLOOR, 0.75 * np.sqrt(n_units))

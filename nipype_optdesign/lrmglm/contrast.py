@@ -103,4 +103,6 @@ def read_sides(compare: Sequence[str], conditions: Sequence[Sequence[str]]) -> S
 
 def first_level_expression(compare: Sequence[str], conditions: Sequence[str]) -> str:
     """Return ``--compare`` as a contrast that the first level reads the same way."""
-    return difference_expression(*compare, conditions) if len(compare) == 2 else compare[0]
+    if len(compare) == 1:
+        return compare[0]
+    return difference_expression(compare[0], compare[1], conditions)

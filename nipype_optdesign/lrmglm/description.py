@@ -53,7 +53,8 @@ def term_effects(
         if not present.all():
             # The model's own values for the missing units leave its fit as it is.
             fitted = design.matrix[~present] @ np.linalg.pinv(design.matrix[present])
-            values[np.ix_(where, range(count), ~present)] = values[where][:, :, present] @ fitted.T
+            cells = np.ix_(where, np.arange(count), ~present)
+            values[cells] = values[where][..., present] @ fitted.T
     ends = np.einsum("ceu,jsu->cesj", design.ends, values, optimize=True)
     features = np.zeros((3, study.size))
     for (where, _), own in zip(study.parts, curves, strict=True):

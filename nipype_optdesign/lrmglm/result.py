@@ -116,7 +116,7 @@ class Comparison:
         weights = self.mixing[self.conditions.index(condition)]
         used = np.flatnonzero(weights)
         shapes = np.hstack(weights[used, None, None] * (self.basis(times) @ self.temporal[used]))
-        return np.asarray(np.vstack(self.spatial[used]).T @ shapes.T)
+        return np.asarray(self.spatial[used].reshape(-1, len(self.clusters)).T @ shapes.T)
 
     @property
     def difference(self) -> np.ndarray:

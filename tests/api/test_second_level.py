@@ -35,6 +35,7 @@ def test_the_threshold_is_scipys_and_clusters_have_both_signs(tmp_path, noise, c
     passed = nib.load(result.files["thresholded"]).get_fdata() != 0
     np.testing.assert_array_equal(passed[inside], corrected <= 0.05)
     assert result.n_significant == passed.sum() and not passed[~inside].any()
+    assert result.plot().axes
     largest = result.clusters.head(2)
     assert (largest.mm3 >= [27 * 8, 8 * 8]).all() and list(np.sign(largest.peak_z)) == [1, -1]
 

@@ -156,9 +156,6 @@ class StoredComparison:
         }
 
 
-ComparisonResult = StoredComparison
-
-
 def keyed(key: str, paths: list[Path]) -> dict[str, Path]:
     """Return a map's file by its key, and any second hemisphere's by ``KEY:right``."""
     return dict(zip((key, f"{key}:right"), paths, strict=False))
@@ -166,7 +163,7 @@ def keyed(key: str, paths: list[Path]) -> dict[str, Path]:
 
 def write_result(folder: Path, result: StoredComparison) -> dict[str, Path]:
     """Write all but the report, and return the files."""
-    fit, space, files = result.comparison, result.space, {}
+    fit, space, files = result.comparison, result.space, dict[str, Path]()
     for name, values in result.maps.items():
         key, stem = MAP_FILES[name]
         files |= keyed(key, space.write_map(folder / stem, values, fill=int(name == "p")))

@@ -83,12 +83,13 @@ def write_fit(
         "arrays": [name for name in _OPTIONAL if getattr(fit, name) is not None],
         **about,
     }
-    arrays = {name: getattr(fit, name) for name in _array_shapes(header, fit.basis.size)}
+    arrays: dict[str, Any] = dict(space.arrays())
+    arrays |= {name: getattr(fit, name) for name in _array_shapes(header, fit.basis.size)}
     # A stored array that is not finite counts as damaged.
     arrays["cluster_values_missing"] = np.isnan(fit.cluster_values)
     arrays["cluster_values"] = np.nan_to_num(fit.cluster_values)
     path = write_json(folder / MODEL_FILE, header)
-    np.savez(path.with_suffix(".npz"), **space.arrays(), **arrays)
+    np.savez(path.with_suffix(".npz"), **arrays)
     return {"model_arrays": path.with_suffix(".npz"), "model_file": path}
 
 

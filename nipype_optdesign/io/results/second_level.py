@@ -71,7 +71,7 @@ def clusters_frame(space: Any, thresholded: np.ndarray) -> Any:
 
 def write_second_level(folder: Path, result: StoredSecondLevel) -> dict[str, Path]:
     """Write a result, and return its files."""
-    space, files = result.space, {}
+    space, files = result.space, dict[str, Path]()
     for name, values in result.maps.items():
         files |= keyed(name, space.write_map(folder / _STEMS[name], values))
     files["clusters"] = write_table(folder / "clusters.tsv", dict(result.clusters.items()))

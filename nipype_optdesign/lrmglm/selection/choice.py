@@ -58,7 +58,7 @@ def run_test(
         for (where, part), own in zip(study.parts, moments, strict=True)
     ]
     draws = {"n_permutations": options.n_permutations, "seed": options.seed}
-    pooling = options.pooling if len(study.pairs) else "none"
+    pooling: str = options.pooling if len(study.pairs) else "none"
 
     def pooled(scores: UnitScores, resampling: Resampling) -> tuple[PooledTest, str]:
         if pooling == "neighbours":
@@ -67,8 +67,15 @@ def run_test(
                 "location was tested alone. The default pooling has no such limit."
             )
         pool = pooling == "multiscale"
-        settings = {"alpha": options.alpha, "pool": pool, "nprocs": nprocs, "progress": progress}
-        test = pooled_test(scores, study.space, resampling, **settings)
+        test = pooled_test(
+            scores,
+            study.space,
+            resampling,
+            alpha=options.alpha,
+            pool=pool,
+            nprocs=nprocs,
+            progress=progress,
+        )
         return test, "multiscale" if pool else "none"
 
     if design is not None:
@@ -79,7 +86,7 @@ def run_test(
         estimates = rows.values, [curves for _, curves in each]
         return Tested(*pooled(scores, flips), method, scope, True, estimates)
 
-    scores = joined_scores([(where, unit_scores(*rest)) for where, *rest in parts])
+    scores = joined_scores([(part[0], unit_scores(*part[1:])) for part in parts])
     shapes = [(where, own) for where, *_, own in parts]
     plan = one_sample(study, scores, shapes, alpha=options.alpha, **draws)
     if options.pooling == "multiscale" or plan.method != "swaps":

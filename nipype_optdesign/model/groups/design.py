@@ -238,7 +238,7 @@ def _comparisons(
     def weights(parts: dict[str, np.ndarray]) -> np.ndarray:
         return np.concatenate(
             [
-                reduce(np.kron, [parts[name] for name in term], np.ones(1))
+                _products([np.ones((1, 1)), *(parts[name][None] for name in term)])[0]
                 if set(term) == set(parts)
                 else np.zeros(block.shape[1])
                 for term, block in blocks.items()

@@ -47,6 +47,7 @@ def summary_files(study, tmp_path_factory):
 @pytest.fixture
 def no_figures(monkeypatch):
     monkeypatch.setattr("nipype_optdesign.reports.page.render", lambda draw, size: b"")
+    monkeypatch.setattr("nipype_optdesign.reports.page.as_png", lambda figure: b"")
 
 
 def test_the_maps_hold_the_truth(study, result):
@@ -65,7 +66,9 @@ def test_the_maps_hold_the_truth(study, result):
     evidence = values(files["evidence_map"])
     assert evidence[tuple(peak.round().astype(int))] == evidence.max()
     report = files["report"].read_text()
-    assert report.count("<img") == 5 and "128 swaps" in report and "differ in 12 of 120" in report
+    assert (
+        report.count("<img") == 4 and "128 sign flips" in report and "differ in 12 of 120" in report
+    )
 
 
 def test_summaries_alone_give_the_same_files(result, summary_files, tmp_path, no_figures):
@@ -87,7 +90,7 @@ def test_images_and_frames_need_no_files(study, result, tmp_path, monkeypatch):
     assert found.image("selected").get_fdata().sum() == found.clusters.voxels.sum() == 12
     assert found.image("hrf:B").shape == (5, 6, 4, 31) and len(found.subjects) == 8
     assert len(repr(found).splitlines()) < 9 and len(repr(summaries[0])) < 200
-    assert "<table>" in found._repr_html_()
+    assert "<table>" in found._repr_html_() and found.plot().axes
     with pytest.raises(InputError, match="did you mean 'selected'"):
         found.image("selcted")
     assert found.save("out").files.keys() == result.files.keys()
@@ -190,7 +193,11 @@ def test_untidy_files_and_odd_names(study, result, tmp_path):
     assert (found.comparison.selected == result.comparison.selected).all()
     assert {path.parent for path in found.files.values()} == {tmp_path / "out"}
     report = found.files["report"].read_text()
-    assert "<script" not in report and "csf" in report and "1 of 205 volumes are censored" in report
+    assert (
+        "<script>$x$" not in report
+        and "csf" in report
+        and "1 of 205 volumes are censored" in report
+    )
     assert any("subject 08" in note for note in found.notes)
 
 

@@ -23,6 +23,7 @@ from ..model.groups.design import GroupDesign
 from ..model.groups.parametric import parametric_test, variance_groups
 from ..model.space import check_one_frame
 from ..options.calls import as_keywords, public_call
+from ..options.common import RunOptions
 from ..options.second_level import SecondLevelOptions
 from ..results import Result
 from .inputs import check_distinct, check_inputs_survive
@@ -74,6 +75,8 @@ def second_level(
     subjects: Sequence[str] | None = None,
     sessions: Sequence[str | None] | None = None,
     participants: Any = None,
+    atlas: Any = None,
+    surface: Any = None,
     output_dir: StrPath | None = None,
     overwrite: bool = False,
     **options: Any,
@@ -91,6 +94,10 @@ def second_level(
     participants
         The columns of ``group_model``: a file, a DataFrame or a BIDS folder. By default, the
         tables of the BIDS study that the maps lie in.
+    atlas
+        A label image, to test each parcel's mean. The maps of a first level on parcels need it.
+    surface
+        The left and right meshes of GIFTI or CIFTI maps, which join vertices into clusters.
     output_dir
         Where to write the maps and tables. Without it nothing is written.
 
@@ -120,7 +127,7 @@ def second_level(
     sessions = [own.get("ses") for own in named] if sessions is None else sessions
     if participants is None and settings.has_group_model:
         participants = study_folder(sources[0])
-    space, effects = _read_effects(sources, names)
+    space, effects = _read_effects(sources, names, RunOptions.create(atlas=atlas, surface=surface))
     result = second_level_of(space, effects, subjects, sessions, settings, participants)
     return result if output_dir is None else result.save(output_dir, overwrite)
 
@@ -207,11 +214,13 @@ def _kind(design: GroupDesign | None, sides: int) -> str:
     return test + f"{group.adjusted}," * bool(group.adjusted)
 
 
-def _read_effects(sources: list[Any], names: list[str]) -> tuple[Any, np.ndarray]:
+def _read_effects(
+    sources: list[Any], names: list[str], reading: RunOptions
+) -> tuple[Any, np.ndarray]:
     spaces, maps = [], []
     seen: dict[int, int] = {}
     for index, (source, name) in enumerate(zip(sources, names, strict=True)):
-        values, frame = open_map(source, name)
+        values, frame = open_map(source, name, reading.surface, reading.atlas)
         usable = np.isfinite(values) & (values != 0)
         spaces.append(frame.within(usable))
         maps.append(values[usable].astype(np.float32))

@@ -60,6 +60,17 @@ def test_refusals(tmp_path, noise):
         second_level([*paths[:2], nib.Nifti1Image(noise[0].astype("f"), AFFINE)])
 
 
+def test_an_atlas_tests_each_parcels_mean(tmp_path, noise):
+    labels = np.repeat([3, 7], 4)[:, None, None] * np.ones((8, 8, 8), dtype=np.int16)
+    noise[:, :4] += 0.3
+    atlas = nib.Nifti1Image(labels.astype(np.int16), AFFINE)
+    result = second_level(save(tmp_path, noise), atlas=atlas, output_dir=tmp_path / "out")
+    table = pd.read_table(result.files["locations"])
+    assert table["index"].tolist() == [3, 7] and table.selected.tolist() == [1, 0]
+    expected = stats.ttest_1samp(noise.reshape(15, 2, -1).mean(axis=2), 0).statistic
+    np.testing.assert_allclose(table.t, expected, rtol=1e-4)
+
+
 TABLE = pd.DataFrame(
     {
         "participant_id": [f"sub-{index:02d}" for index in range(15)],

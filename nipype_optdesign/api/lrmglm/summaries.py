@@ -1,5 +1,6 @@
 """Each run, reduced once to all that any question needs of it."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from glob import escape
@@ -14,7 +15,7 @@ from ...io.bids.sidecars import entities
 from ...io.names import run_stem
 from ...io.results.summaries import StoredSummary, write_summary
 from ...io.runs import RunInfo, inspect_run, load_run
-from ...io.text import StrPath
+from ...io.text import StrPath, as_list
 from ...lrmglm.fit.summary import summarize
 from ...matrix.effects import with_modulators
 from ...model.space import check_one_frame
@@ -112,13 +113,21 @@ def summary_of(info: RunInfo, settings: SummaryOptions, notes: list[str]) -> Sum
     return SummaryResult(summary, subject, options, confounds, notes)
 
 
+def _comparable(settings: SummaryOptions) -> dict[str, Any]:
+    """A file is the same one whether it was given by a relative path or as a loaded image."""
+    values = settings.to_dict(SummaryOptions)
+    for name in {"atlas", "surface"} & values.keys():
+        values[name] = tuple(os.path.abspath(file) for file in as_list(values[name]))
+    return values
+
+
 def check_summaries(
     stored: Sequence[StoredSummary], settings: SummaryOptions, asked: dict[str, Any]
 ) -> None:
     """An option of the summaries can't be changed afterwards, and must not seem to be."""
     check_one_frame((run.summary.name, run.summary.space) for run in stored)
-    made = [SummaryOptions.create(**run.options).to_dict() for run in stored]
-    for name, value in settings.to_dict(SummaryOptions).items():
+    made = [_comparable(SummaryOptions.create(**run.options)) for run in stored]
+    for name, value in _comparable(settings).items():
         for run, own in zip(stored, made, strict=True):
             if asked.get(name) is not None and own.get(name) != value:
                 raise InputError(

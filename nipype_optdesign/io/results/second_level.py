@@ -26,7 +26,10 @@ _STEMS = {
     "thresholded": "desc-thresholded_stat-z_statmap",
 }
 #: Globs for the maps of an earlier result.
-EARLIER_MAPS = tuple(f"{side}{stem}.*" for stem in _STEMS.values() for side in ("", "hemi-[LR]_"))
+EARLIER_MAPS = (
+    *(f"{side}{stem}.*" for stem in _STEMS.values() for side in ("", "hemi-[LR]_")),
+    *("parcelstats.tsv", "channelstats.tsv"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +81,10 @@ def write_second_level(folder: Path, result: StoredSecondLevel) -> dict[str, Pat
     if space.listed:
         columns = dict(result.maps)
         columns["selected"] = columns.pop("thresholded") != 0
-        files["locations"] = write_table(folder / f"{space.noun}.tsv", space.table(columns))
+        # Not parcels.tsv, which is the LRMGLM's, in the same folder of the App.
+        files["locations"] = write_table(
+            folder / f"{space.singular}stats.tsv", space.table(columns)
+        )
     summary = {
         "format_version": FORMAT_VERSION,
         "finding": result.finding,

@@ -11,9 +11,10 @@ from nipype_optdesign import compare_conditions, load_comparison
 from nipype_optdesign.io.results.summaries import StoredSummary
 from nipype_optdesign.io.spaces import Channels
 from nipype_optdesign.lrmglm.fit.summary import summarize
-from nipype_optdesign.options.lrmglm import ResponseOptions
+from nipype_optdesign.options.lrmglm import SummaryOptions
 
 COUNT = 16
+OPTIONS = SummaryOptions(knot_spacing=2)
 PATIENT = np.arange(COUNT) % 2
 TABLE = pd.DataFrame({"participant_id": range(COUNT), "group": np.where(PATIENT, "ill", "control")})
 BOTH = np.tile(DIFFERING, 2)
@@ -33,15 +34,15 @@ def summaries():
         inside = np.tile(np.arange(24) >= (subject < 4), 2)
         run = as_run(np.hstack([hbo, -hbr / 3])[:, inside], events, inside.sum(), name=str(subject))
         run = replace(run, space=Channels(inside, montage, optodes), percent=False)
-        summary = summarize(run, ResponseOptions(knot_spacing=2))
-        stored.append(StoredSummary(summary, str(subject), {}, [], []))
+        summary = summarize(run, OPTIONS)
+        stored.append(StoredSummary(summary, str(subject), OPTIONS.to_dict(), [], []))
     return stored
 
 
 def compared(summaries, **options):
     labels = [run.subject for run in summaries]
     return compare_conditions(
-        summary_files=summaries, subjects=labels, compare=("B", "A"), alpha=0.01, **options
+        summary_files=summaries, subjects=labels, compare=("B", "A"), **options
     )
 
 

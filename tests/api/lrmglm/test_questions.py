@@ -144,7 +144,7 @@ def test_fewer_trials_in_one_group_do_not_turn_a_common_effect_into_a_difference
 
 def test_a_pilot_of_five_subjects_gets_a_valid_test():
     table = {"group": list("aabbb")}
-    model = fit(*study([1, 1, 6, 6, 6]), table, group_test="group", alpha=0.25)
+    model = fit(*study([1, 1, 6, 6, 6]), table, group_test="group", alpha=0.05)
     assert_found(model, amplitude=-5)
     assert model.comparison_.method == "rotations" and "normally" in model.comparison_.finding()
 

@@ -50,6 +50,11 @@ class Space:
         return {"": np.ones(self.size, dtype=bool)}
 
     @property
+    def preparation(self) -> str:
+        """Sentences for a paper on what reading did to the series, beyond scaling."""
+        return ""
+
+    @property
     def names(self) -> list[str]:
         """A label for each location in use."""
         return [str(index) for index in np.flatnonzero(self.inside)]

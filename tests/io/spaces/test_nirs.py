@@ -82,6 +82,7 @@ def test_haemoglobin_is_taken_as_it_is(haemoglobin, clean, tmp_path):
             load(source, None).data[:, clean.space.inside], clean.data, atol=1e-6
         )
     np.testing.assert_array_equal(haemoglobin.get_data(), before)
+    assert "Beer" in clean.space.preparation and "Beer" not in load(path, None).space.preparation
     with h5py.File(path, "r+") as file:  # as Homer exports it: with HbT, and in µM unsaid
         data = file["nirs/data1"]
         series = 1e6 * data["dataTimeSeries"][()]

@@ -33,6 +33,21 @@ class Channels(Listed, FileSpace):
     montage: tuple[str, ...]
     #: The place of each pair's source and detector in mm, (pairs, 2, 3); 0 if unknown.
     optodes: FloatArray
+    #: Whether haemoglobin was worked out here, from light.
+    from_light: bool = False
+
+    @property
+    def preparation(self) -> str:
+        converted = (
+            "With MNE-Python, optical density was corrected for motion by temporal derivative "
+            "distribution repair (Fishburn et al., 2019), and converted to HbO and HbR by the "
+            "modified Beer-Lambert law, with a partial pathlength factor of 6. Channels with a "
+            "scalp coupling index under 0.5 were left out of a run, where a heartbeat showed. "
+        )
+        return converted * self.from_light + (
+            "HbO and HbR were downsampled with an anti-alias filter. Any channels under 15 mm "
+            "were set aside, to serve as confounds."
+        )
 
     @property
     def channel(self) -> NDArray[np.str_]:
@@ -109,13 +124,14 @@ class Channels(Listed, FileSpace):
         return np.array(columns)[:, self.inside]
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        return {**described(self, montage=self.montage), "space_optodes": self.optodes}
+        about = described(self, montage=self.montage, from_light=self.from_light)
+        return {**about, "space_optodes": self.optodes}
 
     @classmethod
     def restored(cls, about: dict[str, Any], read: Reader) -> Self:
         montage = tuple(about["montage"])
         inside = read("inside", len(CHROMOPHORES) * len(montage)).astype(bool)
-        return cls(inside, montage, read("space_optodes", len(montage), 2, 3))
+        return cls(inside, montage, read("space_optodes", len(montage), 2, 3), about["from_light"])
 
 
 def _from_above(points: FloatArray) -> FloatArray:

@@ -57,7 +57,8 @@ class NirsRecording(Recording):
         optodes = 1000 * np.nan_to_num(places).reshape(-1, 2, 3)
         self.long = self._long(np.linalg.norm(optodes[:, 0] - optodes[:, 1], axis=1))
         inside = np.ones(len(CHROMOPHORES) * self.long.sum(), dtype=bool)
-        self.frame = Channels(inside, tuple(self.pairs[self.long].tolist()), optodes[self.long])
+        montage = tuple(self.pairs[self.long].tolist())
+        self.frame = Channels(inside, montage, optodes[self.long], self.kind != "hbo")
         self.step = max(round((options.tr or SCAN_INTERVAL) * self.light.rate), 1)
         self.n_scans = -(-int(self.light.raw.n_times) // self.step)
 

@@ -97,11 +97,13 @@ def test_several_contrasts_never_pass_for_several_subjects(tmp_path, monkeypatch
 
 
 def test_both_routes_to_a_group_model_which_opens_from_the_sink(study, tmp_path):
+    sharp = {"pooling": "neighbours"}  # the truth is four voxels
+
     def connections():
         source, summarize = subjects(study, 7), Node(SummarizeRun(), "summarize")
-        joined = JoinNode(LRMGLM(compare=["A", "B"]), "joined", source, "summary_files")
+        joined = JoinNode(LRMGLM(compare=["A", "B"], **sharp), "joined", source, "summary_files")
         files = {"bold_files": study.bold_files, "events_files": study.events_files}
-        direct = Node(LRMGLM(**files, mask_file=study.mask, compare=("A", "B"), tr=2), "direct")
+        direct = Node(LRMGLM(**files, **sharp, mask_file=study.mask, compare=("A", "B")), "direct")
         return [
             (source, summarize, [("bold", "bold_file"), ("events", "events_file")]),
             (summarize, joined, [("summary_file", "summary_files")]),

@@ -39,7 +39,8 @@ def add_options(
         required = " Required." if item.default is REQUIRED else ""
         settings: dict[str, Any] = {"dest": item.name, "default": argparse.SUPPRESS}
         if item.kind is bool:
-            settings["action"] = argparse.BooleanOptionalAction if item.default else "store_true"
+            plain = item.default is False
+            settings["action"] = "store_true" if plain else argparse.BooleanOptionalAction
         else:
             settings.update(type=item.kind, choices=item.choices or None, metavar=item.metavar)
             if item.length is not None:

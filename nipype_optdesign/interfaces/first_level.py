@@ -128,7 +128,7 @@ class CombineRuns(Interface):
         from ..api.first_level.fitting import combine_runs
 
         result = combine_runs(
-            flat(self.inputs.summary_files),
+            flat(self.inputs.summary_files) or [],
             output_dir=lasting_folder(runtime),
             overwrite=True,
             report=self.inputs.report,

@@ -16,6 +16,8 @@ class _SecondLevelGLMInputSpec(_Options):
     contrast_index = traits.Int(desc="Which of each subject's maps to test, counting from 0.")
     subjects = labels("A label a map. Default: the sub- of each file's name.")
     sessions = labels("A label a map. Default: the ses- of each file's name.")
+    atlas = File(exists=True, desc="The label image, if the maps are of its parcels.")
+    surface = files("The left and the right mesh of GIFTI or CIFTI maps, for their clusters.")
 
 
 class _SecondLevelGLMOutputSpec(TraitedSpec):
@@ -26,6 +28,7 @@ class _SecondLevelGLMOutputSpec(TraitedSpec):
     thresholded_map = map_output("z where it passes the corrected threshold.")
     out_files = traits.List(File(exists=True), desc="Every file written.")
     cluster_table = File(exists=True, desc="Each cluster's peak and volume.")
+    locations_table = File(exists=True, desc="A row for each parcel or channel.")
     summary_file = File(exists=True, desc="The finding and the threshold, as JSON.")
     finding = traits.Str(desc="The result in one line.")
 
@@ -65,10 +68,13 @@ class SecondLevelGLM(Interface):
             _one_each(inputs),
             subjects=optional(inputs.subjects),
             sessions=optional(inputs.sessions),
+            atlas=optional(inputs.atlas),
+            surface=flat(inputs.surface) or (),
             output_dir=runtime.cwd,
             **given(inputs, SecondLevelOptions),
         )
         names = {"clusters": "cluster_table", "summary": "summary_file"}
+        names["locations"] = "locations_table"
         written, offered = by_map(result.files), self.output_spec().trait_names()
         for key, own in written.items():
             if (name := names.get(key, f"{key.lower()}_map")) in offered:

@@ -44,8 +44,10 @@ class RunEffects(Interface):
         path = write_effects(
             Path(runtime.cwd, "effects.npz"),
             inputs.bold_file,
-            *map(optional, (inputs.events_file, inputs.mask_file, inputs.confounds_file)),
-            options=FirstLevelOptions.create(**given(inputs, FirstLevelOptions)),
+            optional(inputs.events_file),
+            optional(inputs.mask_file),
+            optional(inputs.confounds_file),
+            FirstLevelOptions.create(**given(inputs, FirstLevelOptions)),
         )
         self._results["effects_file"] = str(path)
         return runtime

@@ -35,10 +35,13 @@ def add_group(
         raise InputError("The group level needs --compare A B.")
     by_subject = grouped(runs, subject_wf_name).values()
     runs = [run for own in by_subject for run in own]
-    labels = {"subjects": [r.subject for r in runs], "sessions": [r.session for r in runs]}
+    labels: dict[str, Any] = {"subjects": [run.subject for run in runs]}
+    labels["sessions"] = [run.session for run in runs]
     with collect_notes() as notes:
         check_common_space(runs)
-        question = check_question(comparison, *labels.values(), [run.effects for run in runs])
+        question = check_question(
+            comparison, labels["subjects"], labels["sessions"], [run.effects for run in runs]
+        )
         if not question.second_level:
             note("There is no second-level test: there are too few subjects for one.")
     notes += note_unused(given, settings, runs, group=True, second_level=question.second_level)

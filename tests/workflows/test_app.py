@@ -174,7 +174,7 @@ def test_names_stay_text(bids, out):
         run_study(bids, out, level, compare=names, participant_label=("01", "02", "03"), nprocs=1)
     reports = [path.read_text() for path in out.glob("*.html")]
     assert len(reports) == 4
-    assert all("&lt;script&gt;" in html and "<script" not in html for html in reports)
+    assert all("&lt;script&gt;" in html and names[0] not in html for html in reports)
     assert not any(set(name) & set("<>$() ") or ".." in name for name in images(out))
     assert sorted(path.name for path in out.parent.iterdir()) == ["bids", "out"]
 

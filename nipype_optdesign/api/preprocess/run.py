@@ -86,7 +86,7 @@ def preprocess_run(
     with collect_notes() as notes, ExitStack() as stack:
         plan = plan_run(bold_file, metadata, settings)
         stem = run_stem(stored_in(plan.image) or "run")
-        stage = stack.enter_context(
+        stage: Any = stack.enter_context(
             tempfile.TemporaryDirectory()
             if output_dir is None
             else staged(output_dir, overwrite, file_patterns(stem))

@@ -39,6 +39,7 @@ def write_effects(
     assert isinstance(fit.space, FileSpace)
     np.savez(
         path,
+        allow_pickle=False,
         header=np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
         effects=fit.effects.astype(np.float32),
         design_covariance=fit.design_covariance,
@@ -118,8 +119,10 @@ def second_level_of_runs(
 ) -> SecondLevelResult:
     """Test a contrast over subjects, or over their ``sessions``; both have a label a run."""
     units: dict[tuple[str, Any], list[StoredEffects]] = {}
-    for file, *key in zip(files, subjects, sessions or [None] * len(files), strict=True):
-        units.setdefault((key[0], key[1]), []).append(read_effects(file))
+    for index, file in enumerate(files):
+        units.setdefault((subjects[index], sessions and sessions[index]), []).append(
+            read_effects(file)
+        )
     space, effects = unit_effects(list(units.values()), expression)
     who, when = map(list, zip(*units, strict=True))
     result = second_level_of(space, effects, who, when if sessions else None, options)

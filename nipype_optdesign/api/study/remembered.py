@@ -46,7 +46,7 @@ class RunChecker:
                 assert isinstance(run.frame, FileSpace)
                 values = {f.name: getattr(run, f.name) for f in fields(run) if f.name != "frame"}
                 header = np.frombuffer(json.dumps(values, default=str).encode(), dtype=np.uint8)
-                np.savez(stage / path.name, header=header, **run.frame.arrays())
+                np.savez(stage / path.name, allow_pickle=False, header=header, **run.frame.arrays())
 
 
 def _read(path: Path) -> CheckedRun:

@@ -64,12 +64,12 @@ class SecondLevelGLM(Interface):
         from ..api.second_level import second_level
 
         inputs = self.inputs
+        places: dict[str, Any] = {"atlas": optional(inputs.atlas), "surface": flat(inputs.surface)}
         result = second_level(
             _one_each(inputs),
             subjects=optional(inputs.subjects),
             sessions=optional(inputs.sessions),
-            atlas=optional(inputs.atlas),
-            surface=flat(inputs.surface) or (),
+            **{name: value for name, value in places.items() if value},
             output_dir=runtime.cwd,
             **given(inputs, SecondLevelOptions),
         )

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import InputError
 from ...model.groups.design import MIN_RESIDUALS, GroupDesign, code_span
 from ...model.groups.parametric import missing_patterns
 from ...model.subspaces import remove
@@ -45,12 +46,9 @@ class ResidualFlips:
     rotated: bool
 
     def z_maps(self, values: np.ndarray, blur: Blur) -> ZMaps:
-        scaled = []
-        for pattern in self.patterns:
-            residuals = pattern.residuals @ values[:, pattern.where]
-            squares = np.einsum("ij,ij->j", residuals, residuals)
-            squares = steadied(squares, pattern.dof)
-            scaled.append(residuals * np.sqrt(pattern.dof / squares).astype(np.float32))
+        residuals = [pattern.residuals @ values[:, pattern.where] for pattern in self.patterns]
+        spread = self._spread(residuals, values.shape[1], 0)
+        scaled = [x / spread[p.where] for p, x in zip(self.patterns, residuals, strict=True)]
 
         def maps(rows: slice) -> np.ndarray:
             parts = [_z(p.directions[rows], x) for p, x in zip(self.patterns, scaled, strict=True)]
@@ -64,14 +62,21 @@ class ResidualFlips:
         return maps
 
     def t_map(self, values: np.ndarray) -> np.ndarray:
-        t = np.zeros(values.shape[1])
+        sizes, left, rank = np.zeros(values.shape[1]), [], self.patterns[0].directions.shape[1]
         for pattern in self.patterns:
             residuals, frame = pattern.residuals @ values[:, pattern.where], pattern.directions[0]
-            scores, dof = frame @ residuals, pattern.dof - len(frame)
-            left = np.square(residuals - frame.T @ scores).sum(axis=0)
-            size = scores[0] if len(frame) == 1 else np.linalg.norm(scores, axis=0)
-            t[pattern.where] = size * np.sqrt(dof / steadied(left, dof))
-        return t
+            scores = frame @ residuals
+            sizes[pattern.where] = scores[0] if rank == 1 else np.linalg.norm(scores, axis=0)
+            left.append(residuals - frame.T @ scores)
+        return np.asarray(sizes / self._spread(left, len(sizes), rank))
+
+    def _spread(self, residuals: list[np.ndarray], size: int, spent: int) -> np.ndarray:
+        """Return each location's SD, steadied by all the others, whichever subjects they have."""
+        variance = np.zeros(size, dtype=np.float32)
+        for pattern, own in zip(self.patterns, residuals, strict=True):
+            variance[pattern.where] = np.einsum("ij,ij->j", own, own) / (pattern.dof - spent)
+        dof = max(pattern.dof for pattern in self.patterns) - spent
+        return np.asarray(np.sqrt(steadied(dof * variance, dof) / dof))
 
 
 def _z(directions: np.ndarray, residuals: np.ndarray) -> np.ndarray:
@@ -126,6 +131,11 @@ def residual_flips(
                 dof,
                 np.ascontiguousarray(directions.transpose(0, 2, 1), dtype=np.float32),
             )
+        )
+    if not patterns:
+        raise InputError(
+            "No location is usable in enough subjects for this group model. Use fewer terms, or "
+            "leave out the subjects who lack the most."
         )
     return scores, ResidualFlips(n_permutations if rotated else len(signs), patterns, rotated)
 

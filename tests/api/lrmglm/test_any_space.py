@@ -42,7 +42,7 @@ def summaries():
 def compared(summaries, **options):
     labels = [run.subject for run in summaries]
     return compare_conditions(
-        summary_files=summaries, subjects=labels, compare=("B", "A"), **options
+        summary_files=summaries, subjects=labels, compare=("B", "A"), alpha=0.01, **options
     )
 
 

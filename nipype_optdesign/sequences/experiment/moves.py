@@ -51,9 +51,57 @@ class Extras(NamedTuple):
 
 
 @shared_kernel
-def _rearrange(
-    timing: Timing, old: IntArray, new: IntArray, n: int, draw: float, draws: FloatArray
+def _swap_values(old: IntArray, new: IntArray, n: int, draws: FloatArray) -> tuple[int, int]:
+    """Two trials of one condition exchange their values, in whatever blocks they lie."""
+    one, other = int(draws[1] * n), int(draws[2] * n)
+    while old[CODE, other] != old[CODE, one]:
+        other = (other + 1) % n
+    if old[CODE, one] <= 0:
+        return one, one
+    new[ENTRY, one], new[ENTRY, other] = old[ENTRY, other], old[ENTRY, one]
+    return min(one, other), max(one, other) + 1
+
+
+@shared_kernel
+def _swap_blocks(
+    old: IntArray, new: IntArray, n: int, n_kinds: int, draw: float
 ) -> tuple[int, int]:
+    """A block changes places with the next one of its cycle, which holds each kind once."""
+    n_edges = low = cut = high = 0
+    for i in range(n):
+        n_edges += int(old[CODE, i] == EDGE)
+    first, n_edges = int(draw * n_edges / 2), 0
+    if first % n_kinds == n_kinds - 1:
+        return low, low
+    for i in range(n):
+        n_edges += int(old[CODE, i] == EDGE)
+        low += int(n_edges <= 2 * first)
+        cut += int(n_edges <= 2 * first + 2)
+        high += int(n_edges <= 2 * first + 4)
+    for i in range(low, high):
+        for row in range(len(old)):
+            new[row, i] = old[row, low + (i - 2 * low + cut) % (high - low)]
+    # The lead-in stays before the first block.
+    new[GAP, low], new[GAP, low + high - cut] = old[GAP, low], old[GAP, cut]
+    return low, high
+
+
+@shared_kernel
+def propose(
+    timing: Timing, extras: Extras | None, old: IntArray, new: IntArray, n: int, draws: FloatArray
+) -> tuple[int, int]:
+    """Rearrange the first ``n`` entries of ``new``, a copy of ``old``.
+
+    Returns the range of entries that may differ, which is empty if the move was given up.
+    """
+    draw = draws[0]
+    if extras is not None:
+        values, blocks = _VALUE_MOVES * extras.modulated, _BLOCK_MOVES * (extras.n_kinds > 1)
+        draw *= 1 + values + blocks
+        if draw > 1 + values:
+            return _swap_blocks(old, new, n, extras.n_kinds, draws[1])
+        if draw > 1:
+            return _swap_values(old, new, n, draws)
     kind = draw if len(timing.varied) else 0.55 * draw
     reach = n if kind < 0.15 and timing.even else min(n, _REACH)
     distance = min(int(math.exp(draws[1] * draws[1] * math.log(reach))), n - 1)
@@ -102,45 +150,12 @@ def _rearrange(
 
 
 @shared_kernel
-def _swap_values(old: IntArray, new: IntArray, n: int, draws: FloatArray) -> tuple[int, int]:
-    """Two trials of one condition exchange their values, in whatever blocks they lie."""
-    one, other = int(draws[1] * n), int(draws[2] * n)
-    while old[CODE, other] != old[CODE, one]:
-        other = (other + 1) % n
-    if old[CODE, one] <= 0:
-        return one, one
-    new[ENTRY, one], new[ENTRY, other] = old[ENTRY, other], old[ENTRY, one]
-    return min(one, other), max(one, other) + 1
-
-
-@shared_kernel
-def _swap_blocks(
-    old: IntArray, new: IntArray, n: int, n_kinds: int, draw: float
-) -> tuple[int, int]:
-    """A block changes places with the next one of its cycle, which holds each kind once."""
-    n_edges = low = cut = high = 0
-    for i in range(n):
-        n_edges += int(old[CODE, i] == EDGE)
-    first, n_edges = int(draw * n_edges / 2), 0
-    if first % n_kinds == n_kinds - 1:
-        return low, low
-    for i in range(n):
-        n_edges += int(old[CODE, i] == EDGE)
-        low += int(n_edges <= 2 * first)
-        cut += int(n_edges <= 2 * first + 2)
-        high += int(n_edges <= 2 * first + 4)
-    for i in range(low, high):
-        for row in range(len(old)):
-            new[row, i] = old[row, low + (i - 2 * low + cut) % (high - low)]
-    # The lead-in stays before the first block.
-    new[GAP, low], new[GAP, low + high - cut] = old[GAP, low], old[GAP, cut]
-    return low, high
-
-
-@shared_kernel
-def place(timing: Timing, run: IntArray, low: int, high: int, start: int) -> None:
-    """Work out the onsets of a range of entries, the first of whose gaps begins at ``start``."""
+def place(timing: Timing, old: IntArray, run: IntArray, low: int, high: int) -> bool:
+    """Work out the onsets of a rearranged range of entries, if it keeps the order rules."""
+    if low == high or (timing.rules[0, 0] != 0 and not obeys_rules(run[CODE], timing.rules)):
+        return False
     n_parts = timing.durations.shape[1]
+    start = old[GAP + n_parts, low] - old[GAP, low]
     for i in range(low, high):
         time = start
         for part in range(n_parts):
@@ -149,30 +164,7 @@ def place(timing: Timing, run: IntArray, low: int, high: int, start: int) -> Non
             time += timing.durations[run[ENTRY, i], part]
         on_slot = timing.isi > 0 and run[CODE, i] != EDGE
         start = run[GAP + n_parts, i] + timing.isi if on_slot else time
-
-
-@shared_kernel
-def move(
-    timing: Timing, extras: Extras | None, old: IntArray, new: IntArray, n: int, draws: FloatArray
-) -> tuple[int, int, bool]:
-    """Rearrange the first ``n`` entries of ``new``, a copy of ``old``.
-
-    Returns the range of entries that may differ, and whether they do and keep the order rules.
-    """
-    draw, low, high = draws[0], 0, 0
-    if extras is not None:
-        values, blocks = _VALUE_MOVES * extras.modulated, _BLOCK_MOVES * (extras.n_kinds > 1)
-        draw *= 1 + values + blocks
-        if draw > 1 + values:
-            low, high = _swap_blocks(old, new, n, extras.n_kinds, draws[1])
-        elif draw > 1:
-            low, high = _swap_values(old, new, n, draws)
-    if draw <= 1:
-        low, high = _rearrange(timing, old, new, n, draw, draws)
-    if low == high or (timing.rules[0, 0] != 0 and not obeys_rules(new[CODE], timing.rules)):
-        return low, high, False
-    place(timing, new, low, high, old[(len(old) + 1) // 2, low] - old[GAP, low])
-    return low, high, True
+    return True
 
 
 @shared_kernel
@@ -232,7 +224,8 @@ def stir(
     for _ in range(steps):
         for k in range(N_DRAWS):
             draws[k] = np.random.random()
-        low, high, keep = move(timing, extras, old, new, n, draws)
+        low, high = propose(timing, extras, old, new, n, draws)
+        keep = place(timing, old, new, low, high)
         if keep:
             rise = misspacing(extras, new, n, low, high) - misspacing(extras, old, n, low, high)
             keep = rise <= 1e-9 - leeway * math.log(1.0 - np.random.random())

@@ -8,7 +8,7 @@ import numpy as np
 from ....model.arrays import FloatArray, IntArray
 from ...criteria.plan import ScoringPlan
 from ...experiment.designs import Design
-from ...experiment.moves import CODE, ENTRY, N_DRAWS, misspacing, move
+from ...experiment.moves import CODE, ENTRY, N_DRAWS, misspacing, place, propose
 from ...rules.order import counterbalance_score
 from ..annealing import Walk, WalkSettings
 from ..cooling import adapt
@@ -76,7 +76,8 @@ class DraftSpace(TimelineSpace):
             draws = rng.random(N_DRAWS + 2).tolist()
             k = int(draws[-1] * len(runs))
             new, n = runs[k].copy(), int(self._runs[k, 0])
-            low, high, allowed = move(timing, self._extras, runs[k], new, n, draws)
+            low, high = propose(timing, self._extras, runs[k], new, n, draws)
+            allowed = place(timing, runs[k], new, low, high)
             if not allowed or (new == runs[k]).all() or repeats_a_run(runs, k, new, compared):
                 continue
             if extras.spaced and misspacing(extras, new, n, low, high):

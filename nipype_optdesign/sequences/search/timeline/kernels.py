@@ -25,7 +25,17 @@ from ...criteria.scoring import (
     shared_kernel,
     unsigned,
 )
-from ...experiment.moves import CODE, ENTRY, N_DRAWS, Extras, Timing, copy, misspacing, move
+from ...experiment.moves import (
+    CODE,
+    ENTRY,
+    N_DRAWS,
+    Extras,
+    Timing,
+    copy,
+    misspacing,
+    place,
+    propose,
+)
 from ...rules.order import counterbalance_score
 from ..cooling import adapt, threshold
 
@@ -239,7 +249,8 @@ def walk(
         if step >= 0:
             for k in range(N_DRAWS):
                 scratch[k] = np.random.random()
-            low, high, keep = move(timing, extras, old, new, n, scratch)
+            low, high = propose(timing, extras, old, new, n, scratch)
+            keep = place(timing, old, new, low, high)
             keep = keep and not repeats_a_run(designs[CURRENT], run, new, compared)
             if extras is not None:
                 keep = keep and not (extras.spaced and misspacing(extras, new, n, low, high) > 0)

@@ -75,7 +75,8 @@ def place(table: Mapping[str, Any], row: int) -> str:
     if "name" in cells:
         return str(cells["name"])
     if cells.get("vertex", -1) >= 0:
-        return f"{str(cells['structure']).replace('_', ' ')}, vertex {int(cells['vertex'])}"
+        structure = " ".join(str(cells["structure"]).split("_")[::-1])
+        return f"vertex {int(cells['vertex'])} of the {structure}"
     if np.isfinite(cells.get("x", np.nan)):
         return "(" + ", ".join(str(round(cells[a])) for a in "xyz").replace("-", "−") + ") mm"
     return f"location {cells.get('peak', row)}"

@@ -15,7 +15,15 @@ from ..style import add_axes, colour
 from ..words import add_cluster_table, place, singular
 from .figures import comparison_caption, difference_overlay, plot_comparison
 from .methods import methods_text
-from .text import between_subjects, claims, effect_unit, largest_cluster, per_covariate, title
+from .text import (
+    between_subjects,
+    claims,
+    effect_unit,
+    is_response,
+    largest_cluster,
+    per_covariate,
+    title,
+)
 
 #: The responses of this many clusters are drawn, or of this many parcels or channels.
 _DRAWN, _DRAWN_LISTED = 8, 32
@@ -54,8 +62,7 @@ def write_report(path: Path, result: StoredComparison) -> Path:
 def _labels(result: StoredComparison) -> dict[str, str]:
     """The names, with units, of the three measures of a difference."""
     fit = result.comparison
-    alone = fit.contrast.against_rest and not between_subjects(fit)
-    change = "" if alone else "Δ "
+    change = "" if is_response(fit) else "Δ "
     return {
         "difference": difference_overlay(result).label,
         "amplitude_difference": f"{change}Peak ({effect_unit(result)})",

@@ -13,7 +13,7 @@ from ...lrmglm.result import Comparison
 from ..maps import WIDTH, Overlay, draw_map, map_caption, map_height
 from ..style import GREY, add_axes, colour, new_figure
 from ..words import counted, place, singular, unit_of
-from .text import between_subjects, effect_unit
+from .text import between_subjects, effect_unit, is_response
 
 _COLUMNS = 4
 #: In inches: a row of panels, and the legend under the last.
@@ -22,11 +22,12 @@ _SIDES = ("-", "--")
 _MARKERS = "os^Dv"
 
 
-def plot_comparison(result: StoredComparison, clusters: int = _COLUMNS) -> Figure:
+def plot_comparison(result: StoredComparison, clusters: int | None = None) -> Figure:
     """The selected map, over the responses in so many of the largest clusters.
 
     With nothing selected, it is the anatomy and the fitted response.
     """
+    clusters = clusters or _COLUMNS * (1 + result.space.listed)
     sizes = np.bincount(result.comparison.clusters)[1:]
     # Beside a large cluster, the curves of a stray voxel or two are only noise.
     worth = int(np.sum(sizes >= min(5, sizes.max(initial=0) / 20)))
@@ -63,10 +64,12 @@ def comparison_caption(result: StoredComparison) -> str:
         panels += (
             f"; bands are one standard {'error' if group else 'deviation'} over {fit.unit_kind}"
         )
-    core = ", and the core outlined" if difference_overlay(result).outlined is not None else ""
+    core = ", with the core outlined" if difference_overlay(result).outlined is not None else ""
+    shown = "peak of the response" if is_response(fit) else "widest gap between the responses"
+    which = f"the first {noun} of the table" if result.space.listed else "the largest clusters"
     return (
-        f"Top: the widest gap between the responses in the selected {noun}, with the largest "
-        f"clusters numbered{core}. {map_caption(result.space)} Bottom, for the largest: {panels}. "
+        f"Top: the {shown} in the selected {noun}{core}. {map_caption(result.space)} "
+        f"Bottom, for {which}: {panels}. "
         f"The {noun} were chosen for this effect, so its size is overstated."
     )
 
@@ -74,7 +77,7 @@ def comparison_caption(result: StoredComparison) -> str:
 def difference_overlay(result: StoredComparison) -> Overlay:
     fit = result.comparison
     core = fit.core is not None and fit.core.any() and (fit.core != fit.selected).any()
-    name = "Response" if fit.contrast.against_rest and not between_subjects(fit) else "Difference"
+    name = "Response" if is_response(fit) else "Difference"
     label = f"{name} ({effect_unit(result)})"
     return Overlay(fit.difference, label, fit.clusters, outlined=fit.core if core else None)
 
@@ -98,9 +101,9 @@ def _draw_panels(figure: Figure, result: StoredComparison, count: int, top: floa
             name = "Effect" if group and group.covariate else "Response"
             axis.set_ylabel(f"{name} ({unit})", fontsize=9)
         size = counted(int(np.sum(fit.clusters == index + 1)), result.space.noun)
-        title = f"Cluster {index + 1}" + ("" if result.space.listed else f": {size}")
+        title = f"{index + 1}: " if result.space.listed else f"Cluster {index + 1}: {size}\n"
         # A fixed height spares matplotlib a search for a free place.
-        axis.set_title(f"{title}\n{place(table, index)[:30]}", fontsize=9, y=1)
+        axis.set_title(title + place(table, index)[:32], fontsize=9, y=1)
         _tidy(axis)
     if keys:
         names = [name[:40] for name in keys]

@@ -9,13 +9,18 @@ from ...io.results.comparison import StoredComparison
 from ...lrmglm.result import Comparison
 from ..words import amount, counted, place, rounded, singular, unit_of
 
-#: A smaller difference in time to peak, in seconds, is not worth a clause.
-_LEAST_DELAY = 0.05
+#: A smaller difference in time to peak, in seconds, is left to the table.
+_LEAST_DELAY = 0.25
 
 
 def between_subjects(fit: Comparison) -> Any:
     """The group model, if it tests a term and not the mean; else None."""
     return fit.group if fit.group is not None and fit.group.kind != "mean" else None
+
+
+def is_response(fit: Comparison) -> bool:
+    """Whether the maps hold one response, and not a difference between two."""
+    return fit.contrast.against_rest and not between_subjects(fit)
 
 
 def title(fit: Comparison) -> str:

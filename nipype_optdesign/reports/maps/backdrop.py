@@ -118,6 +118,7 @@ def backdrop_of(inside: BoolArray, affine: FloatArray, mean: NDArray[Any] | None
         name = "the MNI152 template"
         return Backdrop(locations, affine, name, picture, (70, 250), scale, shift, box)
     name, picture, levels = "the analysed mask", 1.0 * (locations >= 0), (0.0, 2.0)
+    box = np.clip(box + [[-2], [2]], -0.5, np.subtract(locations.shape, 0.5))
     if mean is not None:
         turned = np.nan_to_num(nib.apply_orientation(mean, turn), posinf=0, neginf=0)
         # A series that was centred on zero has a mean that shows nothing.

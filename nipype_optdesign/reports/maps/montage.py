@@ -52,9 +52,10 @@ class Montage:
             panel.add_collection(LineCollection(lines[used], colors=colours[used], linewidths=6))
             self._draw_optodes(panel, own)
             panel.set_title(CHROMOPHORES.get(kind, kind), fontsize=10)
-            panel.margins(0.1)
+            panel.margins(0.13)
             panel.set_aspect("equal", adjustable="datalim")
-            panel.set_axis_off()
+            panel.set(xticks=[], yticks=[])
+            panel.spines[:].set(visible=True, color="0.8")
 
     def _draw_optodes(self, panel: Axes, own: BoolArray) -> None:
         ends = [str(name).partition("_")[::2] for name in self.channels[own]]

@@ -74,7 +74,7 @@ class Slices:
         return f"{text}; coordinates are in mm."
 
     def _best_level(self, overlay: Overlay, axis: int, cluster: int) -> int:
-        """The slice with most of a cluster; failing that the largest value's, or the middle one.
+        """The slice with most of a cluster; failing that the largest value's, or the fullest.
 
         Values play no part in the first, so that all maps of the same clusters are cut alike.
         """
@@ -84,7 +84,7 @@ class Slices:
             widest = np.flatnonzero(area == area.max())
             return int(widest[len(widest) // 2])
         size = np.nan_to_num(np.abs(overlay.values)) * (overlay.opacity > 0)
-        return int(level[size.argmax()] if size.any() else np.sort(level)[len(level) // 2])
+        return int(level[size.argmax()] if size.any() else np.bincount(level).argmax())
 
     def levels(self, overlay: Overlay) -> list[int]:
         """Slices through the clusters, the first first; then where most is still unseen."""

@@ -93,7 +93,7 @@ def maps_page(
     page.text(design.finding)
     add_performance(page, design)
     add_matrix(page, design)
-    page.methods(methods)
+    page.methods(space.preparation, methods)
     return page
 
 

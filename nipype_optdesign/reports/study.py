@@ -13,6 +13,8 @@ from .preprocess import add_preprocessing, add_preprocessing_table
 from .thresholded import add_thresholded, evidence_overlay
 from .words import add_cluster_table
 
+_WORKFLOW = "The steps were run as a Nipype workflow."
+
 
 def subject_page(
     title: str,
@@ -26,6 +28,7 @@ def subject_page(
     page.include(first_level_report)
     for run, qc_file in qc_files.items():
         add_preprocessing(page, qc_file, run)
+    page.methods(_WORKFLOW)
     return page
 
 
@@ -48,6 +51,7 @@ def group_page(
     page.text(f"Analysed, with their number of runs: {listed}.")
     if qc_files:
         add_preprocessing_table(page, qc_files)
+    page.methods(_WORKFLOW)
     return page
 
 

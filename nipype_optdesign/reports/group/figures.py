@@ -17,7 +17,7 @@ from .text import between_subjects, effect_unit, is_response
 
 _COLUMNS = 4
 #: In inches: a row of panels, and the legend under the last.
-_ROW, _LEGEND = 2.25, 0.35
+_ROW, _LEGEND = 2.25, 0.2
 _SIDES = ("-", "--")
 _MARKERS = "os^Dv"
 

@@ -13,7 +13,8 @@ _MOST_NAMED = 8
 def methods_text(result: StoredComparison) -> list[str]:
     """Paragraphs for a paper: on the runs, on the model, and on the test."""
     group = result.comparison.group
-    return [_runs(result), _model(result), group.methods if group else "", _selection(result)]
+    runs = f"{result.space.preparation} {_runs(result)}".lstrip()
+    return [runs, _model(result), group.methods if group else "", _selection(result)]
 
 
 def _runs(result: StoredComparison) -> str:

@@ -48,7 +48,8 @@ def largest_cluster(result: StoredComparison) -> str:
     else:
         which = "The largest cluster" if len(table["cluster"]) > 1 else "The cluster"
         size = counted(int(np.sum(fit.clusters == 1)), space.noun)
-        where = f"{which} has {size}, and its strongest evidence at {place(table, 0)}. There"
+        where = f"{which} has {size}, with its strongest evidence at {place(table, 0)}. "
+        where += "On average over it"
     first, second = map(quoted, fit.contrast.names)
     if group and not group.signed:
         text = f"the responses lie up to {amount(table['difference'][0], unit)} apart"

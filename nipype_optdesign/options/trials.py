@@ -114,7 +114,8 @@ def tables(kind: type[_Table], values: tuple[Any, ...]) -> tuple[_Table, ...]:
                 raise InputError(f"it must be a table with a name, not {quoted(value)}.")
             found.append(value)
         except InputError as error:
-            raise InputError(f"{kind.__name__} {number}: {error}") from None
+            # A table has keys, not flags.
+            raise InputError(f"{kind.__name__} {number}: {str(error).lstrip('-')}") from None
     return tuple(found)
 
 

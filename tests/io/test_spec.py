@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nipype_optdesign import InputError
+from nipype_optdesign import InputError, generate
 from nipype_optdesign.io.spec import read_spec, write_spec
 from nipype_optdesign.options.base import declared
 from nipype_optdesign.options.sequences import GenerateOptions
@@ -62,3 +62,8 @@ def test_any_value_gives_an_experiment_or_our_error(tmp_path_factory, changes):
     path.write_text("".join(f"{k} = {v}\n" for k, v in lines.items()), encoding="utf-8")
     with contextlib.suppress(InputError):
         assert plan_experiment(GenerateOptions.create(**read_spec(path))).plans[0].n_scans >= 2
+
+
+def test_spec_that_format_1_wrote_gives_the_design_that_it_gave():
+    design = generate(STORED.with_name("spec_v1_resolved.toml"))
+    assert design.n_scans == 60 and design.events[1].onset[:4].tolist() == [0, 7.7, 14.7, 22.6]

@@ -43,10 +43,10 @@ class TimelineSpace:
         self._extras = extras if special else None
         durations, shapes = np.unique(entries.lengths, return_inverse=True)
         self._durations = durations / SECOND
-        self._shapes: Any = shapes.reshape(entries.lengths.shape)
+        self._shapes: IntArray = shapes.reshape(entries.lengths.shape)
         self._n_scans, which = np.unique([plan.n_scans for plan in plans], return_inverse=True)
         self._runs = np.column_stack([[p.n_entries for p in plans], self._n_scans[which], which])
-        self._n_events = int(self._runs[:, 0].sum()) * self._shapes.shape[1]
+        self._n_events = int(self._runs[:, 0].sum()) * entries.lengths.shape[1]
         # Every onset is a multiple of this, so that few distinct lags occur.
         times: list[Any] = [entries.durations.ravel(), [experiment.timing.isi, plans[0].lead_in]]
         for schedule in (schedule for plan in plans for schedule in plan.schedules):

@@ -111,9 +111,8 @@ def paper_rule(
     pairs = study.pairs
     if not len(pairs):
         raise InputError(
-            f"With {len(study.units)} {study.unit_kind} or --penalty-rule paper, the selection "
-            "rests on clusters, and these locations have no neighbours. Give an adjacency, more "
-            "subjects or runs, or --sparsity-weight."
+            f"--penalty-rule paper rests on clusters, and these {study.space.noun} have no "
+            "neighbours. Leave it out, and the default test selects among them."
         )
     correlation = study.neighbour_correlation()
     degree = max(2 * len(pairs) / study.size, 1.0)

@@ -13,7 +13,7 @@ from ...fit.study import Study
 from ...fit.summary import N_NOISE_MAPS
 from ..neighbours import smallest_p
 from ..scores import UnitScores, score_weights
-from .resampling import Resampling, rotations, sign_flips, unit_weights
+from .resampling import Resampling, rotations, sign_flips
 from .scales import N_SHAPES
 
 #: Two subjects have one degree of freedom, with which next to nothing can be shown.
@@ -50,14 +50,14 @@ def one_sample(
         flips = sign_flips(scores, n_permutations, seed)
         return OneSample(scores, flips, "swaps", f"{sampled if subjects else these}.", subjects)
     if subjects and count >= _MIN_ROTATED:
-        turned = rotations(np.ones(count), unit_weights(scores), n_permutations, seed)
+        turned = rotations(np.ones(count), n_permutations, seed)
         scope = f"{sampled}, if their differences are about normal: {count} are too few to swap."
         return OneSample(scores, turned, "rotations", scope, True)
     if isinstance(shapes, np.ndarray):
         shapes = [(np.ones(study.size, dtype=bool), shapes)]
     stacked = _beside_noise(study, scores, shapes)
     size = stacked.values.shape[2]
-    turned = rotations(np.eye(size)[0], np.ones(size), n_permutations, seed)
+    turned = rotations(np.eye(size)[0], n_permutations, seed)
     scope = f"{these}: the difference is held against the noise within runs."
     return OneSample(stacked, turned, "noise", scope, False)
 

@@ -66,15 +66,16 @@ def sign_flips(scores: UnitScores, count: int, seed: int) -> Recombination:
     return Recombination(np.ascontiguousarray(signs.T), unit_weights(scores))
 
 
-def rotations(observed: np.ndarray, weights: np.ndarray, count: int, seed: int) -> Recombination:
+def rotations(observed: np.ndarray, count: int, seed: int) -> Recombination:
     """Turn ``observed`` in random directions (Langsrud, 2005).
 
     It is exact if the units are normal and alike, and however few they are, it has no least p.
+    Units are not weighed: a rotation changes their sums of squares.
     """
     directions = np.random.default_rng(seed).standard_normal((count, len(observed)))
     directions[0] = observed
     directions *= np.sqrt(len(observed)) / np.linalg.norm(directions, axis=1, keepdims=True)
-    return Recombination(directions.astype(np.float32), weights)
+    return Recombination(directions.astype(np.float32), np.ones(len(observed)))
 
 
 def steadied(squares: np.ndarray, dof: int) -> np.ndarray:

@@ -15,7 +15,7 @@ from ...model.groups.design import MIN_RESIDUALS, GroupDesign, code_span
 from ...model.groups.parametric import missing_patterns
 from ...model.subspaces import remove
 from .neighbours import draw_signs
-from .pooling.resampling import Blur, ZMaps, steadied
+from .pooling.resampling import ZMaps, steadied
 from .scores import UnitScores
 
 _WEIGHT_ROUNDS = 3
@@ -45,7 +45,7 @@ class ResidualFlips:
     #: Whether the subjects were too few for flips, and were rotated.
     rotated: bool
 
-    def z_maps(self, values: np.ndarray, blur: Blur) -> ZMaps:
+    def z_maps(self, values: np.ndarray, blur: object = None) -> ZMaps:
         residuals = [pattern.residuals @ values[:, pattern.where] for pattern in self.patterns]
         spread = self._spread(residuals, values.shape[1], 0)
         scaled = [x / spread[p.where] for p, x in zip(self.patterns, residuals, strict=True)]

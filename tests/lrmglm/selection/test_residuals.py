@@ -25,7 +25,7 @@ def resampled(design, values, missing=None):
     values = np.where(missing, 0, values).astype(np.float32)
     scores = UnitScores(values.T[:, None], np.ones(SIZE), np.zeros(SIZE))
     _, flips = residual_flips(design, scores, missing, alpha=0.05, n_permutations=100, seed=0)
-    return flips.z_maps(values, lambda own: own)(slice(None))
+    return flips.z_maps(values)(slice(None))
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from ....progress import Progress
 from ..scores import UnitScores
 from .probes import Battery, Probe, usable_probes
 from .resampling import Resampling
-from .scales import Surroundings, make_scale
+from .scales import make_scale
 
 #: From the median to the 95% point of a test's log maxima, unpooled and pooled.
 _USUAL_SPREAD = {False: 0.1, True: 1.2}
@@ -54,13 +54,13 @@ def pooled_test(
 ) -> PooledTest:
     """Test each location alone and, with ``pool`` and neighbours, as part of a cluster."""
     probes = usable_probes(scores.values.shape[1], pool and len(space.pairs) > 0)
-    widths, around = sorted({probe.fwhm for probe in probes}), Surroundings(space)
+    widths = sorted({probe.fwhm for probe in probes})
     threads = nprocs or min(available_cores(), _MAX_THREADS)
     # The batches are the same for any number of threads, and so is their rounding.
     with threadpool_limits(1), ThreadPoolExecutor(threads) as workers:
-        made = workers.map(partial(make_scale, scores, around, resampling), widths)
+        made = workers.map(partial(make_scale, scores, space, resampling), widths)
         scales = dict(zip(widths, made, strict=True))
-        battery = Battery(probes, scales, around, scores.values.shape[2])
+        battery = Battery(probes, scales, space, scores.values.shape[2])
         batches = [slice(start, start + _BATCH) for start in range(0, resampling.count, _BATCH)]
         found = []
         for batch in workers.map(battery.maxima, batches):

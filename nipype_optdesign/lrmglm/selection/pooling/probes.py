@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .scales import Scale, Surroundings
+from ....model.space import Space
+from .scales import Scale, local_peak
 from .tfce import Enhancer
 
 
@@ -48,14 +49,14 @@ class Battery:
     """The probes' logarithms. ``live`` is (2, locations): those in use unpooled, and pooled."""
 
     def __init__(
-        self, probes: list[Probe], scales: dict[float, Scale], around: Surroundings, n_units: int
+        self, probes: list[Probe], scales: dict[float, Scale], space: Space, n_units: int
     ) -> None:
-        self.probes, self._scales, self._around = probes, scales, around
+        self.probes, self._scales, self._space = probes, scales, space
         self.n_units = n_units
         self.pooled = np.array([probe.fwhm > 0 for probe in probes])
         # A z from n units stays near sqrt(n), however strong the difference.
         floor = min(FLOOR, 0.75 * np.sqrt(n_units))
-        self._enhancer = Enhancer(around.space.pairs, around.space.size, floor)
+        self._enhancer = Enhancer(space.pairs, space.size, floor)
         # A map with no cluster counts as having the least one, and so has a logarithm.
         self._least = np.where(self.pooled, floor**3 / 3, 1e-3)[:, None]
 
@@ -90,7 +91,7 @@ class Battery:
         own = self._scales[0].t
         weak = np.zeros((len(self.probes), own.shape[1]), dtype=bool)
         if self.pooled.any():
-            peak = self._around.peak(np.maximum(_joined(list(own)), np.abs(own).max(axis=0)))
+            peak = local_peak(self._space, np.maximum(_joined(list(own)), np.abs(own).max(axis=0)))
             bar = np.minimum(np.minimum(peak - _DROP, (peak - _NOISE) / 2), _CLEAR)
             for index in np.flatnonzero(self.pooled):
                 shapes = list(self.probes[index].shapes)

@@ -12,8 +12,6 @@ from ..scores import UnitScores
 
 _MAX_PRIOR_DOF = 40.0
 
-#: Gives each location the mean of a map round it.
-Blur = Callable[[np.ndarray], np.ndarray]
 #: Gives the z maps of some of the resamples, (resamples, locations).
 ZMaps = Callable[[slice], np.ndarray]
 
@@ -24,7 +22,7 @@ class Resampling(Protocol):
     @property
     def count(self) -> int: ...
 
-    def z_maps(self, values: np.ndarray, blur: Blur) -> ZMaps:
+    def z_maps(self, values: np.ndarray) -> ZMaps:
         """Prepare the test of ``values``, (units, locations). Threads share the result."""
         ...
 
@@ -48,7 +46,7 @@ class Recombination:
     def count(self) -> int:
         return len(self.coefficients)
 
-    def z_maps(self, values: np.ndarray, blur: Blur) -> ZMaps:
+    def z_maps(self, values: np.ndarray) -> ZMaps:
         values = values * self.weights.astype(np.float32)[:, None]
         values /= np.sqrt(steadied(np.einsum("ij,ij->j", values, values), len(values)))
         return lambda rows: self.coefficients[rows] @ values

@@ -1,7 +1,8 @@
 """Error rates, detection and speed of the first level, beside nilearn.
 
 Run as ``python benchmarks/first_level.py [--quick] [--only NAME ...]``. The rows on real data
-need the public test data, in the folder that OPTDESIGN_TEST_DATA names.
+need the public test data, in the folder that OPTDESIGN_TEST_DATA names; those on resting scans
+need OPTDESIGN_RESTING_DATA, the folder ``data/datasets`` of the neurolib package.
 """
 
 import argparse
@@ -18,6 +19,7 @@ import numpy as np
 import pandas as pd
 from nilearn.glm import compute_contrast
 from nilearn.glm.first_level import FirstLevelModel, make_first_level_design_matrix, run_glm
+from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -50,13 +52,16 @@ def shown(z):
 
 
 def made_up(design, n_scans, tr, rng):
+    """Events run up to both ends, or their gaps there would match what real runs do there."""
+    longer = n_scans + round(80 / tr)
     if design == "events":
-        return event_related(n_scans, tr, seed=rng.integers(2**31))
-    if design == "blocks":
-        events = blocks(n_scans, tr, length=rng.uniform(12, 30), rest=rng.uniform(8, 20))
+        events = event_related(longer, tr, seed=rng.integers(2**31))
+    elif design == "blocks":
+        events = blocks(longer, tr, length=rng.uniform(12, 30), rest=rng.uniform(8, 20))
     else:
-        events = blocks(n_scans, tr, rng.permutation(list("ABCDEFGH")), 22.5, 12.5)
-    return events.assign(onset=events.onset + rng.uniform(-8, 8))
+        return blocks(n_scans, tr, rng.permutation(list("ABCDEFGH")), 22.5, 12.5)
+    events["onset"] -= rng.uniform(15, 50)
+    return events[events.onset.between(-20, (n_scans - 2) * tr)]
 
 
 def nilearn_z(runs, events, tr, confounds):
@@ -148,13 +153,24 @@ def error_rates(quick):
         row(kind, *total.cells())
 
 
-def parcels(quick):
-    """The same, in 80 parcels that share networks, with spikes and a changing variance"""
-    table("TR (s)", "Design", *HEADER)
-    for seed, (tr, n_scans) in enumerate(((0.72, 600), (2.16, 200))):
-        for design in ("events", "blocks"):
-            null = simulated("networks", n_scans, tr, design, [10, seed], quick, 79, 150)
-            row(tr, design, *null.cells())
+def resting(quick):
+    """The same, with made-up events in real resting scans, in 94 parcels"""
+    table("Data", "Design", *HEADER)
+    folder = Path(os.environ.get("OPTDESIGN_RESTING_DATA", ""))
+    hcp, other = (
+        [
+            next(values for name, values in loadmat(path).items() if name[0] != "_").T
+            for path in sorted(folder.glob(f"{study}/subjects/*/functional/*.mat"))
+        ]
+        for study in ("hcp", "gw")
+    )
+    thirds = [series[start : start + 400] for series in hcp for start in (0, 400, 800)]
+    for name, runs, tr in (("HCP", hcp, 0.72), ("HCP in thirds", thirds, 0.72), ("gw", other, 2.0)):
+        for design in ("events", "blocks") if runs else ():
+            rng, null = np.random.default_rng(10), Null()
+            for repeat in range(2 if quick else 210):
+                null.add([runs[repeat % len(runs)]], tr, design, rng)
+            row(f"{name}, TR {tr} s, {len(runs[0]):,} scans", design, *null.cells())
 
 
 def hard_cases(quick):
@@ -187,7 +203,14 @@ def hard_cases(quick):
         ),
         "A quarter of the scans censored": ("slow", 400, 0.8, "events", {"censored": 0.25}),
         "Half-cosine HRFs": ("1/f", 300, 1.0, "events", {"hrf_family": "half-cosine"}),
-        "8 locations, peaks": ("peaks", 300, 1.0, "blocks", {"count": 7, "repeats": 200}),
+        "80 parcels that share networks, with spikes": (
+            "networks",
+            300,
+            1.0,
+            "events",
+            {"count": 79, "repeats": 100},
+        ),
+        "8 locations, peaks": ("peaks", 300, 1.0, "blocks", {"count": 7, "repeats": 150}),
     }
     for seed, (name, (kind, n_scans, tr, design, more)) in enumerate(cases.items()):
         row(name, *simulated(kind, n_scans, tr, design, [20, seed], quick, **more).cells())
@@ -260,7 +283,8 @@ first_level("bold.nii", "events.tsv", "mask.nii", tr={tr}, contrast="A - B", out
 """
 NILEARN = """
 from nilearn.glm.first_level import FirstLevelModel
-model = FirstLevelModel(t_r={tr}, hrf_model="spm", mask_img="mask.nii").fit("bold.nii", "events.tsv")
+model = FirstLevelModel(t_r={tr}, hrf_model="spm", mask_img="mask.nii")
+model.fit("bold.nii", "events.tsv")
 for name, image in model.compute_contrast("A - B", output_type="all").items():
     image.to_filename(name + ".nii.gz")
 """
@@ -294,7 +318,7 @@ def speed(quick):
 
 BENCHMARKS = {
     job.__name__.replace("_", "-"): job
-    for job in (error_rates, parcels, hard_cases, real_noise, detection, speed)
+    for job in (error_rates, resting, hard_cases, real_noise, detection, speed)
 }
 
 

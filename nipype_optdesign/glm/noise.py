@@ -173,7 +173,7 @@ def _spectral_groups(
                 typical=np.exp(mean),
                 sampling=own + shared + (1 - _RECURRING) * pull,
                 recurring=_RECURRING * pull,
-                in_weights=own / len(members) + shared,
+                in_weights=own / min(len(members), spectra.n_independent) + shared,
             )
         )
     return groups, usual

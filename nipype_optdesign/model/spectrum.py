@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import fft, linalg, special
 
 from .arrays import BoolArray, FloatArray, IntArray
-from .subspaces import orthonormal
+from .subspaces import orthonormal, unit_columns
 
 #: Bands are equally wide in log(cosine's number + offset): single cosines at first, then 15%.
 _BAND_WIDTH, _OFFSET = 0.14, 4
@@ -64,6 +64,8 @@ class Spectra:
     own_error: FloatArray
     shared_error: FloatArray
     pull_error: FloatArray
+    #: How many independent locations these are worth, or the sample of them.
+    n_independent: float
 
     def spectrum(self, log_levels: FloatArray) -> FloatArray:
         """The power at each cosine for these levels, smooth from band to band."""
@@ -150,13 +152,19 @@ class _Bands:
         return found
 
     def independent_locations(self, series: NDArray[np.float32]) -> float:
-        """How many independent locations these are worth, by the correlation of slow noise."""
-        slow, axes = self.residuals(series)[:128].astype(float), self.axes[:128]
-        slow /= np.linalg.norm(slow, axis=0) + 1e-300
-        left = np.eye(len(axes)) - axes @ axes.T
-        count, by_chance = slow.shape[1], np.sum(left**2) / np.trace(left) ** 2
-        overlap = np.sum((slow @ slow.T) ** 2) - count * (count - 1) * by_chance
-        return float(count**2 / max(overlap, count))
+        """How many independent locations these are worth, by the correlation of their noise.
+
+        Slow noise is the most widely shared, and the least count over several ranges holds.
+        """
+        residuals, counts = self.residuals(series).astype(float), []
+        dof = np.cumsum(1 - np.sum(self.axes**2, axis=1))
+        for end in np.searchsorted(dof, (24, 48, 96)) + 1:
+            slow, axes = unit_columns(residuals[:end]), self.axes[:end]
+            left = np.eye(len(axes)) - axes @ axes.T
+            size, by_chance = slow.shape[1], np.sum(left**2) / np.trace(left) ** 2
+            overlap = np.sum((slow @ slow.T) ** 2) - size * (size - 1) * by_chance
+            counts.append(size**2 / max(overlap, size))
+        return float(min(counts))
 
 
 class _Prior:
@@ -172,9 +180,10 @@ class _Prior:
             self._whitened_by = np.maximum(spectrum - spectrum.max(), np.log(_LEAST_POWER))
             typical = _interpolated(self._whitened_by, starts, len(sample))
             self.bands, self.shared = _Bands(design, typical, starts), np.zeros(len(starts))
-            powers, count = self.bands.powers(sample)[0], self.bands.independent_locations(sample)
+            powers = self.bands.powers(sample)[0]
+            self.count = self.bands.independent_locations(sample)
             for _ in range(_STEPS):
-                self._learn(powers, count)
+                self._learn(powers, self.count)
 
     @property
     def error(self) -> FloatArray:
@@ -229,4 +238,4 @@ def estimate_spectra(data: NDArray[Any], design: FloatArray, keep: BoolArray) ->
         levels[:, first : first + step] = np.exp(found) * scale
     levels *= np.exp(prior.shared).astype(np.float32)[:, None]
     pull, shared = follows @ error, follows @ prior.shared_error @ follows.T
-    return Spectra(bands.typical * unit**2, starts, levels, error - pull, shared, pull)
+    return Spectra(bands.typical * unit**2, starts, levels, error - pull, shared, pull, prior.count)

@@ -1,5 +1,6 @@
 """One subject's first level: each run with its optimal matrix, joined as fixed effects."""
 
+import hashlib
 import os
 import warnings
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from ...io.runs import load_run
 from ...io.text import StrPath, as_list
 from ...matrix.effects import with_modulators
 from ...model import Events
+from ...model.run import Run
 from ...options.calls import public_call
 from ...options.matrix import FirstLevelOptions, ThresholdOptions
 from ...progress import Progress
@@ -51,6 +53,18 @@ def _check_folder(output_dir: StrPath | None, overwrite: bool, inputs: list[Any]
     if output_dir is not None:
         check_output(output_dir, overwrite, OUTPUTS)
         check_inputs_survive(output_dir, OUTPUTS, inputs)
+
+
+def _check_new(run: Run, seen: dict[bytes, str]) -> None:
+    """Refuse a copy of an earlier run under another name, and add this one to ``seen``."""
+    sample = run.data[:, :: run.data.shape[1] // 256 + 1]
+    key = hashlib.sha256(sample.tobytes()).digest()
+    if key in seen:
+        raise InputError(
+            f"{seen[key]} and {run.name} hold the same data, which would count its evidence "
+            "twice. Give one of them."
+        )
+    seen[key] = run.name
 
 
 @public_call(FirstLevelOptions)
@@ -109,10 +123,12 @@ def first_level(
         names = [info.events_name for info in infos]
         check_missing([model.missing for model in models], names, partial=settings.partial)
         spaces, designs = [], []
+        seen: dict[bytes, str] = {}
 
         def fit(index: int) -> Fitted:
             tell("Fitting runs", index / len(infos))
             run = load_run(infos[index])
+            _check_new(run, seen)
             found = fit_named(models[index], run, settings)
             spaces.append(run.space)
             designs.append(design := found.design)

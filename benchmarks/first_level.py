@@ -168,7 +168,7 @@ def resting(quick):
     for name, runs, tr in (("HCP", hcp, 0.72), ("HCP in thirds", thirds, 0.72), ("gw", other, 2.0)):
         for design in ("events", "blocks") if runs else ():
             rng, null = np.random.default_rng(10), Null()
-            for repeat in range(2 if quick else 210):
+            for repeat in range(2 if quick else 126):
                 null.add([runs[repeat % len(runs)]], tr, design, rng)
             row(f"{name}, TR {tr} s, {len(runs[0]):,} scans", design, *null.cells())
 
@@ -248,7 +248,7 @@ def real_noise(quick):
                 )
             row(name, design, *single.cells())
             if len(runs) > 1 and not quick:
-                for _ in range(10):
+                for _ in range(6):
                     joined.add(runs, tr, design, rng, known=known)
                 row(f"{name}, {len(runs)} runs", design, *joined.cells())
 

@@ -24,7 +24,7 @@ from .scores import (
 _POPULATION = "The result holds for the population that the subjects were drawn from."
 _ROTATED = (
     "With so few subjects the test rests on rotations, and holds for their population only if "
-    "subjects vary normally."
+    "subjects vary normally, and about alike."
 )
 
 

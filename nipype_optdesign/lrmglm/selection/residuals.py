@@ -45,7 +45,7 @@ class ResidualFlips:
     #: Whether the subjects were too few for flips, and were rotated.
     rotated: bool
 
-    def z_maps(self, values: np.ndarray, blur: object = None) -> ZMaps:
+    def z_maps(self, values: np.ndarray) -> ZMaps:
         residuals = [pattern.residuals @ values[:, pattern.where] for pattern in self.patterns]
         spread = self._spread(residuals, values.shape[1], 0)
         scaled = [x / spread[p.where] for p, x in zip(self.patterns, residuals, strict=True)]

@@ -22,6 +22,7 @@ def main(folder, kind="cifti"):
         output_dir=folder / "results",
     )
     workflow.base_dir = folder / "work"
+    workflow.config["execution"]["crashdump_dir"] = str(folder)
     workflow.run()
     return study
 

@@ -30,7 +30,9 @@ class OpticalSimulation:
     def __init__(self, effect: float = 1.0, duration: float = 400.0, seed: int = 0) -> None:
         self.effect, self.seed = effect, seed
         self.times = np.arange(round(duration * RATE)) / RATE
-        sources, detectors, pairs, short = [], [], [], []
+        sources: list[np.ndarray] = []
+        detectors: list[np.ndarray] = []
+        pairs, short = [], []
         for side in (-1, 1):
             places = {(row, step): _on_head(side, row, step) for row in (0, 1) for step in range(4)}
             lit = [spot for spot in places if sum(spot) % 2 == 0]

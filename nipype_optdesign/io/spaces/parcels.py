@@ -101,7 +101,12 @@ class Parcels(Listed, FileSpace):
     def arrays(self) -> dict[str, NDArray[Any]]:
         about = described(self, index=self.index.tolist(), labels=self.labels)
         base = {f"space_base_{name}": values for name, values in self.base.arrays().items()}
-        return {**about, **base, "space_member": self.member, "space_coverage": self.coverage}
+        return {
+            **about,
+            **base,
+            "space_member": self.member.astype(np.int32),
+            "space_coverage": self.coverage,
+        }
 
     @classmethod
     def restored(cls, about: dict[str, Any], read: Reader) -> Self:
@@ -128,7 +133,7 @@ def read_atlas(source: Any, frame: Mask | Surface) -> Parcels:
     if by_file and isinstance(frame, Surface):
         file_of = frame.anatomy.per_column(lambda model, _: model.name)
 
-    listed, place = _listed_names(source), np.full(len(values), -1, dtype=np.int32)
+    listed, place = _listed_names(source), np.full(len(values), -1)
     rows: list[tuple[str, int, str]] = []
     for file, found in files.items():
         names = {**atlas.tables.get(file, {}), **listed}
@@ -149,7 +154,7 @@ def read_atlas(source: Any, frame: Mask | Surface) -> Parcels:
     base = frame.within((place >= 0).reshape(frame.inside.shape))
     member, index = place[place >= 0], np.array([number for _, number, _ in rows])
     inside = np.bincount(member, minlength=len(rows)) > 0
-    coverage = inside * (_in_view(atlas, index, frame) if isinstance(frame, Mask) else 1.0)
+    coverage: Any = inside * (_in_view(atlas, index, frame) if isinstance(frame, Mask) else 1.0)
     return Parcels(inside, base, member, index, _distinct(rows), coverage)
 
 
@@ -287,5 +292,5 @@ class ParcelRecording(Recording):
         means = sparse.csr_array((1 / counts[member], places), (len(counts), len(member)))[used]
         # In double precision: a parcel's mean varies far less than its baseline.
         series = np.array([means @ scan.astype(float) for scan in data])
-        base = space.within(frame.base.inside)
+        base: Any = space.within(frame.base.inside)
         return series, replace(frame, inside=used, coverage=coverage, base=base)

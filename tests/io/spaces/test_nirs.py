@@ -1,6 +1,7 @@
 """SNIRF files and MNE's Raw."""
 
 import shutil
+import sys
 
 import h5py
 import mne
@@ -15,7 +16,6 @@ from nipype_optdesign.api.inputs import open_runs
 from nipype_optdesign.errors import collect_notes
 from nipype_optdesign.io.results.archives import read_space
 from nipype_optdesign.io.spaces import open_map
-from nipype_optdesign.io.spaces.formats import snirf
 from nipype_optdesign.io.spaces.nirs.haemoglobin import decimated
 from nipype_optdesign.io.spaces.simulated import write_nirs_run
 from nipype_optdesign.options.common import RunOptions
@@ -201,6 +201,6 @@ def test_what_cannot_be_analysed_is_refused(path, original, haemoglobin, monkeyp
     path.write_bytes(original.read_bytes()[:5000])
     with pytest.raises(InputError, match="truncated or not a SNIRF"):
         load(path, None)
-    monkeypatch.setattr(snirf, "find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "mne", None)
     with pytest.raises(InputError, match=r"^[^\n]*pip install 'nipype_optdesign\[nirs\]'$"):
         load(original, None)

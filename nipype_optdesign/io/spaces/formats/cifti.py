@@ -122,7 +122,7 @@ def _grid(volume: Any) -> tuple[tuple[int, ...], FloatArray]:
 
 def _model(element: Any, shape: tuple[int, ...]) -> BrainModel:
     name = element.attrib["BrainStructure"].removeprefix(_PREFIX)
-    indices = np.fromstring(element[0].text, dtype=np.int32, sep=" ")
+    indices = np.fromstring(element[0].text, dtype=np.int64, sep=" ")
     on_mesh = element.attrib["ModelType"].endswith("SURFACE")
     n_vertices = int(element.attrib["SurfaceNumberOfVertices"]) if on_mesh else 0
     indices = indices if on_mesh else indices.reshape(-1, 3)

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -47,9 +46,11 @@ def is_nirs(source: Any) -> bool:
 @contextmanager
 def quiet_mne() -> Iterator[Any]:
     """MNE without its log. What its warnings tell of is checked here, and said in our own notes."""
-    if not (find_spec("mne") and find_spec("h5py")):
-        raise InputError("Reading fNIRS needs MNE: pip install 'nipype_optdesign[nirs]'")
-    import mne
+    try:
+        import h5py  # noqa: F401
+        import mne
+    except ImportError:
+        raise InputError("Reading fNIRS needs MNE: pip install 'nipype_optdesign[nirs]'") from None
 
     with mne.use_log_level("ERROR"), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)

@@ -107,8 +107,8 @@ class NirsRecording(Recording):
         if options.condition_column:
             raise InputError(f"--condition-column needs an events.tsv, and {self.name} has none.")
         onset, duration, names = zip(*marks, strict=True)
-        onset = np.add(onset, options.start_time or 0.0)
-        table = {"onset": onset, "duration": duration, "trial_type": names}
+        start = options.start_time or 0.0
+        table = {"onset": np.add(onset, start), "duration": duration, "trial_type": names}
         return as_events(table, f"The stimuli of {self.name}", options)
 
     def confounds(self, source: Any, options: RunOptions, name: str, sample_mask: Any) -> Confounds:
@@ -133,7 +133,7 @@ class NirsRecording(Recording):
             series, faults = self._converted
             if (short := ~self.long & (faults == "")).any():
                 scalp = haemoglobin.scalp_regressors(
-                    np.hstack(series[..., short].swapaxes(0, 1)), keep
+                    series[..., short].reshape(self.n_scans, -1), keep
                 )
                 names += [f"short_channels_{n + 1}" for n in range(scalp.shape[1])]
                 values = np.hstack([values, scalp])

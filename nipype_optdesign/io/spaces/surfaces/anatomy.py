@@ -126,9 +126,10 @@ def _smooth_voxels(
     voxels: IntArray, fwhm: float, sizes: FloatArray, values: NDArray[Any]
 ) -> NDArray[Any]:
     box, where = _boxed(voxels)
-    whole = np.zeros((values.shape[1] + 1, *box.shape), dtype=values.dtype)
+    whole: Any = np.zeros((values.shape[1] + 1, *box.shape), dtype=values.dtype)
     whole[0], whole[1:, *where] = box, values.T
-    sums = smooth_grid(whole, fwhm, sizes, "constant")[:, *where]
+    whole = smooth_grid(whole, fwhm, sizes, "constant")
+    sums = whole[:, *where]
     return np.asarray((sums[1:] / sums[0]).T)
 
 

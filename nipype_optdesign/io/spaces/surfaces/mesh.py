@@ -69,7 +69,8 @@ class Mesh:
         """Each vertex's share of the surface, in mm²."""
         a, b, c = self.coordinates[self.faces.T]
         triangles = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
-        return np.bincount(self.faces.ravel(), np.repeat(triangles / 3, 3), len(self))
+        shares = np.repeat(triangles / 3, 3)
+        return np.asarray(np.bincount(self.faces.ravel(), shares, len(self)), dtype=float)
 
     @cached_property
     def _paths(self) -> Any:

@@ -66,7 +66,10 @@ class _Display:
             _say(f"{stage} ...")
 
     def show_notes(self) -> None:
-        for line in merged_notes(text for text in self.notes if text not in self.shown):
+        new = merged_notes(text for text in self.notes if text not in self.shown)
+        # The first is always shown: it may be that a result was replaced, which no report says.
+        self.lines = min(self.lines, _MAX_NOTES - 1)
+        for line in new:
             if self.lines <= _MAX_NOTES:
                 _say(f"Note: {line if self.lines < _MAX_NOTES else _FURTHER}")
             self.lines += 1

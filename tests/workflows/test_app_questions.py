@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+from pathlib import Path
 
 import nibabel as nib
 import numpy as np
@@ -171,3 +172,17 @@ def test_compare_may_stand_before_the_arguments(compare):
     arguments = ["study", "out", "group"]
     for words in (["--compare", *compare, *arguments], [*arguments, "--compare", *compare]):
         assert build_parser().parse_args(words).compare == compare
+
+
+def test_a_result_of_the_first_release_is_known_as_ours_and_kept(study, out):
+    stored, name = Path(__file__).with_name("stored"), "task-sim_contrast-aMinusB"
+    for source, target in (
+        ("ledger_v1.json", f".optdesign/group_{name}.json"),
+        ("provenance_v1.json", f"group/{name}_provenance.json"),
+    ):
+        (out / target).parent.mkdir(parents=True)
+        shutil.copy(stored / source, out / target)
+    with pytest.warns(InputNote, match="earlier .* made with another .*pooling.* is now in"):
+        group(study.bids_dir, out, participant_label=SUBJECTS[:3])
+    kept = one(out, ".replaced/*/group/*_provenance.json")
+    assert kept.read_bytes() == (stored / "provenance_v1.json").read_bytes()

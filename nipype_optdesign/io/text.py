@@ -110,7 +110,9 @@ def as_list(value: Any) -> list[Any]:
     if value is None:
         return []
     several = isinstance(value, Sequence | Iterator | np.ndarray) and not isinstance(value, str)
-    return list(value) if several else [value]
+    # A pandas column of paths is a list of them; one of numbers is a single confound.
+    column = getattr(value, "ndim", 0) == 1 and hasattr(value, "iloc") and value.dtype.kind == "O"
+    return list(value) if several or column else [value]
 
 
 def name_of(source: Any, otherwise: str) -> str:

@@ -172,6 +172,12 @@ def test_a_dataframe_reads_as_its_file(read, tmp_path):
     assert [row[2] for row in expected] == ["1", "2"]
 
 
+def test_a_column_of_paths_is_a_list_of_runs(read, tmp_path):
+    expected = read({f"{k}.tsv": f"onset duration\n{k} 1\n" for k in (1, 2)})
+    column = pd.Series([str(tmp_path / f"{k}.tsv") for k in (1, 2)])
+    assert [rows(events) for _, events in read_runs(column, EventsOptions())] == expected
+
+
 PIECES = [*'  \t\n\n\n,;"#.-*:e0012', "-1", "NULL", "1e999", "0 1 2 ", "onset ", "duration ", "nan"]
 
 

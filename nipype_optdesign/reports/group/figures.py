@@ -59,8 +59,8 @@ def comparison_caption(result: StoredComparison) -> str:
         panels = f"each {each}'s effect against {group.covariate}, with an unadjusted straight line"
     else:
         panels = "the response to an impulse, or to one second of stimulus"
-        if group and len(set(group.cells())) > 2:
-            panels = f"each group's response for {fit.contrast.text!r}"
+        if len(_cells(fit)) > 2:
+            panels = f"{fit.contrast.text!r} over time in each group"
         panels += (
             f"; bands are one standard {'error' if group else 'deviation'} over {fit.unit_kind}"
         )
@@ -98,7 +98,8 @@ def _draw_panels(figure: Figure, result: StoredComparison, count: int, top: floa
         else:
             keys = _draw_curves(axis, fit, index)
         if not column:
-            name = "Effect" if group and group.covariate else "Response"
+            name = "Difference" if _one_curve(fit) and not fit.contrast.against_rest else "Response"
+            name = "Effect" if group and group.covariate else name
             axis.set_ylabel(f"{name} ({unit})", fontsize=9)
         size = counted(int(np.sum(fit.clusters == index + 1)), result.space.noun)
         title = f"{index + 1}: " if result.space.listed else f"Cluster {index + 1}: {size}\n"
@@ -126,11 +127,16 @@ def _cells(fit: Comparison) -> dict[str, np.ndarray]:
     return {str(label): labels == label for label in sorted(set(labels))}
 
 
+def _one_curve(fit: Comparison) -> bool:
+    """Whether a group has a curve for the contrast, in place of one for each of its sides."""
+    return fit.contrast.against_rest or len(_cells(fit)) > 2
+
+
 def _draw_curves(axis: Axes, fit: Comparison, cluster: int) -> dict[str, Line2D]:
     times = np.linspace(*fit.basis.window, 120)
     curves = fit.cluster_responses[cluster] @ fit.basis(times).T
     sides, cells = list(zip(fit.contrast.names, curves, strict=True)), _cells(fit)
-    if fit.contrast.against_rest or len(cells) > 2:
+    if _one_curve(fit):
         sides = [("" if len(cells) > 1 else fit.contrast.text, curves[0] - curves[1])]
     keys = {}
     for c, (cell, rows) in enumerate(cells.items()):

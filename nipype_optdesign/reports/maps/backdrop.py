@@ -123,9 +123,10 @@ def backdrop_of(inside: BoolArray, affine: FloatArray, mean: NDArray[Any] | None
         turned = np.nan_to_num(nib.apply_orientation(mean, turn), posinf=0, neginf=0)
         # A series that was centred on zero has a mean that shows nothing.
         if np.mean(turned[locations >= 0] > 0) > 0.9:
-            levels = (0.0, float(np.quantile(turned[locations >= 0], 0.99)))
+            bright = float(np.quantile(turned[locations >= 0], 0.99))
+            levels = (0.0, 1.15 * bright)
             name, picture = "the mean image", turned
-            head = np.argwhere((turned > 0.25 * levels[1]) | (locations >= 0))
+            head = np.argwhere((turned > 0.25 * bright) | (locations >= 0))
             box = np.array([head.min(axis=0) - 0.5, head.max(axis=0) + 0.5])
     return Backdrop(locations, affine, name, picture, levels, np.ones(3), np.zeros(3), box)
 

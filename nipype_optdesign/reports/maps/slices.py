@@ -14,7 +14,7 @@ from .overlay import Overlay
 _MOST = 5
 _PIXELS = 220
 #: Room above and below the slices for their labels, in pixels.
-_MARGIN = 20
+_MARGIN = 26
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +134,7 @@ class Slices:
             tiles.append(np.pad(overlay.paint(grey, at), (*pad, (0, 0))))
             write(axis, left + 3 + width / 2, _MARGIN / 2, self.coordinate(along, level))
             for share, side in zip((0.1, 0.9), "LR" if along else "PA", strict=True):
-                write(axis, left + 3 + share * width, height - _MARGIN * 0.7, side)
+                write(axis, left + 3 + share * width, height - _MARGIN * 0.6, side)
             if along == self._axis:
                 places.append(np.pad(np.where(at >= 0, overlay.labels[at], 0), pad))
             else:

@@ -73,7 +73,7 @@ def demo(
         duration=1.0,
         gap=(2.0, 10.0),
         max_repeats=3,
-        counterbalance=1,
+        counterbalance=2,
         drift="cosine:128",
         # Aimed at the difference alone, a design leaves too little rest to show each response.
         contrast=[" - ".join(_CONDITIONS), *_CONDITIONS],
@@ -95,7 +95,8 @@ def demo(
         **common,
     )
     del common["seed"]
-    common.update(compare=study.compare, nprocs=settings.nprocs)
+    # One subject rarely shows the difference, but does show a response.
+    common.update(compare=study.compare, contrast=_CONDITIONS[0], nprocs=settings.nprocs)
     results = folder / "results"
     subjects = run_study(study.bids_dir, results, "participant", **common)
     group = run_study(study.bids_dir, results, "group", seed=settings.seed, **common)

@@ -83,7 +83,8 @@ class Slices:
             area = np.bincount(level[own])
             widest = np.flatnonzero(area == area.max())
             return int(widest[len(widest) // 2])
-        size = np.nan_to_num(np.abs(overlay.values)) * (overlay.opacity > 0)
+        # Where there is a threshold and nothing passes, the largest value is only noise.
+        size = np.nan_to_num(np.abs(overlay.values)) * (overlay.clusters is None)
         return int(level[size.argmax()] if size.any() else np.bincount(level).argmax())
 
     def levels(self, overlay: Overlay) -> list[int]:

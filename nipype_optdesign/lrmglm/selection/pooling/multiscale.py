@@ -20,8 +20,8 @@ from .probes import Battery, Probe, usable_probes
 from .resampling import Resampling
 from .scales import make_scale
 
-#: From the median to the 95% point of a test's log maxima, unpooled and pooled.
-_USUAL_SPREAD = {False: 0.1, True: 1.2}
+#: From the median to the 95% point of a test's maxima, unpooled and pooled.
+_USUAL_SPREAD = {False: 4.0, True: 1.2}
 _FEW_UNITS = 8
 _BATCH = 8
 _MAX_THREADS = 8
@@ -129,13 +129,17 @@ def _common_scale(
     decide the power and not the error rate. A true difference widens its own test's maxima,
     which must not count against it, so a width's tests take the least spread among them.
     """
-    middle, high = np.quantile(maxima, [0.5, 0.95], axis=1)
+    low, middle, high, top = np.quantile(maxima, [0.1, 0.5, 0.95, 0.99], axis=1)
+    empty = low == maxima.min(axis=1)
     widths, levels = np.array([probe.fwhm for probe in probes]), -np.log10(-np.log([0.5, 0.95]))
     slopes = np.empty(len(probes))
     for width in set(widths):
         spreads, usual = (high - middle)[widths == width], _USUAL_SPREAD[bool(width)]
         # With few units, maxima may crowd at the bound of z; that must not set the others' scale.
         least = usual if n_units < _FEW_UNITS else usual / 4
+        if width and empty[widths == width].any():
+            # In a small map many resamples have no cluster, and only the tail shows the spread.
+            least = max(usual, 0.6 * (top - middle)[widths == width].min())
         slopes[widths == width] = np.ptp(levels) / max(spreads.min(), least)
     shares = np.array([probe.share for probe in probes])
     offsets = levels[0] + np.log10(shares / shares.sum()) - slopes * middle

@@ -46,7 +46,10 @@ def usable_probes(n_shapes: int, pool: bool) -> list[Probe]:
 
 
 class Battery:
-    """The probes' logarithms. ``live`` is (2, locations): those in use unpooled, and pooled."""
+    """The probes' values, as z squared or the logarithm of TFCE, which have exponential tails.
+
+    ``live`` is (2, locations): those in use unpooled, and pooled.
+    """
 
     def __init__(
         self, probes: list[Probe], scales: dict[float, Scale], space: Space, n_units: int
@@ -58,7 +61,7 @@ class Battery:
         floor = min(FLOOR, 0.75 * np.sqrt(n_units))
         self._enhancer = Enhancer(space.pairs, space.size, floor)
         # A map with no cluster counts as having the least one, and so has a logarithm.
-        self._least = np.where(self.pooled, floor**3 / 3, 1e-3)[:, None]
+        self._least = floor**3 / 3
 
     def maxima(self, rows: slice, live: np.ndarray | None = None) -> np.ndarray:
         """Return the largest value of each map, (probes, resamples)."""
@@ -71,7 +74,7 @@ class Battery:
                 found.append(
                     self._enhancer.maxima(z) if fwhm else np.maximum(z.max(axis=1), -z.min(axis=1))
                 )
-        return np.log(np.maximum(found, self._least))
+        return self._linearised(np.array(found, dtype=float))
 
     def observed(self, live: np.ndarray) -> np.ndarray:
         """Return the data's own maps, (probes, locations); -inf is in no cluster."""
@@ -80,8 +83,12 @@ class Battery:
             z = _joined(list(self._scales[probe.fwhm].observed[list(probe.shapes)]))
             z = z * live[int(probe.fwhm > 0)]
             maps.append(self._enhancer(z[None])[0] if probe.fwhm else np.abs(z))
-        lost = self.pooled[:, None] & (maps <= self._least)
-        return np.where(lost, -np.inf, np.log(np.maximum(maps, self._least)))
+        values = np.array(maps, dtype=float)
+        lost = self.pooled[:, None] & (values <= self._least)
+        return np.where(lost, -np.inf, self._linearised(values))
+
+    def _linearised(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.pooled[:, None], np.log(np.maximum(values, self._least)), values**2)
 
     def trimmed(self) -> np.ndarray:
         """Return (probes, locations): where the evidence is that of a much stronger neighbour.

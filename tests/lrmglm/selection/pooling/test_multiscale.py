@@ -116,3 +116,11 @@ def test_a_strong_difference_does_not_hide_a_weaker_one(units):
     selected = swapped(scores, space).p_values <= 0.05
     assert selected[effect.ravel() == 10].all() and selected[effect.ravel() == 2].mean() > 0.8
     assert selected[effect.ravel() == 0].mean() < 0.02
+
+
+def test_rare_clusters_in_a_small_smooth_map_do_not_hide_a_sharp_difference():
+    space, effect = grid((6, 6, 5)), np.zeros(180)
+    effect[93] = 2.5
+    for seed in range(10):
+        scores = scores_of(space, effect, seed, units=20, fwhm=30)
+        assert swapped(scores, space).p_values[93] <= 0.05

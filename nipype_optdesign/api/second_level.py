@@ -115,6 +115,11 @@ def second_level(
     """
     settings = SecondLevelOptions.create(**options)
     sources = paired_hemispheres(as_list(effect_files))
+    if len(sources) == 1:
+        raise InputError(
+            f"A second level needs {MIN_SUBJECTS} subjects or more, as a list with a map for each. "
+            "Split a 4D stack first, with nibabel.four_to_three."
+        )
     _check_count(len(sources))
     check_distinct(sources)
     if output_dir is not None:

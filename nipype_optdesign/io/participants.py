@@ -228,7 +228,7 @@ def _cells(sheets: list[_Sheet], name: str, rows: list[_Row]) -> list[tuple[Tabl
         where = sheets[0].table.path if len(sheets) == 1 else "the sessions tables"
         raise InputError(
             f"No row in {where} gives {quoted(name)} for {listing(dict.fromkeys(absent))}. "
-            f"Add them, or leave them out with --participant-label. Listed: {listing(known, 5)}."
+            f"Add them, or leave their runs out. Listed: {listing(known, 5)}."
         )
     return found
 
@@ -254,7 +254,7 @@ def _column(
         raise refusal(
             missing,
             "is missing (n/a)",
-            "Fill it in, drop it from --group-model, or choose subjects with --participant-label.",
+            "Fill it in, drop it from --group-model, or leave those subjects' runs out.",
         )
     declared = sheets[0].declared.get(sheets[0].table.find(name) or name)
     as_factor = as_factor or declared is not None

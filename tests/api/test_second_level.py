@@ -54,6 +54,8 @@ def test_refusals(tmp_path, noise):
         second_level(paths[:2], output_dir=tmp_path / "out")
     with pytest.raises(InputError, match="2.nii.gz is on another grid"):
         second_level(paths, output_dir=tmp_path / "out")
+    with pytest.raises(InputError, match="Split a 4D stack"):
+        second_level(nib.Nifti1Image(noise.T, AFFINE))
     with pytest.raises(InputError, match="0.nii.gz is given twice"):
         second_level([*paths[:2], paths[0]])
     with pytest.raises(InputError, match="0.nii.gz and Effect map 3 hold the same values"):

@@ -104,7 +104,7 @@ def _with_pairs(question: GroupQuestion) -> GroupQuestion:
     if len(single) == len(counts):
         raise InputError(
             "Sessions are compared within subjects, but no subject has more than one. "
-            "Leave session out of --group-model, or check --session-label."
+            "Leave session out of --group-model, or include the other sessions' runs."
         )
     had = set(zip(question.subjects, question.sessions, strict=True))
     missed = [
@@ -122,7 +122,7 @@ def _with_pairs(question: GroupQuestion) -> GroupQuestion:
     if len(short) == len(counts):
         raise InputError(
             f"No subject has all of the sessions {listing(question.levels[SESSION])}, whose mean "
-            f"the test of {question.term} takes. Choose some with --session-label."
+            f"the test of {question.term} takes. Leave out the odd sessions' runs."
         )
     if others := sorted(short - single):
         note(
@@ -134,8 +134,9 @@ def _with_pairs(question: GroupQuestion) -> GroupQuestion:
 def _check_columns(formula: Formula, question: GroupQuestion) -> None:
     for name, values in question.columns.items():
         if len(set(values)) < 2:
+            value = quoted(values[0]) if name in question.levels else f"{values[0]:g}"
             raise InputError(
-                f"The column {quoted(name)} is constant: it is {quoted(values[0])} for every "
+                f"The column {quoted(name)} is constant: it is {value} for every "
                 "subject that is analysed. Leave it out of --group-model."
             )
     for term in formula.terms:
@@ -150,7 +151,7 @@ def _check_columns(formula: Formula, question: GroupQuestion) -> None:
 def _small_group(cell: dict[str, str], members: list[str]) -> InputError:
     group = " and ".join(f"{name} {quoted(level)}" for name, level in cell.items())
     if SESSION in cell and len(cell) == 1:
-        advice = "Choose the sessions with --session-label."
+        advice = "Leave out that session's runs."
     elif len(cell) > 1:
         advice = "Leave out their interaction, or merge levels."
     elif any(level[:1].isdigit() for level in cell.values()):

@@ -18,7 +18,8 @@ from ..model import HRF
 from ..model.arrays import FloatArray
 from ..model.events import DEFAULT_CONDITION
 from ..model.subspaces import as_columns, finite
-from .tables import Table, read_table
+from ..options.base import HeldImage
+from .tables import Table, as_table, read_table
 from .text import StrPath, check_version, read_json
 
 PROBLEM_VERSION = 1
@@ -37,6 +38,13 @@ _PROBLEM_KEYS = (
     "d",
 )
 _CANDIDATE_KEYS = ("design", "signal_to_noise", "contrast", "weight", "phi")
+
+
+def _table(source: StrPath, expect: str | None = None) -> Table:
+    """An option's file, or the DataFrame that it holds."""
+    if isinstance(source, HeldImage):
+        return as_table(source.image, source)
+    return read_table(source, expect=expect)
 
 
 def _values(table: Table, names: list[str]) -> FloatArray:
@@ -59,7 +67,7 @@ def _values(table: Table, names: list[str]) -> FloatArray:
 
 def read_hrf_table(path: StrPath) -> HRF:
     """A column ``time`` in seconds, and an HRF in each other column, scaled to a peak of 1."""
-    table = read_table(path, expect="time")
+    table = _table(path, "time")
     times = table.numbers("time")
     values = _values(table, [name for name in table.columns if name != table.find("time")])
     order = np.argsort(times, kind="stable")
@@ -81,7 +89,7 @@ def read_hrf_table(path: StrPath) -> HRF:
 
 def read_regressor_table(path: StrPath) -> tuple[tuple[str, ...], FloatArray]:
     """The conditions, and scans by conditions by candidates, from ``CONDITION:CANDIDATE``."""
-    table = read_table(path)
+    table = _table(path)
     values = _values(table, list(table.columns))
     places: dict[str, dict[str, int]] = {}
     for index, name in enumerate(table.columns):

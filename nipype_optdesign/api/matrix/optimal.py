@@ -117,7 +117,7 @@ def _designs(
         check_size(n_scans, 1)
         if options.regressor_table:
             name = str(options.regressor_table)
-            effects, table = read_regressor_table(name)
+            effects, table = read_regressor_table(options.regressor_table)
             if len(table) != (n_scans or max(len(table), 3)):
                 raise InputError(f"{name} has {len(table)} rows; it needs one for each scan.")
             times = start + options.tr * np.arange(len(table))

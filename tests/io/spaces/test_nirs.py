@@ -8,10 +8,12 @@ import mne
 import numpy as np
 import pytest
 from mne.preprocessing import nirs
+from mne_nirs.experimental_design import make_first_level_design_matrix
 from mne_nirs.io import write_raw_snirf
+from mne_nirs.statistics import run_glm
 from support.surfaces import load
 
-from nipype_optdesign import InputError, InputNote
+from nipype_optdesign import InputError, InputNote, first_level
 from nipype_optdesign.api.inputs import open_runs
 from nipype_optdesign.errors import collect_notes
 from nipype_optdesign.io.results.archives import read_space
@@ -204,3 +206,18 @@ def test_what_cannot_be_analysed_is_refused(path, original, haemoglobin, monkeyp
     monkeypatch.setitem(sys.modules, "mne", None)
     with pytest.raises(InputError, match=r"^[^\n]*pip install 'nipype_optdesign\[nirs\]'$"):
         load(original, None)
+
+
+def test_the_real_recording_s_effects_are_mne_nirs_s(shared_data):
+    path = shared_data / "nirs" / "neuro_run01.snirf"
+    density = nirs.optical_density(mne.io.read_raw_snirf(path, verbose="error"))
+    raw = nirs.beer_lambert_law(nirs.tddr(density)).resample(1)
+    design = make_first_level_design_matrix(raw, 5.0, "spm", "cosine", high_pass=1 / 128)
+    theirs = run_glm(raw, design, noise_model="ols").data
+    result = first_level(path, delay_range=(0, 0), noise_model="ols")
+    ours = np.concatenate([result.image("effect", name).value for name in "12"])
+    names = load(path, None).space.names
+    expected = [1e6 * theirs[name].theta[column].item() for column in (0, 1) for name in names]
+    assert len(names) == 18 and np.corrcoef(ours, expected)[0, 1] > 0.98
+    # Our HRF peaks at 1, and theirs has an area of 1.
+    assert np.polyfit(expected, 4.75 * ours, 1)[0] == pytest.approx(1, abs=0.1)

@@ -17,7 +17,7 @@ from nipype_optdesign.io.timing.events import write_events
 from nipype_optdesign.model import regressors
 from nipype_optdesign.simulate.designs import trial_design
 
-EXAMPLES = Path(__file__).parents[2] / "workflows"
+EXAMPLES = Path(__file__).parents[3] / "workflows"
 SIDE, SCANS = 14, 80
 EVENTS = trial_design(2.0 * SCANS, 1, np.random.default_rng(0))
 

@@ -20,7 +20,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from peer_neurodesign import peer_python
+from peers.slots import peer_python
 from scipy.stats import gamma
 
 from nipype_optdesign import InputNote, generate
@@ -93,7 +93,7 @@ def run_command(folder, cache, *flags):
 
 
 def run_peer(python, *arguments):
-    command = list(map(str, [python, Path(__file__).with_name("experiments_peer.py"), *arguments]))
+    command = list(map(str, [python, Path(__file__).parent / "peers" / "jittered.py", *arguments]))
     done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=ONE_THREAD)
     best = json.loads(done.stdout.splitlines()[-1])
     return best["seconds"], [(best["onsets"], best["labels"])] * N_RUNS

@@ -21,7 +21,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from peer_neurodesign import peer_python, peer_search
+from peers.slots import peer_python, peer_search
 
 PRINTED = Path(__file__).parents[1] / "data" / "published" / "best_printed_designs.tsv"
 CORES, MEMORY_MB = 2, 1000
@@ -154,7 +154,7 @@ def relative(args):
     for problem, printed, budget in printed_cells("maximin-efficient", "amplitude"):
         if problem.n_conditions > args.most_conditions:
             continue
-        worker = Path(__file__).with_name("sequences_relative.py")
+        worker = Path(__file__).with_name("relative_efficiency.py")
         request = json.dumps([problem, args.seeds, args.rival_seconds])
         began = time.perf_counter()
         process = subprocess.Popen([sys.executable, worker, request], stdout=subprocess.PIPE)

@@ -10,8 +10,8 @@ import nipype_optdesign.api.preprocess.simulation
 import nipype_optdesign.api.second_level
 import nipype_optdesign.api.sequences.evaluation
 import nipype_optdesign.api.sequences.generation
-import nipype_optdesign.api.simulate
-import nipype_optdesign.api.simulate_spaces
+import nipype_optdesign.api.simulate.spaces
+import nipype_optdesign.api.simulate.volumes
 import nipype_optdesign.io.fsl
 import nipype_optdesign.model.events
 import nipype_optdesign.workflows.app
@@ -54,7 +54,7 @@ def generate(
     overwrite: bool = False,
     progress: collections.abc.Callable[[str, float], None] | None = None,
     conditions: str | collections.abc.Sequence[str] = (),
-    tr: float = None,
+    tr: float | None = None,
     isi: float | None = None,
     slots: int | collections.abc.Sequence[int] = (),
     gap: float | collections.abc.Sequence[float] = (),
@@ -75,7 +75,7 @@ def generate(
     break_duration: float = 20.0,
     run_length: float | collections.abc.Sequence[float] = (),
     n_scans: int | collections.abc.Sequence[int] = (),
-    runs: int = None,
+    runs: int | None = None,
     run_shifts: float | collections.abc.Sequence[float] = (),
     subjects: int | None = None,
     sequence: typing.Literal[
@@ -347,8 +347,8 @@ def evaluate(
     Parameters
     ----------
     events
-        A BIDS events file or DataFrame for each run, one run's FSL three-column files, or AFNI
-        ``.1D`` files.
+        A BIDS events file or DataFrame for each run, or the timing files of FSL, AFNI, SPM or
+        optseq2.
     output_dir, overwrite
         Where to write a report and the figures as JSON, and whether to replace earlier ones.
 
@@ -1006,6 +1006,8 @@ def second_level(
     subjects: collections.abc.Sequence[str] | None = None,
     sessions: collections.abc.Sequence[str | None] | None = None,
     participants: typing.Any = None,
+    atlas: typing.Any = None,
+    surface: typing.Any = None,
     output_dir: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     group_model: str | None = None,
@@ -1024,7 +1026,12 @@ def second_level(
         A label a map; a group model takes them from the files' names by default. Maps with the
         same labels are averaged.
     participants
-        The columns of ``group_model``: a file, a DataFrame or a BIDS folder.
+        The columns of ``group_model``: a file, a DataFrame or a BIDS folder. By default, the
+        tables of the BIDS study that the maps lie in.
+    atlas
+        A label image, to test each parcel's mean. The maps of a first level on parcels need it.
+    surface
+        The left and right meshes of GIFTI or CIFTI maps, which join vertices into clusters.
     output_dir
         Where to write the maps and tables. Without it nothing is written.
 
@@ -1080,7 +1087,7 @@ def compare_conditions(
     hrf_window: collections.abc.Sequence[float] = (0.0, 30.0),
     knot_spacing: float = 1.0,
     drift: str = "cosine:128",
-    ar_order: int = 2,
+    ar_order: int | None = None,
     modulators: str | collections.abc.Sequence[str] = (),
     group_model: str | None = None,
     group_test: str | None = None,
@@ -1172,7 +1179,8 @@ def compare_conditions(
     drift
         Slow drift: cosine:SECONDS, poly:ORDER or none.
     ar_order
-        Order of the autoregressive noise model, estimated for each run; 0 for no whitening.
+        Order of the autoregressive noise model, estimated for each run; 0 for no whitening. Default:
+        enough lags to span 5 s, and at least 2.
     modulators
         Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.
     group_model
@@ -1245,7 +1253,7 @@ def summarize_run(
     hrf_window: collections.abc.Sequence[float] = (0.0, 30.0),
     knot_spacing: float = 1.0,
     drift: str = "cosine:128",
-    ar_order: int = 2,
+    ar_order: int | None = None,
     modulators: str | collections.abc.Sequence[str] = (),
 ) -> typing.Any:
     r"""Reduce a run to all that :func:`compare_conditions` needs of it, for any question.
@@ -1304,7 +1312,8 @@ def summarize_run(
     drift
         Slow drift: cosine:SECONDS, poly:ORDER or none.
     ar_order
-        Order of the autoregressive noise model, estimated for each run; 0 for no whitening.
+        Order of the autoregressive noise model, estimated for each run; 0 for no whitening. Default:
+        enough lags to span 5 s, and at least 2.
     modulators
         Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.
     """
@@ -1352,10 +1361,11 @@ def simulate_study(
     uneven_noise: float | None = None,
     task: str = "sim",
     seed: int = 0,
-) -> nipype_optdesign.api.simulate.SimulatedStudy:
+) -> nipype_optdesign.api.simulate.volumes.SimulatedStudy:
     r"""Simulate a study in which two conditions differ in known places.
 
     The defaults give the simulation of Zhang et al. (2018); ``layout="brain"`` is more lifelike.
+    ``events`` may be files or DataFrames.
 
     Parameters
     ----------
@@ -1439,7 +1449,7 @@ def simulate_space_study(
     subjects: int = 12,
     effect: float = 1.0,
     seed: int = 0,
-) -> nipype_optdesign.api.simulate_spaces.SimulatedSpaceStudy:
+) -> nipype_optdesign.api.simulate.spaces.SimulatedSpaceStudy:
     r"""Write a BIDS study of parcels, surfaces or fNIRS in which two conditions differ.
 
     Parameters
@@ -1615,10 +1625,9 @@ def run_study(
     threshold_alpha: float | None = None,
     noise_model: typing.Literal["auto", "ols", "ar1", "ar2", "ar3", "ar4"] = "auto",
     ar_correction: bool = False,
-    further_contrast: str | collections.abc.Sequence[str] = (),
     hrf_window: collections.abc.Sequence[float] = (0.0, 30.0),
     knot_spacing: float = 1.0,
-    ar_order: int = 2,
+    ar_order: int | None = None,
     group_model: str | None = None,
     group_test: str | None = None,
     participants: str | os.PathLike[str] | None = None,
@@ -1647,12 +1656,14 @@ def run_study(
 ) -> nipype_optdesign.workflows.app.StudyResult:
     r"""Run one level of ``optdesign-bids``, whose options these are.
 
+    ``mask``, ``atlas`` and ``surface`` may be nibabel images, and ``participants`` a DataFrame.
     A broken subject raises :class:`InputError`: at ``participant`` level once the others are
     done, at ``group`` level before any work.
 
     Returns
     -------
     StudyResult
+        With ``finding``, ``notes``, the ``reports``, and the ``prefixes`` of the files' names.
 
     Other Parameters
     ----------------
@@ -1669,9 +1680,10 @@ def run_study(
     ignore_derivatives
         Use the raw images even if fMRIPrep's are found.
     space
-        Space of fMRIPrep's images. Default: MNI152NLin2009cAsym, else the only template.
+        Space of fMRIPrep's images: a template, fsaverage5, fsLR, T1w, or native for no label. Default:
+        MNI152NLin2009cAsym, else the only template.
     resolution
-        The res- label of fMRIPrep's images, if there are several.
+        The res- or den- label, if there are several; native for none.
     skip_bids_validation
         Do not check dataset_description.json and the images' names.
     preprocess
@@ -1777,14 +1789,13 @@ def run_study(
     ar_correction
         Correct the estimates of ar1 to ar4 for the autocorrelation that fitting removes, as auto always
         does.
-    further_contrast
-        t contrasts to estimate first, without optimising the matrix for them.
     hrf_window
         Where the response starts and ends, in seconds from the onset; START may be negative.
     knot_spacing
         Seconds between the knots of the response's splines.
     ar_order
-        Order of the autoregressive noise model, estimated for each run; 0 for no whitening.
+        Order of the autoregressive noise model, estimated for each run; 0 for no whitening. Default:
+        enough lags to span 5 s, and at least 2.
     group_model
         Columns of the participants table, and session, as a formula: 'diagnosis * session + age'.
         C(site) makes a factor of numbers.
@@ -1848,11 +1859,22 @@ def demo(
     *,
     overwrite: bool = False,
     progress: collections.abc.Callable[[str, float], None] | None = None,
-    **options: typing.Any,
+    subjects: int = 12,
+    seed: int = 0,
+    nprocs: int | None = None,
 ) -> nipype_optdesign.workflows.demo.DemoResult:
     r"""Design an experiment, simulate a study of it, and analyse that at both levels.
 
     Returns
     -------
     DemoResult
+
+    Other Parameters
+    ----------------
+    subjects
+        Number of subjects.
+    seed
+        Seed of the design and of the study.
+    nprocs
+        Processes to run at once. Default: the cores available.
     """

@@ -16,6 +16,7 @@ from functools import partial
 from pathlib import Path
 
 import errors
+import models
 import power
 import real
 import speed
@@ -25,6 +26,8 @@ TABLES = {
     "paper": power.paper,
     "null": errors.null,
     "few": errors.few,
+    "model-null": models.null,
+    "model-power": models.power,
     "speed": speed.steps,
 }
 

@@ -8,8 +8,8 @@ from scipy.cluster.vq import kmeans2, vq
 from scipy.linalg import matmul_toeplitz
 
 from ..model.arrays import FloatArray, IntArray
-from ..model.autocorrelation import all_lags, unbiased_ar
-from ..model.noise import residual_mixing
+from ..model.noise.autocorrelation import all_lags, unbiased_ar
+from ..model.noise.autoregressive import residual_mixing
 from ..model.subspaces import remove
 
 _GROUPS = 100

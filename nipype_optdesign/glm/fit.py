@@ -13,8 +13,8 @@ from ..matrix.run_design import RunDesign, design_run
 from ..matrix.run_model import RunModel
 from ..model import whiten
 from ..model.arrays import BoolArray, FloatArray
+from ..model.noise.spectrum import centred
 from ..model.run import Run
-from ..model.spectrum import centred
 from ..model.subspaces import remove, unit_columns
 from ..options.matrix import FirstLevelOptions
 from .detection import ByCandidate, Detection
@@ -37,7 +37,7 @@ def _score_estimators(flexible: FloatArray, row: FloatArray) -> FloatArray:
 
     That is its estimate times its information.
     """
-    return np.linalg.pinv(np.tensordot(row, flexible, axes=1), rcond=1e-12).T
+    return np.asarray(np.linalg.pinv(np.tensordot(row, flexible, axes=1), rcond=1e-12)).T
 
 
 def _root(covariance: FloatArray, power: float) -> FloatArray:
@@ -166,7 +166,7 @@ class RunFit:
         self, estimators: list[FloatArray], information: float, scores: FloatArray
     ) -> Detection:
         basis, pairs = self.model.basis, list(zip(self.groups, estimators, strict=True))
-        covariance = sum(len(group.members) * group.covariance(rows) for group, rows in pairs)
+        covariance = np.sum([len(g.members) * g.covariance(rows) for g, rows in pairs], axis=0)
         covariance *= information / np.sum(basis.mixing @ covariance * basis.mixing)
         white = _root(covariance, -0.5) @ scores
         loadings = basis.mixing @ _root(covariance, 0.5)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..model.arrays import BoolArray, FloatArray, IntArray
-from ..model.spectrum import Spectra, ar_coefficients, cosines, estimate_spectra
+from ..model.noise.spectrum import Spectra, ar_coefficients, cosines, estimate_spectra
 from ..model.subspaces import remove, unit_columns
 from .autocorrelation import noise_groups, residual_autocorrelation
 
@@ -194,7 +194,8 @@ def spectral_groups(
     """
     signal = np.sum(cosines(responses) ** 2, axis=1)
     signal /= signal.sum()
-    design, groups, usual = np.hstack([responses, nuisance]), [], np.zeros(len(data))
+    design, usual = np.hstack([responses, nuisance]), np.zeros(len(data))
+    groups: list[NoiseGroup] = []
     for part in filter(np.any, parts):
         spectra = estimate_spectra(data if part.all() else data[:, part], design, keep)
         own, spectrum = _spectral_groups(spectra, np.flatnonzero(part), signal)

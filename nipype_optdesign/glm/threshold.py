@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from ..model.arrays import FloatArray, IntArray
-from ..model.clusters import cluster_table, signed_clusters
 from ..model.space import Space
+from ..model.space.clusters import cluster_table, signed_clusters
 from ..options.matrix import ThresholdOptions
 from .estimates import Estimate
 
@@ -44,7 +44,7 @@ def threshold(estimate: Estimate, space: Space, options: ThresholdOptions) -> Th
     p = sides * special.ndtr(-size)
     cut = largest_passing_p(p, options)
     values = np.where(p <= cut, maps[tested], 0.0)
-    clusters = signed_clusters(space, values) if values.any() else np.zeros(len(p), np.int32)
+    clusters = signed_clusters(space, values) if values.any() else np.zeros(len(p), np.int64)
     at_peak = {f"peak_{tested}": maps[tested]}
     at_peak |= {stat: maps[stat] for stat in ("effect", "F", "delay") if stat in maps}
     table = cluster_table(space, clusters, size, **at_peak)

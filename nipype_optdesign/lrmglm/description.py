@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ..model.clusters import label_clusters
 from ..model.groups.design import GroupDesign
 from ..model.groups.parametric import missing_patterns
+from ..model.space.clusters import label_clusters
 from .fit.solver import Factors
 from .fit.study import Study
 from .result import differences

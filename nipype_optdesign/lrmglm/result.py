@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.clusters import cluster_table
 from ..model.events import check_conditions
 from ..model.groups.question import GroupQuestion
 from ..model.space import Space
+from ..model.space.clusters import cluster_table
 from ..model.splines import SplineBasis
 from .contrast import Sides
 

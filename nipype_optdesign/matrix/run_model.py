@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class RunModel:
         used = self.responses.weights > 0
         signals = remove(orthonormal(self.fixed), self.responses.signals[:, :, used])
         (n_scans, n_effects, _), sizes = signals.shape, np.sqrt(np.sum(signals**2, axis=(0, 2)))
-        stacked = np.linalg.qr((signals / sizes[:, None]).reshape(-1, used.sum()), mode="r")
+        stacked: Any = np.linalg.qr((signals / sizes[:, None]).reshape(-1, used.sum()), mode="r")
         room = (n_scans - len(self.nuisance)) // 2 // n_effects
         count = max(min(columns_to_fit(stacked, _BASIS_MISFIT), self.most_functions, room), 1)
         axes = np.linalg.svd(stacked, full_matrices=False)[2][:count].T

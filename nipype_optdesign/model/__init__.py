@@ -4,7 +4,7 @@ from .contrasts import Contrast, UnknownCondition, contrast_label, contrast_labe
 from .drift import drift_basis, residual_maker
 from .events import Events
 from .hrf import HRF, double_gamma, glover_hrf, spm_hrf
-from .noise import check_ar, colour, estimate_ar, whiten, whitening_matrix
+from .noise.autoregressive import check_ar, colour, estimate_ar, whiten, whitening_matrix
 from .regressors import regressors
 
 __all__ = [

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, quoted
 from .arrays import FloatArray
-from .noise import whiten
+from .noise.autoregressive import whiten
 from .subspaces import orthonormal, remove
 
 #: The most numbers in a drift basis (400 MB).

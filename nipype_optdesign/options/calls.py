@@ -25,7 +25,7 @@ _VALUE = re.compile(r""" (-?[0-9][0-9.e+-]*(?<![.e+-])|[A-Z]+|'[^']*'|"[^"]*")(?
 _WORD = re.compile(r" ([a-z][\w-]*(?::\w+)?)")
 
 
-def _known(options: type = Options) -> dict[str, Option]:
+def _known(options: type[Options] = Options) -> dict[str, Option]:
     """Every option that is loaded, which includes all that a message can be about."""
     found = {item.name: item for item in declared(options)}
     for subclass in options.__subclasses__():
@@ -85,7 +85,7 @@ def _accepted(item: Option) -> Any:
     kind = str | os.PathLike[str] if kind is Path else kind
     if item.length is not None:
         kind = sequence[kind] if item.length else kind | sequence[kind]
-    return kind | None if item.optional else kind
+    return kind | None if item.optional or item.default is None else kind
 
 
 def _described(items: Iterable[Option]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..model.smoothing import smooth_grid
+from ..model.space.smoothing import smooth_grid
 
 Floats = NDArray[np.floating]
 Grid = tuple[tuple[int, ...], NDArray[Any]]

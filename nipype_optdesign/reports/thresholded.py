@@ -19,7 +19,7 @@ def evidence_overlay(z: FloatArray, label: str, clusters: IntArray | None, signe
 
 def add_thresholded(page: Page, space: Space, overlay: Overlay, threshold: str) -> None:
     """``threshold`` is in words, such as "a false discovery rate of 0.05"."""
-    if count := np.count_nonzero(overlay.labels):
+    if count := int(np.count_nonzero(overlay.labels)):
         shown = (
             f"Outlined and in full colour: {counted(count, space.noun)} at {threshold}. The rest "
             "fades towards 0."

@@ -141,10 +141,9 @@ def init_participant_wf(
     threshold_alpha: float | None = None,
     noise_model: typing.Literal["auto", "ols", "ar1", "ar2", "ar3", "ar4"] = "auto",
     ar_correction: bool = False,
-    further_contrast: str | collections.abc.Sequence[str] = (),
     hrf_window: collections.abc.Sequence[float] = (0.0, 30.0),
     knot_spacing: float = 1.0,
-    ar_order: int = 2,
+    ar_order: int | None = None,
     group_model: str | None = None,
     group_test: str | None = None,
     participants: str | os.PathLike[str] | None = None,
@@ -168,7 +167,7 @@ def init_participant_wf(
     r"""Preprocess raw runs, fit each with its optimal design matrix, and combine a subject's runs.
 
     ``options`` are the modelling options of ``optdesign-bids``. With ``compare``, the runs are
-    also summarized for the group. Bad input is refused here, before anything runs.
+    also reduced to what the group needs. Bad input is refused here, before anything runs.
 
     Outputs
     -------
@@ -280,14 +279,13 @@ def init_participant_wf(
     ar_correction
         Correct the estimates of ar1 to ar4 for the autocorrelation that fitting removes, as auto always
         does.
-    further_contrast
-        t contrasts to estimate first, without optimising the matrix for them.
     hrf_window
         Where the response starts and ends, in seconds from the onset; START may be negative.
     knot_spacing
         Seconds between the knots of the response's splines.
     ar_order
-        Order of the autoregressive noise model, estimated for each run; 0 for no whitening.
+        Order of the autoregressive noise model, estimated for each run; 0 for no whitening. Default:
+        enough lags to span 5 s, and at least 2.
     group_model
         Columns of the participants table, and session, as a formula: 'diagnosis * session + age'.
         C(site) makes a factor of numbers.
@@ -337,10 +335,11 @@ def init_participant_wf(
 def init_group_wf(
     runs: collections.abc.Iterable[nipype_optdesign.io.bids.discovery.StudyRun],
     *,
-    compare: tuple[str, str],
+    compare: str | tuple[str, ...],
     output_dir: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     name: str = "optdesign",
+    nprocs: int = 1,
     preprocess: typing.Literal["auto", "none"] = "auto",
     preprocess_workflow: str | None = None,
     mask: str | os.PathLike[str] | None = None,
@@ -389,10 +388,9 @@ def init_group_wf(
     threshold_alpha: float | None = None,
     noise_model: typing.Literal["auto", "ols", "ar1", "ar2", "ar3", "ar4"] = "auto",
     ar_correction: bool = False,
-    further_contrast: str | collections.abc.Sequence[str] = (),
     hrf_window: collections.abc.Sequence[float] = (0.0, 30.0),
     knot_spacing: float = 1.0,
-    ar_order: int = 2,
+    ar_order: int | None = None,
     group_model: str | None = None,
     group_test: str | None = None,
     participants: str | os.PathLike[str] | None = None,
@@ -414,8 +412,9 @@ def init_group_wf(
 ) -> nipype.pipeline.engine.workflows.Workflow:
     r"""Summarize each run and fit the LRMGLM; test first-level effects over subjects beside it.
 
-    ``options`` are the modelling options of ``optdesign-bids``. Bad input is refused here,
-    before anything runs.
+    ``options`` are the modelling options of ``optdesign-bids``; with ``group_model``, give the
+    study's folder or a table as ``participants``. ``nprocs`` is the threads of the group's step.
+    Bad input is refused here, before anything runs.
 
     Outputs
     -------
@@ -527,14 +526,13 @@ def init_group_wf(
     ar_correction
         Correct the estimates of ar1 to ar4 for the autocorrelation that fitting removes, as auto always
         does.
-    further_contrast
-        t contrasts to estimate first, without optimising the matrix for them.
     hrf_window
         Where the response starts and ends, in seconds from the onset; START may be negative.
     knot_spacing
         Seconds between the knots of the response's splines.
     ar_order
-        Order of the autoregressive noise model, estimated for each run; 0 for no whitening.
+        Order of the autoregressive noise model, estimated for each run; 0 for no whitening. Default:
+        enough lags to span 5 s, and at least 2.
     group_model
         Columns of the participants table, and session, as a formula: 'diagnosis * session + age'.
         C(site) makes a factor of numbers.
@@ -594,6 +592,11 @@ def study_runs(
 ) -> list[nipype_optdesign.io.bids.discovery.StudyRun]:
     r"""The runs that ``optdesign-bids`` would analyse, given its options for choosing images.
 
+    Returns
+    -------
+    list of StudyRun
+        For :func:`init_participant_wf` and :func:`init_group_wf`.
+
     Other Parameters
     ----------------
     participant_label
@@ -609,9 +612,10 @@ def study_runs(
     ignore_derivatives
         Use the raw images even if fMRIPrep's are found.
     space
-        Space of fMRIPrep's images. Default: MNI152NLin2009cAsym, else the only template.
+        Space of fMRIPrep's images: a template, fsaverage5, fsLR, T1w, or native for no label. Default:
+        MNI152NLin2009cAsym, else the only template.
     resolution
-        The res- label of fMRIPrep's images, if there are several.
+        The res- or den- label, if there are several; native for none.
     skip_bids_validation
         Do not check dataset_description.json and the images' names.
     """

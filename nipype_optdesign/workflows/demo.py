@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..api.lrmglm import load_comparison
 from ..api.sequences import generate
-from ..api.simulate import simulate_study
+from ..api.simulate.volumes import simulate_study
 from ..io.atomic import check_output, staged
 from ..io.spaces.volume import read_mask
 from ..io.text import StrPath

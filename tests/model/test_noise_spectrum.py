@@ -5,7 +5,7 @@ import pytest
 from support.matrix_designs import ar_noise
 
 from nipype_optdesign.model import drift_basis
-from nipype_optdesign.model.spectrum import _Bands, ar_coefficients, estimate_spectra
+from nipype_optdesign.model.noise.spectrum import _Bands, ar_coefficients, estimate_spectra
 
 
 def ar_spectrum(ar, n_scans):

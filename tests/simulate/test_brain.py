@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from nipype_optdesign import InputError, simulate_study
 from nipype_optdesign.model import Events
-from nipype_optdesign.model.smoothing import FWHM_PER_SIGMA, smooth_grid
+from nipype_optdesign.model.space.smoothing import FWHM_PER_SIGMA, smooth_grid
 from nipype_optdesign.options.simulate import SimulateOptions
 from nipype_optdesign.simulate import BrainSimulation, Simulation
 

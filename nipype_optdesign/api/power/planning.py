@@ -106,7 +106,7 @@ def _precisions(
     found, missing = [], []
     for (name, events), n_scans in zip(named, lengths, strict=True):
         events.check_timing(n_scans * options.tr, name)
-        times = options.tr * np.arange(n_scans)
+        times = options.tr * np.arange(n_scans, dtype=float)
         run = model_for(events, times, read_confounds(None, n_scans), model, name)
         with naming(name):
             design = design_run(run, model)

@@ -18,7 +18,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace, progress: Progress) -> None:
-    from ...api.simulate import simulate_study
+    from ...api.simulate.volumes import simulate_study
 
     study = simulate_study(
         args.output_dir, overwrite=args.overwrite, progress=progress, **given(args, SimulateOptions)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.clusters import cluster_table, signed_clusters
+from ...model.space.clusters import cluster_table, signed_clusters
 from ..spaces.volume import read_mask
 from ..tables import write_table
 from ..text import StrPath, check_version, read_json, write_json

@@ -12,8 +12,8 @@ from scipy import ndimage
 
 from ...errors import InputError, note
 from ...model.arrays import BoolArray, FloatArray
-from ...model.smoothing import smooth_grid
 from ...model.space import Grid, Space
+from ...model.space.smoothing import smooth_grid
 from ...options.common import RunOptions
 from ..bids.sidecars import read_metadata, run_timing
 from ..images import (

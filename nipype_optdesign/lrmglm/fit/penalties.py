@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ...errors import InputError, note
-from ...model.clusters import label_clusters
+from ...model.space.clusters import label_clusters
 from ...model.splines import SplineBasis
 from ...options.lrmglm import ComparisonOptions
 from ...progress import Progress

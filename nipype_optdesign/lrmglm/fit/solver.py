@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
-from ...model.graph import adjacency_matrix
+from ...model.space.graph import adjacency_matrix
 from ...model.splines import SplineBasis
 from .alpg import alternate_linearisations
 from .spatial_step import SpatialProblem, sweep_locations
@@ -113,7 +113,8 @@ class Solver:
             return weights, rest + float(np.sum(used * (roughness @ used))), rest
 
         weights, value, _ = solved(bases, weights)
-        history, converged, earlier = [value], False, None
+        history, converged = [value], False
+        earlier: np.ndarray | None = None
         while len(history) < (max_iter or self.max_iter) and not converged:
             better = self._improve_bases(bases, weights, roughness, emphasis)
             # Alternating creeps along a valley, so U goes on past its step if that lowers the sum.

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError, listing, note
 from ...model import Events, regressors, whiten, whitening_matrix
-from ...model.autocorrelation import unbiased_ar
-from ...model.noise import estimate_ar, residual_mixing
+from ...model.noise.autocorrelation import unbiased_ar
+from ...model.noise.autoregressive import estimate_ar, residual_mixing
 from ...model.nuisance import run_nuisance
 from ...model.run import Run
 from ...model.space import Space

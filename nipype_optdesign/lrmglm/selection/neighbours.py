@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..._compile import kernel
-from ...model.graph import adjacency_matrix
+from ...model.space.graph import adjacency_matrix
 from ...progress import Progress
 from .scores import UnitScores
 

@@ -64,7 +64,8 @@ class Backdrop:
 
     def steps(self, axis: int, pixel: float) -> FloatArray:
         """The positions of pixels of about ``pixel`` mm, across the box."""
-        edges = np.linspace(*self.box[:, axis], max(round(self.extent[axis] / pixel), 1) + 1)
+        low, high = self.box[:, axis]
+        edges = np.linspace(low, high, max(round(self.extent[axis] / pixel), 1) + 1)
         return (edges[1:] + edges[:-1]) / 2
 
     def grey(self, steps: list[FloatArray]) -> FloatArray:
@@ -111,7 +112,7 @@ def backdrop_of(inside: BoolArray, affine: FloatArray, mean: NDArray[Any] | None
     box = np.array([used.min(axis=0) - 0.5, used.max(axis=0) + 0.5])
     if _in_mni_space(used, locations.shape, affine):
         picture, place = _template()
-        to_picture = np.linalg.solve(place, affine)
+        to_picture = np.linalg.solve(place, affine).astype(float)
         brain = nib.affines.apply_affine(np.linalg.inv(affine), _TEMPLATE_BRAIN)
         box = np.array([np.minimum(box[0], brain[0]), np.maximum(box[1], brain[1])])
         scale, shift = np.diag(to_picture)[:3], to_picture[:3, 3]
@@ -157,7 +158,7 @@ def _template() -> tuple[NDArray[Any], FloatArray]:
     """nilearn's copy of ICBM152 2009a. Its file is read directly, as its loader takes a second."""
     path = Path(str(find_spec("nilearn").origin)).parent / _TEMPLATE_FILE  # type: ignore[union-attr]
     if path.exists():
-        image = nib.Nifti1Image.load(path)
+        image = nib.Nifti1Image.from_filename(path)
         return np.asarray(image.dataobj), image.affine
     from nilearn.datasets import load_mni152_template
 

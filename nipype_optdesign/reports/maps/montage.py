@@ -66,5 +66,5 @@ class Montage:
             optodes = {pair[end]: place for pair, place in zip(ends, places[own], strict=True)}
             x, y = np.array(list(optodes.values())).T
             panel.scatter(x, y, 230 if named else 25, face, edgecolors="0.2", zorder=3)
-            for name, place in optodes.items() if named else ():
-                panel.text(*place, name[:4], color=ink, fontsize=6, ha="center", va="center")
+            for name, (left, up) in optodes.items() if named else ():
+                panel.text(left, up, name[:4], color=ink, fontsize=6, ha="center", va="center")

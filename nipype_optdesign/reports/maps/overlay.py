@@ -42,7 +42,7 @@ class Overlay:
     def opacity(self) -> FloatArray:
         known = np.isfinite(self.values)
         if not self.context:
-            return 1.0 * (known if self.clusters is None else known & (self.labels > 0))
+            return (known if self.clusters is None else known & (self.labels > 0)).astype(float)
         size = np.abs(np.where(known, self.values, 0))
         passed = size[self.labels > 0]
         # With nothing past a threshold, the largest noise must not look like a finding.

@@ -125,10 +125,8 @@ class Slices:
         tiles, places, left = [], [], 0
         for along, level in cuts:
             steps = self._steps(along, level)
-            grey, at = (
-                sample(steps).squeeze(along).T
-                for sample in (self.backdrop.grey, self.backdrop.nearest)
-            )
+            grey = self.backdrop.grey(steps).squeeze(along).T
+            at = self.backdrop.nearest(steps).squeeze(along).T
             rows, width = at.shape
             below = (height - rows) // 2
             pad = ((below, height - rows - below), (3, 3))

@@ -13,7 +13,7 @@ from ...errors import InputError, note, quoted
 from ...model import HRF, Contrast, double_gamma, drift_basis, parse_contrast
 from ...model.arrays import FloatArray
 from ...model.drift import parse_drift
-from ...model.noise import autocovariance
+from ...model.noise.autoregressive import autocovariance
 from ...model.regressors import event_response
 from ...options.criteria import ScoringOptions
 from ...options.sequences import AssessmentOptions

@@ -9,7 +9,7 @@ from scipy import special
 
 from ...model import whiten
 from ...model.arrays import FloatArray
-from ...model.noise import autocovariance
+from ...model.noise.autoregressive import autocovariance
 from ...model.subspaces import unit_columns
 from ...options.power import MAX_SUBJECTS
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...model import HRF, glover_hrf, spm_hrf
-from ...model.noise import autocovariance
+from ...model.noise.autoregressive import autocovariance
 from ...options.criteria import ScoringOptions
 from .bases import Lags, Responses
 from .criterion import MAX_PARAMETERS, Criterion, Score

@@ -25,7 +25,7 @@ from nipype_optdesign import InputError, first_level
 from nipype_optdesign.api.first_level.fitting import combine_runs, effect_names
 from nipype_optdesign.interfaces import CombineRuns, FirstLevelGLM
 from nipype_optdesign.model import Events
-from nipype_optdesign.model.noise import residual_mixing
+from nipype_optdesign.model.noise.autoregressive import residual_mixing
 from nipype_optdesign.options.matrix import FirstLevelOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*mask.*")

@@ -14,7 +14,7 @@ from support.matrix_designs import ar_noise, as_image, event_related, response, 
 
 from nipype_optdesign import InputError, combine_runs, first_level, optimal_matrix
 from nipype_optdesign.api.first_level.effects import condition_effects
-from nipype_optdesign.api.simulate_spaces import simulate_space_study
+from nipype_optdesign.api.simulate.spaces import simulate_space_study
 from nipype_optdesign.glm.estimates import _within, combine
 from nipype_optdesign.options.matrix import FirstLevelOptions
 

@@ -8,7 +8,7 @@ from support.surfaces import brain_models, dtseries, load, mesh_image, meshes, n
 from nipype_optdesign import InputError, InputNote
 from nipype_optdesign.io.spaces.surfaces.geodesic import REACH, gaussian_weights, path_lengths
 from nipype_optdesign.io.spaces.surfaces.mesh import Mesh, fsaverage5
-from nipype_optdesign.model.clusters import cluster_table, label_clusters
+from nipype_optdesign.model.space.clusters import cluster_table, label_clusters
 
 MODELS = brain_models(9)
 

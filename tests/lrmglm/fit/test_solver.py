@@ -11,7 +11,7 @@ from nipype_optdesign.lrmglm.fit.alpg import alternate_linearisations
 from nipype_optdesign.lrmglm.fit.solver import RIDGE, Penalties, Solver
 from nipype_optdesign.lrmglm.fit.spatial_step import SpatialProblem, sweep_locations
 from nipype_optdesign.lrmglm.fit.study import assemble_study, average_runs
-from nipype_optdesign.model.graph import adjacency_matrix, neighbour_pairs
+from nipype_optdesign.model.space.graph import adjacency_matrix, neighbour_pairs
 
 PENALTIES = Penalties(roughness=0.5, smoothness=0.1, sparsity=4.0)
 

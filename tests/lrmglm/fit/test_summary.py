@@ -8,12 +8,12 @@ from support.lrmglm_studies import TINY, as_run, channel_run
 from nipype_optdesign import InputError
 from nipype_optdesign.lrmglm.fit.summary import packed, summarize
 from nipype_optdesign.model import Events, colour, drift_basis, estimate_ar, regressors
-from nipype_optdesign.model.autocorrelation import unbiased_ar
-from nipype_optdesign.model.clusters import label_clusters
-from nipype_optdesign.model.graph import neighbour_pairs
-from nipype_optdesign.model.noise import residual_mixing
+from nipype_optdesign.model.noise.autocorrelation import unbiased_ar
+from nipype_optdesign.model.noise.autoregressive import residual_mixing
 from nipype_optdesign.model.nuisance import Confounds
 from nipype_optdesign.model.space import Space
+from nipype_optdesign.model.space.clusters import label_clusters
+from nipype_optdesign.model.space.graph import neighbour_pairs
 from nipype_optdesign.model.splines import SplineBasis
 
 TIMES = 2.0 * np.arange(150)

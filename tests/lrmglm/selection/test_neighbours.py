@@ -13,7 +13,7 @@ from nipype_optdesign.lrmglm.selection.scores import (
     unit_scores,
 )
 from nipype_optdesign.model import colour, regressors
-from nipype_optdesign.model.graph import neighbour_pairs
+from nipype_optdesign.model.space.graph import neighbour_pairs
 from nipype_optdesign.model.splines import SplineBasis
 
 PAIRS = neighbour_pairs(np.ones((4, 6), dtype=bool))

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ....errors import InputError, note
 from ....model.arrays import BoolArray, FloatArray, IntArray
-from ....model.graph import neighbour_pairs
-from ....model.smoothing import smooth_grid
+from ....model.space.graph import neighbour_pairs
+from ....model.space.smoothing import smooth_grid
 from ...images import reading_image
 from ...text import check_file
 from ..formats.cifti import BrainModel, models_xml

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....model.arrays import BoolArray, FloatArray, IntArray
-from ....model.smoothing import FWHM_PER_SIGMA
+from ....model.space.smoothing import FWHM_PER_SIGMA
 
 FSAVERAGE5_VERTICES = 10_242
 

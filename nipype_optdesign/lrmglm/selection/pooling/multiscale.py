@@ -12,8 +12,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...._cores import available_cores
-from ....model.clusters import label_clusters
 from ....model.space import Space
+from ....model.space.clusters import label_clusters
 from ....progress import Progress
 from ..scores import UnitScores
 from .probes import Battery, Probe, usable_probes

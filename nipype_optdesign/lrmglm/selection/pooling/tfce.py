@@ -4,10 +4,12 @@ A location gets the integral over heights h, up to its own, of sqrt(extent at h)
 join from the highest down, so one pass of union-find gives every cluster at every height.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...._compile import kernel
-from ....model.graph import adjacency_matrix
+from ....model.space.graph import adjacency_matrix
 
 #: Heights are rounded to so many levels, so that counting can take the place of sorting.
 _LEVELS = 1024
@@ -65,7 +67,7 @@ def _enhance(
     enhanced: np.ndarray,
 ) -> None:
     # Unsigned indices spare numba its test for negative ones.
-    at = np.uint32
+    at: Any = np.uint32
     for row in range(len(maps)):
         z = maps[row]
         count = 0

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, linalg, sparse
 
-from ..errors import InputError
-from .arrays import FloatArray
+from ...errors import InputError
+from ..arrays import FloatArray
 
 MAX_AR_ORDER = 100
 

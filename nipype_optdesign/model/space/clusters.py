@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import BoolArray, FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from .graph import adjacency_matrix
-from .space import Space
+from .locations import Space
 
 
 def label_clusters(selected: BoolArray, pairs: IntArray) -> np.ndarray:

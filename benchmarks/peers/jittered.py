@@ -1,6 +1,6 @@
 """neurodesign-plus on one jittered run. benchmarks/experiments.py runs this in the peer's Python.
 
-Usage: experiments_peer.py RUN_SECONDS SEARCH_SECONDS MEAN_GAP_TOLERANCE
+Usage: jittered.py RUN_SECONDS SEARCH_SECONDS MEAN_GAP_TOLERANCE
 """
 
 import json

@@ -7,21 +7,21 @@ from typing import Any, Literal
 import nibabel as nib
 import numpy as np
 
-from ..errors import InputError, listing, quoted
-from ..io.bids.simulated import TRUTH, SimulatedFolder
-from ..io.images import write_image
-from ..io.spaces import FileSpace, Mask, open_recording
-from ..io.spaces import simulated as files
-from ..io.spaces.surfaces.anatomy import CORTEX
-from ..io.text import StrPath, write_json
-from ..io.timing.events import write_events
-from ..model.arrays import BoolArray
-from ..options.calls import public_call
-from ..options.common import RunOptions
-from ..options.simulate import SimulateOptions
-from ..results import Result
-from ..simulate import BrainSimulation
-from ..simulate.optical import OpticalSimulation
+from ...errors import InputError, listing, quoted
+from ...io.bids.simulated import TRUTH, SimulatedFolder
+from ...io.images import write_image
+from ...io.spaces import FileSpace, Mask, open_recording
+from ...io.spaces import simulated as files
+from ...io.spaces.surfaces.anatomy import CORTEX
+from ...io.text import StrPath, write_json
+from ...io.timing.events import write_events
+from ...model.arrays import BoolArray
+from ...options.calls import public_call
+from ...options.common import RunOptions
+from ...options.simulate import SimulateOptions
+from ...results import Result
+from ...simulate import BrainSimulation
+from ...simulate.optical import OpticalSimulation
 
 KINDS = ("parcels", "gifti", "cifti", "nirs")
 

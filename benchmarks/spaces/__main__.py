@@ -1,7 +1,7 @@
 """Parcels, surfaces and fNIRS: error rates, power, speed, and agreement with other programs.
 
-python benchmarks/spaces.py errors | power | shrinkage | speed | workbench
-python benchmarks/spaces.py agreement | made-up --snirf neuro_run01.snirf
+python benchmarks/spaces errors | power | shrinkage | speed | workbench
+python benchmarks/spaces agreement | made-up --snirf neuro_run01.snirf
 """
 
 import argparse
@@ -10,7 +10,9 @@ import warnings
 from pathlib import Path
 
 import mne
-from by_space import real_nirs, speed, studies
+import real_nirs
+import speed
+import studies
 
 PARTS = {
     "errors": lambda given, folder: studies.errors(folder, given.count or 200, given.kinds),

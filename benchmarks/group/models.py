@@ -1,20 +1,5 @@
-"""Error rates and power of the group models, with their defaults.
+"""Error rates and power of the group models, with their defaults."""
 
-    python benchmarks/group_models.py [--quick] [--only null|power]
-
-``--quick`` only shows that it runs: its studies are too few and too small to judge.
-"""
-
-import os
-import sys
-from pathlib import Path
-
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-sys.path.insert(0, str(Path(__file__).with_name("group")))
-
-import argparse
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -169,7 +154,7 @@ def null(pool, quick):
     counts = {name: np.sum([result[name] for result in results], axis=0) for name in results[0]}
     rows = [[name, *(f"{x:.0f}".replace("nan", "") for x in own)] for name, own in counts.items()]
     title = f"Studies with no such effect that select anything, of {len(results)}"
-    return title, ["Study", "Default", "t, 6 mm"], rows
+    yield title, ["Study", "Default", "t, 6 mm"], rows
 
 
 def permuted(values, patient, space, test, fwhm, count):
@@ -219,24 +204,4 @@ def power(pool, quick):
         rows.append([case, *shares, f"{gain.mean():+.2f} ± {error:.2f}", spill])
     header = ["Difference", "Default", *(f"{test}, {fwhm} mm" for test, fwhm in RIVALS)]
     header += ["Gain on the best ± SE", "Far voxels, ours and its"]
-    return f"Share of the blobs' cores found, {len(results)} seeds", header, rows
-
-
-def main():
-    tables = {"null": null, "power": power}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="Tiny studies, as a check.")
-    parser.add_argument("--only", choices=tables, help="Print this table alone.")
-    parser.add_argument("--nprocs", type=int, default=2)
-    args = parser.parse_args()
-    quiet = {"initializer": warnings.simplefilter, "initargs": ("ignore",)}
-    with ProcessPoolExecutor(args.nprocs, **quiet) as pool:
-        for name in [args.only] if args.only else tables:
-            title, header, rows = tables[name](pool, args.quick)
-            lines = [header, ["---"] * len(header), *rows]
-            text = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-            print(f"### {title}\n\n{text}\n", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+    yield f"Share of the blobs' cores found, {len(results)} seeds", header, rows

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
-from .arrays import BoolArray, FloatArray, IntArray
+from ...errors import InputError
+from ..arrays import BoolArray, FloatArray, IntArray
 from .graph import adjacency_matrix, neighbour_pairs
 from .smoothing import smooth_grid
 

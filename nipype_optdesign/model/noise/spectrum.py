@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg, special
 
-from .arrays import BoolArray, FloatArray, IntArray
-from .subspaces import orthonormal, unit_columns
+from ..arrays import BoolArray, FloatArray, IntArray
+from ..subspaces import orthonormal, unit_columns
 
 #: Bands are equally wide in log(cosine's number + offset): single cosines at first, then 15%.
 _BAND_WIDTH, _OFFSET = 0.14, 4
@@ -98,7 +98,7 @@ def _matern(positions: FloatArray, terms: tuple[tuple[float, float], ...]) -> Fl
 
 def _posterior(prior: FloatArray, information: FloatArray) -> FloatArray:
     """The covariance, with no inverse of either matrix: both are close to singular."""
-    return np.linalg.solve(np.eye(len(prior)) + prior @ information, prior)
+    return np.asarray(np.linalg.solve(np.eye(len(prior)) + prior @ information, prior))
 
 
 class _Bands:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError
+from ...errors import InputError
 
 
 def neighbour_pairs(inside: np.ndarray, adjacency: Any = None) -> np.ndarray:

@@ -8,20 +8,20 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ..errors import InputError
-from ..io.bids.simulated import TRUTH, SimulatedFolder
-from ..io.images import write_image
-from ..io.names import check_label
-from ..io.spaces.volume import Mask
-from ..io.text import StrPath, as_list, name_of, write_json
-from ..io.timing.events import read_events, write_events
-from ..model import Events
-from ..model.space import Grid
-from ..options.calls import public_call
-from ..options.simulate import SimulateOptions
-from ..progress import Progress
-from ..results import Result
-from ..simulate import BrainSimulation, Simulation
+from ...errors import InputError
+from ...io.bids.simulated import TRUTH, SimulatedFolder
+from ...io.images import write_image
+from ...io.names import check_label
+from ...io.spaces.volume import Mask
+from ...io.text import StrPath, as_list, name_of, write_json
+from ...io.timing.events import read_events, write_events
+from ...model import Events
+from ...model.space import Grid
+from ...options.calls import public_call
+from ...options.simulate import SimulateOptions
+from ...progress import Progress
+from ...results import Result
+from ...simulate import BrainSimulation, Simulation
 
 _MASKS = {
     "mask": TRUTH / "desc-brain_mask.nii.gz",
@@ -68,8 +68,8 @@ class SimulatedStudy(Result):
 
     def plot(self) -> Any:
         """Return a figure of where the conditions differ."""
-        from ..reports.maps.drawing import plot_map
-        from ..reports.maps.overlay import Overlay
+        from ...reports.maps.drawing import plot_map
+        from ...reports.maps.overlay import Overlay
 
         space = self._simulation.space
         truth = self._simulation.truth[space.inside].astype(float)
@@ -175,11 +175,9 @@ def _write(
         for stem, events, image in _runs(simulation, folder, progress):
             write_events(stage / f"{stem}_events.tsv", events)
             write_image(stage / f"{stem}_bold.nii.gz", image)
+    files: dict[str, Any] = {name: folder.path / path for name, path in _MASKS.items()}
     return SimulatedStudy(
-        compare=simulation.compare,
-        _simulation=simulation,
-        **{name: folder.path / path for name, path in _MASKS.items()},
-        **folder.listing(),
+        compare=simulation.compare, _simulation=simulation, **files, **folder.listing()
     )
 
 

@@ -7,8 +7,8 @@ run with many conditions they even show a negative one (Worsley et al., 2002).
 import numpy as np
 from scipy import linalg
 
-from ..errors import InputError
-from .noise import autocovariance
+from ...errors import InputError
+from .autoregressive import autocovariance
 
 _STEPS = 8
 

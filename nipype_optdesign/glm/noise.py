@@ -17,7 +17,7 @@ from .autocorrelation import noise_groups, residual_autocorrelation
 _BATCH_VALUES = 250_000
 #: No frequency is weighted as if its noise were below this share of that at the responses'. In
 #: data that were filtered, the response is gone from wherever the noise is.
-_WHITE_FLOOR = 0.01
+_WHITE_FLOOR = 0.05
 #: Groups differ by this much in log power, which costs about 2% in variance.
 _GROUP_STEP, _MOST_STEPS = 0.5, 3
 #: The share of the prior's pull that is taken to recur in a location's other runs. Real runs
@@ -197,7 +197,7 @@ def spectral_groups(
     design, usual = np.hstack([responses, nuisance]), np.zeros(len(data))
     groups: list[NoiseGroup] = []
     for part in filter(np.any, parts):
-        spectra = estimate_spectra(data if part.all() else data[:, part], design, keep)
+        spectra = estimate_spectra(data if part.all() else data[:, part], design, keep, signal)
         own, spectrum = _spectral_groups(spectra, np.flatnonzero(part), signal)
         groups, usual = groups + own, usual + part.mean() * spectrum
     order = max(min(int(np.ceil(_MEMORY / tr)), _MOST_LAGS, len(data) // 4), 1)

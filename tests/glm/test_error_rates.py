@@ -43,6 +43,19 @@ def test_made_up_events_pass_five_percent_of_the_time(kind, tr, design):
     check(fit([series], design(n_scans, tr), tr))
 
 
+@pytest.mark.parametrize("tr", [0.5, 2.0])
+def test_brief_events_in_band_passed_noise(tr):
+    """The filter's transients at both ends suit some designs and not others, so there are four."""
+    rng, n_scans = np.random.default_rng(4), round(320 / tr)
+    results = [
+        fit([noise("filtered", rng, n_scans, 1500, tr)], event_related(n_scans, tr, seed=seed), tr)
+        for seed in range(4)
+    ]
+    for stat in ("z", "detection"):
+        sizes = np.abs([values(result.image(stat)) for result in results])
+        assert 0.035 < np.mean(sizes > 1.96) < 0.065 and np.mean(sizes > 3.1) <= 0.004, stat
+
+
 def test_short_runs_with_many_columns_and_censored_scans():
     rng, moved = np.random.default_rng(1), np.arange(130) % 11 == 3
     runs = [noise("slow", rng, 130, 6000, 2.5, np.random.default_rng(0)) for _ in range(3)]

@@ -13,13 +13,18 @@ def ar_spectrum(ar, n_scans):
     return np.abs(1 - waves @ ar) ** -2
 
 
+def flat(n_scans):
+    return np.full(n_scans, 1 / n_scans)
+
+
 def test_the_mixing_of_bands_is_that_of_the_dense_residual_maker():
     rng, starts = np.random.default_rng(0), np.array([0, 1, 3, 8])
     design, typical = rng.normal(size=(20, 4)), rng.uniform(0.1, 3, 20)
     white = design / np.sqrt(typical)[:, None]
     squares = (np.eye(20) - white @ np.linalg.pinv(white)) ** 2
     dense = np.add.reduceat(np.add.reduceat(squares, starts, 0), starts, 1)
-    np.testing.assert_allclose(_Bands(design, typical, starts).mixing, dense, atol=1e-5)
+    bands = _Bands(design, typical, starts, flat(20))
+    np.testing.assert_allclose(bands.mixing, dense, atol=1e-5)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e6])
@@ -29,14 +34,16 @@ def test_a_known_spectrum_is_found_behind_many_columns_and_censored_scans(unit):
     data[~keep] = 0
     slow = ar_noise(rng, 200, 30, (0.9,))
     design = np.hstack([drift_basis("cosine:128", np.arange(200.0)), slow, np.eye(200)[:, ~keep]])
-    found = estimate_spectra(data, design, keep)
+    found = estimate_spectra(data, design, keep, flat(200))
     ratio = found.spectrum(np.log(found.levels.mean(axis=1))) / ar_spectrum(ar, 200) / unit**2
     assert np.abs(np.log(ratio[8:])).mean() < 0.06
 
 
 def test_copies_of_a_location_add_no_certainty():
     series, design = ar_noise(np.random.default_rng(2), 150, 1), np.ones((150, 1))
-    one, many = (estimate_spectra(np.tile(series, n), design, np.ones(150, bool)) for n in (1, 50))
+    one, many = (
+        estimate_spectra(np.tile(series, n), design, np.ones(150, bool), flat(150)) for n in (1, 50)
+    )
     assert many.n_independent == pytest.approx(1, abs=0.06)
     np.testing.assert_allclose(np.diag(many.shared_error), np.diag(one.shared_error), rtol=0.1)
 

@@ -29,6 +29,10 @@ _FLAT = 100.0
 _SAMPLE, _ROUNDS, _STEPS = 1024, 4, 3
 #: The range of power that single precision can whiten.
 _LEAST_POWER = 1e-6
+#: White power, as a share of that at the responses' frequencies, that is added for the estimate
+#: and then taken off. All that a filter leaves in its stop band is the echo of the run's two ends,
+#: which varies too wildly over locations for a Gaussian prior.
+_FILL = 1e-3
 _BATCH_VALUES = 250_000
 
 
@@ -104,7 +108,9 @@ def _posterior(prior: FloatArray, information: FloatArray) -> FloatArray:
 class _Bands:
     """The power of residuals in bands, once the noise is whitened by a ``typical`` spectrum."""
 
-    def __init__(self, design: FloatArray, typical: FloatArray, starts: IntArray) -> None:
+    def __init__(
+        self, design: FloatArray, typical: FloatArray, starts: IntArray, signal: FloatArray
+    ) -> None:
         self.typical, weights = typical, typical[:, None] ** -0.5
         axes = np.linalg.qr(design * weights)[0]
         bands = np.split(axes, starts[1:])
@@ -115,19 +121,25 @@ class _Bands:
         self.dof = self.mixing.sum(axis=1)
         self.axes, self.weights = axes.astype(np.float32), weights.astype(np.float32)
         member = np.searchsorted(starts, np.arange(len(axes)), "right") - 1
-        self.sums = np.eye(len(starts), dtype=np.float32)[:, member]
+        sums = np.eye(len(starts))[:, member]
+        #: The levels that are added for a power of 1 at the responses' frequencies.
+        self.fill = (_FILL * sums @ weights**2 / sums.sum(axis=1)[:, None]).astype(np.float32)
+        sums += self.mixing @ self.fill * (signal * typical)
+        self._sums = np.vstack([sums, signal * typical]).astype(np.float32)
 
     def residuals(self, series: NDArray[np.float32]) -> NDArray[np.float32]:
         white = series * self.weights
         white -= self.axes @ (self.axes.T @ white)
         return white
 
-    def powers(self, series: NDArray[np.float32]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Each band's power, in units of the location's mean power; and that mean."""
+    def powers(
+        self, series: NDArray[np.float32]
+    ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """Each band's filled power over the mean of all; that mean; and the responses' power."""
         white = self.residuals(series)
-        powers = self.sums @ np.square(white, out=white)
-        scale = powers.sum(axis=0) / np.float32(self.dof.sum())
-        return powers / np.where(scale > 0, scale, 1), scale
+        powers = self._sums @ np.square(white, out=white)
+        scale = powers[:-1].sum(axis=0) / np.float32(self.dof.sum())
+        return powers[:-1] / np.where(scale > 0, scale, 1), scale, powers[-1]
 
     def departures(
         self, powers: NDArray[Any], shared: FloatArray, error: FloatArray
@@ -170,7 +182,9 @@ class _Bands:
 class _Prior:
     """What a sample of locations, given as cosines, says about any one of them."""
 
-    def __init__(self, sample: NDArray[np.float32], design: FloatArray, starts: IntArray) -> None:
+    def __init__(
+        self, sample: NDArray[np.float32], design: FloatArray, starts: IntArray, signal: FloatArray
+    ) -> None:
         centres = _band_centres(starts, len(sample))
         self._shared_prior = _matern(centres, _SHARED) + _FLAT
         self._usual = self._varying = _matern(centres, _DEPARTURE)
@@ -179,7 +193,7 @@ class _Prior:
             spectrum = self._whitened_by + self.shared
             self._whitened_by = np.maximum(spectrum - spectrum.max(), np.log(_LEAST_POWER))
             typical = _interpolated(self._whitened_by, starts, len(sample))
-            self.bands, self.shared = _Bands(design, typical, starts), np.zeros(len(starts))
+            self.bands, self.shared = _Bands(design, typical, starts, signal), np.zeros(len(starts))
             powers = self.bands.powers(sample)[0]
             self.count = self.bands.independent_locations(sample)
             for _ in range(_STEPS):
@@ -213,11 +227,13 @@ class _Prior:
         self._varying = learnt * shape @ seen @ shape.T + (1 - learnt) * self._usual
 
 
-def estimate_spectra(data: NDArray[Any], design: FloatArray, keep: BoolArray) -> Spectra:
+def estimate_spectra(
+    data: NDArray[Any], design: FloatArray, keep: BoolArray, signal: FloatArray
+) -> Spectra:
     """Estimate the noise in ``data``, scans by locations.
 
     ``design`` holds all that is not noise, with a constant, and a column for each scan that
-    ``keep`` censors.
+    ``keep`` censors. ``signal`` is each cosine's share of the responses' power.
     """
     (n_scans, n_locations), starts = data.shape, _band_starts(len(data))
     every = -(-n_locations // _SAMPLE)
@@ -228,14 +244,16 @@ def estimate_spectra(data: NDArray[Any], design: FloatArray, keep: BoolArray) ->
         changes *= 1 / unit
         return cosines(changes.astype(np.float32, copy=False))
 
-    prior = _Prior(transformed(data[:, ::every]), cosines(orthonormal(design)), starts)
+    prior = _Prior(transformed(data[:, ::every]), cosines(orthonormal(design)), starts, signal)
     bands, error, follows = prior.bands, prior.error, prior.follows
     levels = np.empty((len(starts), n_locations), dtype=np.float32)
+    shared_levels = np.exp(prior.shared).astype(np.float32)[:, None]
     step = max(_BATCH_VALUES // n_scans, 1)
     for first in range(0, n_locations, step):
-        powers, scale = bands.powers(transformed(data[:, first : first + step]))
-        found = bands.departures(powers, prior.shared, error)
-        levels[:, first : first + step] = np.exp(found) * scale
-    levels *= np.exp(prior.shared).astype(np.float32)[:, None]
+        powers, scale, at_responses = bands.powers(transformed(data[:, first : first + step]))
+        filled = np.exp(bands.departures(powers, prior.shared, error)) * scale * shared_levels
+        levels[:, first : first + step] = np.maximum(
+            filled - bands.fill * at_responses, filled / 20
+        )
     pull, shared = follows @ error, follows @ prior.shared_error @ follows.T
     return Spectra(bands.typical * unit**2, starts, levels, error - pull, shared, pull, prior.count)

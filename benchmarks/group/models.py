@@ -21,8 +21,8 @@ SLAB = (40, 46, 8)
 #: Each effect is one at which the best rival found about half, on other seeds.
 CASES = {
     "Height, 20 and 20": (20, {"variant": "height", "effect": 1.2}),
-    "Latency, 20 and 20": (20, {"variant": "latency", "effect": 0.72}),
-    "Height, 10 and 30": (10, {"variant": "height", "effect": 1.25}),
+    "Latency, 20 and 20": (20, {"variant": "latency", "effect": 0.62}),
+    "Height, 10 and 30": (10, {"variant": "height", "effect": 1.3}),
 }
 RIVALS = [(test, fwhm) for test in ("t", "T²") for fwhm in (6, 8)]
 
@@ -192,7 +192,7 @@ def _power_seed(seed, quick, cases=CASES):
 
 
 def power(pool, quick):
-    results = list(pool.map(partial(_power_seed, quick=quick), range(2 if quick else 8)))
+    results = list(pool.map(partial(_power_seed, quick=quick), range(2 if quick else 16)))
     rows = []
     for case in CASES:
         true, far = np.array([result[case] for result in results]).T

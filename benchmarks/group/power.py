@@ -13,15 +13,15 @@ SLAB = (52, 62, 11)
 
 #: Each effect is one at which the best rival found about half, on other seeds.
 CASES = {
-    "Height": {"variant": "height", "effect": 0.68},
-    "Latency": {"variant": "latency", "effect": 0.52},
-    "Height, late HRF": {"variant": "noncanonical", "effect": 0.73},
-    "Width": {"variant": "width", "effect": 0.95},
-    "One voxel wide": {"effect": 2.3, "blobs": {"blob_widths": [2] * 20, "jitter": 0}},
-    "Height and latency": {"effect": 0.55, "blobs": {"delays": 0.55}},
-    "Height, 10 subjects": {"effect": 1.3, "subjects": 10},
+    "Height": {"variant": "height", "effect": 0.76},
+    "Latency": {"variant": "latency", "effect": 0.38},
+    "Height, late HRF": {"variant": "noncanonical", "effect": 0.8},
+    "Width": {"variant": "width", "effect": 0.84},
+    "One voxel wide": {"effect": 1.8, "blobs": {"blob_widths": [2] * 20, "jitter": 0}},
+    "Height and latency": {"effect": 0.39, "blobs": {"delays": 0.39}},
+    "Height, 10 subjects": {"effect": 1.7, "subjects": 10},
     "Only one condition responds": {"effect": 0.62, "blobs": {"shared": 0}},
-    "One faint blob, 50 mm wide": {"effect": 0.3, "blobs": {"blob_widths": [50]}},
+    "One faint blob, 50 mm wide": {"effect": 0.39, "blobs": {"blob_widths": [50]}},
 }
 
 
@@ -51,7 +51,7 @@ def _one_seed(seed, quick):
     return rates
 
 
-def blobs(pool, quick, seeds=range(6)):
+def blobs(pool, quick, seeds=range(8)):
     results = list(pool.map(partial(_one_seed, quick=quick), seeds[:2] if quick else seeds))
     rows, details = [], []
     for case in CASES:

@@ -24,6 +24,8 @@ _MAX_CONDITION = 20.0
 #: The share of a shared response that may reach a summed score, as no window and no splines hold
 #: a real response exactly. It is that of a response that starts 2 s before the window, and more.
 _LEAK = 0.01
+#: What leaks alike in all subjects cancels in a term's effect. This much of it may differ.
+_UNEQUAL_LEAK = 0.5
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,8 @@ def unit_estimates(
         count -= 1
     inverses = np.linalg.inv(gains[:, :count, :count] / typical)
     weights = [w[:, :count] @ inverses[u].T for w, u in zip(weights, study.unit, strict=True)]
-    scores = _scored(study, weights, _shared_energy(study, moments, shapes, mean_is_shared))
+    shared = _shared_energy(study, moments, shapes, mean_is_shared)
+    scores = _scored(study, weights, shared * _UNEQUAL_LEAK**2 if mean_is_shared else shared)
     if study.space.patchy:
         held = np.zeros((len(study.units), study.size))
         np.add.at(held, study.unit, study.present * (shares / gains[study.unit, 0, 0])[:, None])

@@ -31,8 +31,9 @@ PROBES = (
 )
 #: The widths at which scores are smoothed, in mm.
 WIDTHS = tuple(sorted({probe.fwhm for probe in PROBES if probe.fwhm}))
-#: A z under this joins no cluster.
-FLOOR = 2.5
+#: A z under the floor joins no cluster. It rises with the number of locations, as the height of
+#: noise does: wide, low clusters of noise would otherwise set the bar.
+_SIZES, _FLOORS = (2_000, 15_000), (2.5, 3.0)
 
 #: Pooled evidence counts for a location whose own t is within ``_DROP`` of the peak beside it,
 #: or is at least half of what that peak has over ``_NOISE``, or reaches ``_CLEAR``.
@@ -57,8 +58,9 @@ class Battery:
         self.probes, self._scales, self._space = probes, scales, space
         self.n_units = n_units
         self.pooled = np.array([probe.fwhm > 0 for probe in probes])
+        floor = float(np.interp(np.log(space.size), np.log(_SIZES), _FLOORS))
         # A z from n units stays near sqrt(n), however strong the difference.
-        floor = min(FLOOR, 0.75 * np.sqrt(n_units))
+        floor = min(floor, 0.75 * np.sqrt(n_units))
         self._enhancer = Enhancer(space.pairs, space.size, floor)
         # A map with no cluster counts as having the least one, and so has a logarithm.
         self._least = floor**3 / 3

@@ -12,7 +12,7 @@ from .resampling import Resampling, ZMaps
 N_SHAPES = 3
 #: Widths in mm: of the search for a peak, and of the map of the shared response.
 _REACH, _SHARED_FWHM = 10.0, 5.0
-_MAX_EMPHASIS = 5.0
+_MAX_EMPHASIS = 10.0
 _POWER = 16
 
 

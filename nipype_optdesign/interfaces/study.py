@@ -12,6 +12,8 @@ from nipype.interfaces.base import (
     traits,
 )
 
+from ..options.common import RunOptions
+from ..options.lrmglm import SummaryOptions
 from ..options.matrix import FirstLevelOptions
 from ..options.second_level import SecondLevelOptions
 from .base import Interface, given, input_spec, labels, optional
@@ -20,36 +22,37 @@ _FirstLevelOptions: Any = input_spec(FirstLevelOptions)
 _SecondLevelOptions: Any = input_spec(SecondLevelOptions)
 
 
-class _RunEffectsInputSpec(_FirstLevelOptions):
+class _ReduceRunInputSpec(_FirstLevelOptions):
     bold_file = File(exists=True, mandatory=True)
     events_file = File(exists=True)
     mask_file = traits.Either(None, File(exists=True))
     confounds_file = traits.Either(None, File(exists=True))
+    summary = traits.Dict(hash_files=False, desc="The options of the LRMGLM's summary.")
 
 
-class _RunEffectsOutputSpec(TraitedSpec):
+class _ReduceRunOutputSpec(TraitedSpec):
+    summary_file = File(exists=True, desc="All that LRMGLM needs of the run.")
     effects_file = File(exists=True, desc="Each condition's first-level effect.")
 
 
-class RunEffects(Interface):
-    """Reduce a run to what the second-level test needs of it, for any contrast."""
+class ReduceRun(Interface):
+    """Read a run once, and reduce it to what both group tests need of it, for any contrast."""
 
-    input_spec = _RunEffectsInputSpec
-    output_spec = _RunEffectsOutputSpec
+    input_spec = _ReduceRunInputSpec
+    output_spec = _ReduceRunOutputSpec
 
     def _run_interface(self, runtime: Any) -> Any:
-        from ..api.study.effects import write_effects
+        from ..api.study.reduction import reduce_run
 
         inputs = self.inputs
-        path = write_effects(
-            Path(runtime.cwd, "effects.npz"),
-            inputs.bold_file,
-            optional(inputs.events_file),
-            optional(inputs.mask_file),
-            optional(inputs.confounds_file),
+        sources = inputs.bold_file, inputs.events_file, inputs.mask_file, inputs.confounds_file
+        summary, effects = reduce_run(
+            Path(runtime.cwd),
+            [optional(source) for source in sources],
+            SummaryOptions.create(**inputs.summary | given(inputs, RunOptions)),
             FirstLevelOptions.create(**given(inputs, FirstLevelOptions)),
         )
-        self._results["effects_file"] = str(path)
+        self._results.update(summary_file=str(summary), effects_file=str(effects))
         return runtime
 
 

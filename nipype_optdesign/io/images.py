@@ -20,7 +20,8 @@ from .text import StrPath, check_file, name_of
 
 MAX_VOLUME_VOXELS = 200_000_000
 
-_BATCH_BYTES = 8_000_000
+#: Small enough that volumes are still in the processor's cache when their voxels are picked.
+_BATCH_BYTES = 1_000_000
 _SECONDS = {"msec": 1e-3, "usec": 1e-6}
 _READ_ERRORS: tuple[Any, ...] = (
     OSError,

@@ -48,7 +48,7 @@ def add_group(
     subjects = [Subject(own, settings) for own in by_subject]
     tables = companions({"participants": [comparison.participants]})
 
-    summaries = [source for subject in subjects for source in subject.summaries()]
+    summaries = [source for subject in subjects for source in subject.reduced("summary_file")]
     key = digest([output for _, output in summaries], labels, comparison.to_dict(), tables)
     memory = group_memory_gb(runs[0].size, len(runs), max(len(run.effects) for run in runs))
     interface = LRMGLM(**labels, **comparison.to_dict())
@@ -56,9 +56,9 @@ def add_group(
     gather(workflow, f"summaries_{key}", summaries, model, "summary_files")
 
     contrasts = subjects[0].contrasts if question.second_level else {}
-    effects = [source for subject in subjects if contrasts for source in subject.effects()]
+    effects = [source for subject in subjects for source in subject.reduced("effects_file")]
     memory, tests = LIGHT_GB + 64e-9 * runs[0].size * len(runs), []
-    effects = [effects[index] for index in question.rows] if effects else []
+    effects = [effects[index] for index in question.rows]
     inputs = settings.second_level.to_dict()
     for name in ("subjects", "sessions")[: 1 + question.by_session]:
         inputs[name] = [labels[name][index] for index in question.rows]

@@ -8,6 +8,7 @@ import pkgutil
 import runpy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,7 @@ from ..api.lrmglm import summary_memory_gb
 from ..api.study.checks import CheckedRun, series_key, tables_key
 from ..errors import InputError, quoted
 from ..interfaces.first_level import FirstLevelGLM
-from ..interfaces.lrmglm import SummarizeRun
-from ..interfaces.study import RunEffects
+from ..interfaces.study import ReduceRun
 from ..options.app import AnalysisOptions
 from .preprocess import init_preprocess_wf
 from .wiring import Source
@@ -81,16 +81,15 @@ class RunNodes:
         memory = first_level_memory_gb(self.run.size, self.run.n_scans)
         return self._model(FirstLevelGLM, "first_level", settings, memory)
 
-    def effects(self) -> Node:
-        memory = first_level_memory_gb(self.run.size, self.run.n_scans)
-        node = self._model(RunEffects, "effects", self.options.fit_settings(), memory)
-        # The LRMGLM takes longer than the test that needs these, so its summaries go first.
-        node.deferred = True
-        return node
-
-    def summary(self) -> Node:
-        memory = summary_memory_gb(self.run.size, self.run.n_scans, len(self.run.effects))
-        return self._model(SummarizeRun, "summary", self.options.summary.to_dict(), memory)
+    @cached_property
+    def reduced(self) -> Node:
+        run, options = self.run, self.options
+        memory = max(
+            summary_memory_gb(run.size, run.n_scans, len(run.effects)),
+            first_level_memory_gb(run.size, run.n_scans),
+        )
+        settings = {**options.fit_settings(), "summary": options.summary.to_dict()}
+        return self._model(ReduceRun, "summary", settings, memory)
 
 
 def _own_workflow(spec: str, name: str) -> Workflow:

@@ -66,8 +66,7 @@ def init_participant_wf(
         subject = Subject(own, settings)
         combine, outputs = subject.add_results(notes)
         if settings.comparison:
-            subject.summaries()
-            subject.effects()
+            subject.reduced("summary_file")
         inside = subject.workflow
         add_publishing(inside, outputs, output_dir, inside.name, overwrite=overwrite)
         results["summary_files"].append(subject.outside((combine, "summary_file")))

@@ -40,13 +40,9 @@ class Subject:
         """One of its outputs, as the enclosing workflow names it."""
         return self.workflow, f"{source[0].name}.{source[1]}"
 
-    def summaries(self) -> list[Source]:
-        """Add each run's summary for the LRMGLM."""
-        return [self.outside((nodes.summary(), "summary_file")) for nodes in self.nodes]
-
-    def effects(self) -> list[Source]:
-        """Add each run's effects for the second-level test."""
-        return [self.outside((nodes.effects(), "effects_file")) for nodes in self.nodes]
+    def reduced(self, output: str) -> list[Source]:
+        """Add each run's reduction for the group; name its summary_file or its effects_file."""
+        return [self.outside((nodes.reduced, output)) for nodes in self.nodes]
 
     def add_results(self, notes: Sequence[str]) -> tuple[Node, Node]:
         """Add the first level. Returns the nodes that combine the runs, and name the files."""

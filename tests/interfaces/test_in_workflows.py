@@ -22,6 +22,7 @@ from nipype_optdesign.interfaces import (
     OptimalDesignMatrix,
     Preprocess,
     SecondLevelGLM,
+    StudyPower,
     SummarizeRun,
 )
 
@@ -157,8 +158,12 @@ def test_designs_their_scores_and_their_matrices(tmp_path, monkeypatch):
         timing = {"tr": JITTERED["tr"], "n_scans": 70}
         scores = Node(EvaluateDesign(random_designs=0, **timing), "scores")
         matrix = Node(OptimalDesignMatrix(report=False, **timing), "matrix")
+        sizes = {"effect": 0.5, "between_sd": 0.5, "noise": 1, "contrast": "A - B"}
+        power = Node(StudyPower(**sizes, **timing), "power")
         return [
             (design, join, [("events_files", "events")]),
+            (join, power, [("events", "events_files")]),
+            (power, None, [("summary_file", "power")]),
             (join, scores, [("events", "events_files")]),
             (join, matrix, [("events", "events_file")]),
             (design, None, [("events_files", "events")]),
@@ -170,7 +175,8 @@ def test_designs_their_scores_and_their_matrices(tmp_path, monkeypatch):
     assert len(list(tmp_path.glob("sunk/events/_duration_*/*_events.tsv"))) == 2
     assert len({path.read_text() for path in tmp_path.glob("sunk/matrix/run-0?_design.tsv")}) == 2
     assert one(tmp_path, "sunk/scores/*.json")
-    assert len(first) == 4 and run(tmp_path, connections()) == first
+    assert one(tmp_path, "sunk/power/*.json")
+    assert len(first) == 5 and run(tmp_path, connections()) == first
 
 
 @pytest.mark.parametrize("interface", [GenerateDesign, EvaluateDesign])

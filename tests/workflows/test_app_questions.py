@@ -82,7 +82,7 @@ def test_sessions_are_paired_and_a_new_contrast_reads_no_image(trial):
     group(bids, out, "A - B/2", group_model="session", group_test="session")
     t = volume(out, "group/*model-ttest_contrast-aMinusB2_term-session_stat-t*").ravel()
     weights, effects = {"A": 1, "B": -0.5}, {}
-    for path in out.glob(".work/*/sub-*/effects_*/effects.npz"):
+    for path in out.glob(".work/*/sub-*/summary_*/effects.npz"):
         stored = np.load(path)
         header = json.loads(stored["header"].tobytes())
         own = [weights.get(name, 0) for name in header["names"]]

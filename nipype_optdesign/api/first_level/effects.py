@@ -1,12 +1,10 @@
 """Each condition's effect in one run, and no more: what a group test needs of the first level."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from ...glm.fit import RunFit, fit_run
-from ...io.runs import inspect_run, load_run
 from ...matrix.run_model import RunModel
 from ...model.arrays import FloatArray
 from ...model.run import Run
@@ -39,9 +37,3 @@ def effects_of(run: Run, options: FirstLevelOptions) -> ConditionEffects:
         fit = fit_named(model, run, options)
         names = model.responses.effects
         return ConditionEffects(names, fit.effects(), fit.design_covariance, run.space, run.percent)
-
-
-def condition_effects(
-    bold: Any, events: Any, mask: Any, confounds: Any, options: FirstLevelOptions
-) -> ConditionEffects:
-    return effects_of(load_run(inspect_run(bold, events, mask, confounds, options)), options)

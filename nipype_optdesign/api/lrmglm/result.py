@@ -1,6 +1,8 @@
 """What :func:`compare_conditions` returns."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -61,9 +63,15 @@ class ComparisonResult(Result, StoredComparison):
         """Write the maps, tables, model and report; return the result with its ``files``."""
         from ...reports.group.comparison import write_report
 
-        with as_keywords(), staged(output_dir, overwrite, EARLIER_FILES) as stage:
-            written = write_result(stage, self)
+        with (
+            as_keywords(),
+            staged(output_dir, overwrite, EARLIER_FILES) as stage,
+            ThreadPoolExecutor(1) as beside,
+        ):
+            # Compressing the maps releases the GIL, so it passes while the report is drawn.
+            writing = beside.submit(copy_context().run, write_result, stage, self)
             write_report(stage / REPORT, self)
+            written = writing.result()
         folder = Path(output_dir).absolute()
         files = {key: folder / path.name for key, path in written.items()}
         return replace(self, files={**files, "report": folder / REPORT})

@@ -18,6 +18,7 @@ from ...io.runs import RunInfo, inspect_run, load_run
 from ...io.text import StrPath, as_list
 from ...lrmglm.fit.summary import summarize
 from ...matrix.effects import with_modulators
+from ...model.run import Run
 from ...model.space import check_one_frame
 from ...model.splines import SplineBasis
 from ...options.calls import public_call
@@ -105,9 +106,13 @@ def modulated(info: RunInfo) -> RunInfo:
 
 def summary_of(info: RunInfo, settings: SummaryOptions, notes: list[str]) -> SummaryResult:
     """Read a run's series, and summarize them."""
-    subject = entities(info.recording.name).get("sub")
     with threadpool_limits(1):
-        run = load_run(info)
+        return summary_of_run(load_run(info), settings, notes)
+
+
+def summary_of_run(run: Run, settings: SummaryOptions, notes: list[str]) -> SummaryResult:
+    subject = entities(run.name).get("sub")
+    with threadpool_limits(1):
         summary = summarize(replace(run, name=Path(run.name).name) if subject else run, settings)
     options, confounds = settings.to_dict(SummaryOptions), list(run.confounds.names)
     return SummaryResult(summary, subject, options, confounds, notes)

@@ -34,6 +34,7 @@ from ...sequences.assessment.orders import (
 from ...sequences.experiment.trials import one_each
 from ...sequences.rules.order import MAX_CONDITIONS
 from ...sequences.search.budget import Budget
+from .unused import note_unused_in_scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -157,6 +158,7 @@ def evaluate(
     if output_dir is not None:
         check_output(output_dir, overwrite, list(NAMES.values()))
     with collect_notes() as notes:
+        note_unused_in_scores(settings)
         given = _runs(events, settings)
         presented = [run.events for run in given]
         runs, parents = _modelled(given, settings.modulators)

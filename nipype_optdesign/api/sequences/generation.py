@@ -27,6 +27,7 @@ from ...sequences.experiment.planning import plan_experiment
 from ...sequences.search.budget import Budget
 from ...sequences.search.subjects import Outcome, find_designs
 from .files import NAMES, earlier_outputs, write_runs
+from .unused import note_unused_in_design
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -191,6 +192,7 @@ def generate(
         if output_dir is not None:
             _checked_names(output_dir, overwrite, settings, source)
         experiment = plan_experiment(settings)
+        note_unused_in_design(settings)
         analysis = Analysis(settings, experiment.trials.regressors, experiment.trials.kinds)
         budget = Budget(settings.nprocs, settings.time_limit, progress)
         outcomes = find_designs(experiment, settings, budget)

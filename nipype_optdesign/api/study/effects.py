@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...errors import InputError, collect_notes, quoted
 from ...io.results.archives import StoredArray, check_format, read_space, reading
@@ -18,23 +17,22 @@ from ...io.spaces import FileSpace
 from ...io.text import StrPath
 from ...model.arrays import FloatArray
 from ...model.contrasts import parse_contrast
+from ...model.run import Run
 from ...model.space import Space, check_one_frame
 from ...options.matrix import FirstLevelOptions
 from ...options.second_level import SecondLevelOptions
-from ..first_level.effects import condition_effects
+from ..first_level.effects import effects_of
 from ..second_level import SecondLevelResult, second_level_of
 
 FORMAT_VERSION = 1
 _KIND = "file of a run's effects"
 
 
-def write_effects(
-    path: Path, bold: StrPath, events: Any, mask: Any, confounds: Any, options: FirstLevelOptions
-) -> Path:
+def write_effects(path: Path, run: Run, options: FirstLevelOptions) -> Path:
     """Fit a run as the first level does, and store its conditions' effects."""
-    with collect_notes() as notes, threadpool_limits(1):
-        fit = condition_effects(bold, events, mask, confounds, options)
-    header = {"format": _KIND, "format_version": FORMAT_VERSION, "source": str(bold)}
+    with collect_notes() as notes:
+        fit = effects_of(run, options)
+    header: dict[str, Any] = {"format": _KIND, "format_version": FORMAT_VERSION, "source": run.name}
     header |= {"names": list(fit.names), "percent": fit.percent, "notes": notes}
     assert isinstance(fit.space, FileSpace)
     np.savez(

@@ -74,7 +74,7 @@ def sweep_locations(problem: SpatialProblem, start: np.ndarray, sweeps: int) -> 
     return weights
 
 
-@kernel
+@kernel(error_model="numpy")
 def _sweep(
     weights: np.ndarray,
     cross: np.ndarray,
@@ -119,7 +119,7 @@ def _sweep(
                 weights[j, a] = free[a] - inverse[a] * total
 
 
-@kernel
+@kernel(error_model="numpy", inline="always")
 def _pull(
     system: np.ndarray,
     gap: np.ndarray,

@@ -79,10 +79,12 @@ def _read_plugin(path: Path) -> tuple[str, dict[str, Any]]:
 def group_threads(plugin: tuple[str, dict[str, Any]], options: ExecutionOptions) -> int:
     """The threads of the LRMGLM's step: on a cluster, only those that were asked for.
 
-    Here it gets half of the cores, since the second level's fits run beside it.
+    Here it gets half of the cores and at least two, since other tasks' steps run beside it.
     """
     name, arguments = plugin
-    return max(arguments["n_procs"] // 2, 1) if name.endswith("MultiProc") else options.nprocs or 1
+    if not name.endswith("MultiProc"):
+        return options.nprocs or 1
+    return int(max(arguments["n_procs"] // 2, min(arguments["n_procs"], 2)))
 
 
 def waits(plugin: str) -> bool:

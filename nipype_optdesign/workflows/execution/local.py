@@ -134,8 +134,7 @@ class LocalPlugin(MultiProcPlugin):
     def _sort_jobs(self, jobids: Any, scheduler: str = "tsort") -> list[int]:
         ordered = super()._sort_jobs(jobids, scheduler)
         # Those that only pass files on go alone, as what follows them may be more urgent.
-        ordered = [job for job in ordered if self.procs[job].run_without_submitting] or ordered
-        return sorted(ordered, key=lambda job: getattr(self.procs[job], "deferred", False))
+        return [job for job in ordered if self.procs[job].run_without_submitting] or ordered
 
     def _send_procs_to_workers(self, updatehash: bool = False, graph: Any = None) -> None:
         before = self.proc_done.sum()

@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 from support.matrix_designs import ar_noise, as_image, event_related, response, values
 
 from nipype_optdesign import InputError, combine_runs, first_level, optimal_matrix
-from nipype_optdesign.api.first_level.effects import condition_effects
+from nipype_optdesign.api.first_level.effects import effects_of
 from nipype_optdesign.api.simulate.spaces import simulate_space_study
 from nipype_optdesign.glm.estimates import _within, combine
+from nipype_optdesign.io.runs import inspect_run, load_run
 from nipype_optdesign.options.matrix import FirstLevelOptions
 
 STORED = Path(__file__).parent / "stored" / "first_level_v1" / "summary.json"
@@ -126,7 +127,7 @@ def test_the_matrix_is_for_the_runs_own_noise_unless_that_is_given():
 
 
 def test_conditions_effects_give_any_contrast_as_the_first_level_does():
-    found = condition_effects(run(0), EVENTS, None, None, FirstLevelOptions())
+    found = effects_of(load_run(inspect_run(run(0), EVENTS)), FirstLevelOptions())
     full, row = first_level(run(0), EVENTS, further_contrast="A - B"), np.array([1, -1])
     assert list(full.maps) == ["A - B"]
     np.testing.assert_allclose(row @ found.effects, values(full.image("effect")), atol=1e-4)

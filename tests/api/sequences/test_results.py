@@ -79,3 +79,30 @@ def test_results_show_plot_and_save_themselves(tmp_path, monkeypatch):
     assert (
         "Annals of Applied Statistics" in design.save("design", overwrite=True).report.read_text()
     )
+
+
+@pytest.mark.parametrize(
+    "idle",
+    [
+        {"detection_weight": 0.8},
+        {"ratio_range": (-1, 1)},
+        {"peak_range": (5, 7)},
+        {"break_duration": 30},
+        {"counterbalance_weight": 0.2},
+    ],
+    ids=lambda idle: next(iter(idle)),
+)
+def test_an_option_that_changes_no_design_is_named(idle):
+    plain, other = (generate(**JITTERED | QUICK | more) for more in ({}, idle))
+    assert other.events[0].to_frame().equals(plain.events[0].to_frame())
+    (said,) = set(other.notes) - set(plain.notes)
+    assert said.startswith(f"{next(iter(idle))} has no effect")
+    assert not any("no effect" in text for text in plain.notes)
+
+
+def test_an_option_of_another_objective_is_named_by_evaluate():
+    def said(**options):
+        return [text for text in evaluate(blocks(16), **WHITE | options).notes if "effect" in text]
+
+    assert "lag_spacing has no effect" in said(lag_spacing=4)[0]
+    assert said(lag_spacing=4, objective="estimation") == []

@@ -1202,7 +1202,8 @@ def compare_conditions(
         Another way to say pooling="neighbours" or, if negated, pooling="none".
     units
         What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of two with
-        six runs or more. With runs, the result holds for these subjects only.
+        six runs or more. With runs, the result holds for these subjects only. So it does with three to
+        five subjects, unless subjects is asked for.
     penalty_rule
         How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
     rank
@@ -1818,7 +1819,8 @@ def run_study(
         Another way to say pooling="neighbours" or, if negated, pooling="none".
     units
         What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of two with
-        six runs or more. With runs, the result holds for these subjects only.
+        six runs or more. With runs, the result holds for these subjects only. So it does with three to
+        five subjects, unless subjects is asked for.
     penalty_rule
         How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
     rank

@@ -30,10 +30,13 @@ def _one_seed(seed):
     ]
     # A test for the scanned subjects only is right to find each one's own difference.
     silent = _summaries(2, seed=seed, activation=0)
+    made = studies.simulation(layout="box", variant="null", shape=(9, 9, 9), subjects=4, seed=seed)
+    box = [studies.summary_of(studies.simulated_run(made, subject)) for subject in range(4)]
     cases = {
         "24 subjects": own,
         "8 subjects": own[8:16],
         "4 subjects": own[:4],
+        "4 subjects of the paper's simulation": box,
         "3 subjects": own[4:7],
         "8 subjects, one of them outlying": [*own[16:23], odd],
         "4 subjects, one of them outlying": [*own[12:15], odd],
@@ -43,7 +46,9 @@ def _one_seed(seed):
         "2 subjects, no response": silent,
         "1 run, no response": silent[:1],
     }
-    return {name: studies.selection(summaries).any() for name, summaries in cases.items()}
+    found = {name: studies.selection(summaries).any() for name, summaries in cases.items()}
+    asked = studies.selection(own[:4], units="subjects").any()
+    return found | {"4 subjects, `--units subjects`": asked}
 
 
 def null(pool, quick):
@@ -60,10 +65,14 @@ def _one_pilot(seed):
     made = studies.simulation(variant="height", effect=3, shape=(30, 30, 10), subjects=6, seed=seed)
     summaries = [studies.summary_of(studies.simulated_run(made, index)) for index in range(6)]
     truth = made.truth[made.space.inside]
-    return [studies.selection(summaries[:count])[truth].mean() for count in range(1, 7)]
+    return [
+        [studies.selection(summaries[:count], units=units)[truth].mean() for count in range(1, 7)]
+        for units in ("auto", "subjects")
+    ]
 
 
 def few(pool, quick):
     found = np.mean(list(pool.map(_one_pilot, range(1 if quick else 10))), axis=0)
-    row = ["Share found", *(f"{share:.2f}" for share in found)]
-    yield "Few subjects, and one response twice the other", ["Subjects", *"123456"], [row]
+    names = ("Default", "`--units subjects`")
+    rows = [[name, *(f"{x:.2f}" for x in own)] for name, own in zip(names, found, strict=True)]
+    yield "Few subjects, and one response twice the other", ["Subjects", *"123456"], rows

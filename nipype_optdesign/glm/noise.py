@@ -18,6 +18,8 @@ _BATCH_VALUES = 250_000
 #: No frequency is weighted as if its noise were below this share of that at the responses'. In
 #: data that were filtered, the response is gone from wherever the noise is.
 _WHITE_FLOOR = 0.05
+#: Below this, noise falls towards the slowest cosines only if a filter took the response too.
+_SLOW_HZ = 0.02
 #: Groups differ by this much in log power, which costs about 2% in variance.
 _GROUP_STEP, _MOST_STEPS = 0.5, 3
 #: The share of the prior's pull that is taken to recur in a location's other runs. Real runs
@@ -144,24 +146,26 @@ def _weighted_back(weights: FloatArray, white: FloatArray) -> FloatArray:
     return fft.idct(white * weights[:, None], axis=0, norm="ortho")
 
 
-def _floored(spectrum: FloatArray, signal: FloatArray) -> FloatArray:
+def _floored(spectrum: FloatArray, signal: FloatArray, n_slow: int) -> FloatArray:
     """The spectrum to weight by, in units of the noise at the responses' frequencies."""
+    spectrum = np.r_[np.maximum.accumulate(spectrum[n_slow::-1])[::-1], spectrum[n_slow + 1 :]]
     return spectrum / (signal @ spectrum) + _WHITE_FLOOR
 
 
 def _spectral_groups(
-    spectra: Spectra, locations: IntArray, signal: FloatArray
+    spectra: Spectra, locations: IntArray, signal: FloatArray, tr: float
 ) -> tuple[list[NoiseGroup], FloatArray]:
     """The groups, and the spectrum that a typical location is weighted by."""
+    n_slow = min(int(2 * len(signal) * tr * _SLOW_HZ), len(signal) - 1)
     log_levels = np.log(np.maximum(spectra.levels, 1e-30))
-    usual = _floored(spectra.spectrum(log_levels.mean(axis=1, dtype=float)), signal)
+    usual = _floored(spectra.spectrum(log_levels.mean(axis=1, dtype=float)), signal, n_slow)
     shares = np.add.reduceat(signal / usual, spectra.starts)
     labels, groups = _labels(log_levels, shares / shares.sum()), []
     own, shared, pull = spectra.own_error, spectra.shared_error, spectra.pull_error
     for label in np.unique(labels):
         members = np.flatnonzero(labels == label)
         mean = log_levels.take(members[:: len(members) // 2048 + 1], 1).mean(axis=1, dtype=float)
-        weights = _floored(spectra.spectrum(mean), signal) ** -0.5
+        weights = _floored(spectra.spectrum(mean), signal, n_slow) ** -0.5
         groups.append(
             NoiseGroup(
                 locations[members],
@@ -198,7 +202,7 @@ def spectral_groups(
     groups: list[NoiseGroup] = []
     for part in filter(np.any, parts):
         spectra = estimate_spectra(data if part.all() else data[:, part], design, keep, signal)
-        own, spectrum = _spectral_groups(spectra, np.flatnonzero(part), signal)
+        own, spectrum = _spectral_groups(spectra, np.flatnonzero(part), signal, tr)
         groups, usual = groups + own, usual + part.mean() * spectrum
     order = max(min(int(np.ceil(_MEMORY / tr)), _MOST_LAGS, len(data) // 4), 1)
     return groups, tuple(ar_coefficients(usual, order).tolist())

@@ -121,7 +121,8 @@ class ComparisonOptions(GroupModelOptions):
     units: Literal["auto", "subjects", "runs"] = option(
         "auto",
         "What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of "
-        "two with six runs or more. With runs, the result holds for these subjects only.",
+        "two with six runs or more. With runs, the result holds for these subjects only. So it "
+        "does with three to five subjects, unless subjects is asked for.",
     )
     penalty_rule: Literal["permutation", "paper"] = option(
         "permutation",

@@ -308,7 +308,8 @@ def init_participant_wf(
         Another way to say pooling="neighbours" or, if negated, pooling="none".
     units
         What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of two with
-        six runs or more. With runs, the result holds for these subjects only.
+        six runs or more. With runs, the result holds for these subjects only. So it does with three to
+        five subjects, unless subjects is asked for.
     penalty_rule
         How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
     rank
@@ -553,7 +554,8 @@ def init_group_wf(
         Another way to say pooling="neighbours" or, if negated, pooling="none".
     units
         What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of two with
-        six runs or more. With runs, the result holds for these subjects only.
+        six runs or more. With runs, the result holds for these subjects only. So it does with three to
+        five subjects, unless subjects is asked for.
     penalty_rule
         How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
     rank

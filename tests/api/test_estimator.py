@@ -120,11 +120,11 @@ def test_one_subjects_runs_are_the_units(study, model):
 
 
 @pytest.mark.parametrize("pooling", ["multiscale", "neighbours", "none"])
-@pytest.mark.parametrize(("count", "method"), [(1, "noise"), (2, "noise"), (5, "rotations")])
+@pytest.mark.parametrize(("count", "method"), [(1, "noise"), (2, "noise"), (5, "noise")])
 def test_few_units_get_a_valid_test_that_says_whom_it_holds_for(study, count, method, pooling):
     model = fit(study[0][:count], study[1][:count], options={"pooling": pooling})
     result = model.comparison_
-    assert model.errors_controlled_ and (result.method, result.population) == (method, count > 2)
+    assert model.errors_controlled_ and (result.method, result.population) == (method, False)
     assert result.scope in result.finding() and (model.core_ <= model.selected_).all()
     assert model.selected_[DIFFERING].sum() >= 4 and not model.selected_[7:].any()
     assert not model.core_[~DIFFERING].any()

@@ -88,7 +88,8 @@ def run_test(
 
     scores = joined_scores([(part[0], unit_scores(*part[1:])) for part in parts])
     shapes = [(where, own) for where, *_, own in parts]
-    plan = one_sample(study, scores, shapes, alpha=options.alpha, **draws)
+    asked = options.units == "subjects"
+    plan = one_sample(study, scores, shapes, alpha=options.alpha, population=asked, **draws)
     if options.pooling == "multiscale" or plan.method != "swaps":
         test, pooling = pooled(plan.scores, plan.resampling)
     else:

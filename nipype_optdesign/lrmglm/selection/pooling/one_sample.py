@@ -1,7 +1,7 @@
 """A valid test that the mean difference is zero, however few the units are."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from .scales import N_SHAPES
 #: Two subjects have one degree of freedom, with which next to nothing can be shown.
 _MIN_ROTATED = 3
 _MIN_NOISE_MAPS = 3
+_REWEIGHTINGS = 8
 
 
 @dataclass(frozen=True)
@@ -41,25 +42,58 @@ def one_sample(
     alpha: float,
     n_permutations: int,
     seed: int,
+    population: bool = False,
 ) -> OneSample:
-    """Choose the test. ``shapes`` serve all locations, or each comes after a mask of its own."""
+    """Choose the test. ``shapes`` serve all locations, or each comes after a mask of its own.
+
+    ``population`` insists on a claim about it, which three to five subjects can seldom support.
+    """
     count, subjects = len(study.units), study.unit_kind == "subjects"
     sampled = "The result holds for the population that the subjects were drawn from"
     these = "The result holds for the scanned subjects only, not for a population"
     if smallest_p(count, n_permutations) <= alpha:
         flips = sign_flips(scores, n_permutations, seed)
         return OneSample(scores, flips, "swaps", f"{sampled if subjects else these}.", subjects)
-    if subjects and count >= _MIN_ROTATED:
+    several = subjects and count >= _MIN_ROTATED
+    if several and population:
         turned = rotations(np.ones(count), n_permutations, seed)
         scope = f"{sampled}, if their differences are about normal: {count} are too few to swap."
         return OneSample(scores, turned, "rotations", scope, True)
     if isinstance(shapes, np.ndarray):
         shapes = [(np.ones(study.size, dtype=bool), shapes)]
     stacked = _beside_noise(study, scores, shapes)
+    if several:
+        stacked = replace(stacked, leak=stacked.leak * np.hypot(1, _variation(scores, stacked)))
     size = stacked.values.shape[2]
     turned = rotations(np.eye(size)[0], n_permutations, seed)
     scope = f"{these}: the difference is held against the noise within runs."
     return OneSample(stacked, turned, "noise", scope, False)
+
+
+def _variation(scores: UnitScores, stacked: UnitScores) -> float:
+    """Return the SD that differences between subjects give the summed score, in units of its leak.
+
+    Both grow with the shared response. A few subjects can't show that SD at each location, but
+    the whole map shows its ratio to the response. Allowing for it only lowers errors.
+    """
+    count, shared = scores.values.shape[2], scores.leak**2 / scores.noise
+    if not shared.any():
+        return 0.0
+    values = scores.values[:, : stacked.values.shape[1]] / np.sqrt(scores.noise)[:, None, None]
+    spread, squares = count * values.var(axis=2, ddof=1).T, values.sum(axis=2).T ** 2
+    noise = np.mean(stacked.values[:, :, 1:] ** 2 / scores.noise[:, None, None], axis=(0, 2))
+    noise = np.maximum(stacked.values.shape[2] * noise[:, None], 1e-12)
+    slopes = np.zeros((len(spread), 1))
+    for step in range(_REWEIGHTINGS):
+        weights = shared / (noise + slopes * shared) ** 2
+        # A true difference varies more, so it is played down once the slopes have settled. That
+        # adds no bias, since normal subjects' spread is independent of their sum.
+        if step > 2:
+            evidence = np.sum(squares / (noise + slopes.max() * shared), axis=0)
+            weights *= np.exp(-np.minimum(evidence / 4, 20))
+        slopes = np.sum(weights * (spread - noise), axis=1) / (weights @ shared)
+        slopes = np.maximum(slopes, 0)[:, None]
+    return float(np.sqrt(slopes.max()))
 
 
 def _beside_noise(

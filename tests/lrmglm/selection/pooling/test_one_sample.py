@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support.lrmglm_studies import DIFFERING, channel_run, channel_study, summaries
+from support.lrmglm_studies import DIFFERING, channel_run, channel_study, response, summaries
 
 from nipype_optdesign import InputError
 from nipype_optdesign.lrmglm.fit.study import assemble_study, average_runs
@@ -14,9 +14,9 @@ from nipype_optdesign.options.lrmglm import ComparisonOptions
 OPTIONS = ComparisonOptions(compare=("A", "B"), n_permutations=100)
 
 
-def outcome(runs):
+def outcome(runs, options=OPTIONS):
     study = assemble_study(runs, None, OPTIONS.compare)
-    return run_test(study, [average_runs(study)], None, OPTIONS, 1)
+    return run_test(study, [average_runs(study)], None, options, 1)
 
 
 def without_noise_maps(run):
@@ -41,6 +41,31 @@ def test_two_subjects_show_a_clear_difference_for_themselves_only(stored):
     found = outcome([stored(run) for run in runs])
     assert (found.method, found.population) == ("noise", False)
     np.testing.assert_array_equal(found.test.p_values <= 0.05, DIFFERING)
+
+
+def pilot(seed, own, common):
+    """Four subjects, whose B differs from A by ``common``, and by amounts of their own."""
+    rng, runs = np.random.default_rng(seed), []
+    for _ in range(4):
+        data, events = channel_run(rng, height=1, noise=0.15)
+        second = response(events, 2.0 * np.arange(len(data)), "B")[:, None]
+        change = common * DIFFERING + own * rng.standard_normal(len(DIFFERING))
+        runs.append((data + second * change, events))
+    return summaries(*zip(*runs, strict=True))
+
+
+def test_a_pilot_does_not_take_its_subjects_own_differences_for_a_finding():
+    false = sum(outcome(pilot(seed, 0.3, 0)).test.p_values.min() <= 0.05 for seed in range(40))
+    assert false <= stats.binom.ppf(0.995, 40, 0.05)
+
+
+def test_a_pilot_finds_a_clear_difference_and_claims_the_population_only_if_asked():
+    runs = pilot(0, 0.05, 0.6)
+    found = outcome(runs)
+    assert (found.method, found.population) == ("noise", False)
+    np.testing.assert_array_equal(found.test.p_values <= 0.05, DIFFERING)
+    found = outcome(runs, replace(OPTIONS, units="subjects"))
+    assert (found.method, found.population) == ("rotations", True)
 
 
 def test_a_run_with_no_scans_to_spare_is_refused():

@@ -48,7 +48,7 @@ def pilot(seed, own, common):
     rng, runs = np.random.default_rng(seed), []
     for _ in range(4):
         data, events = channel_run(rng, height=1, noise=0.15)
-        second = response(events, 2.0 * np.arange(len(data)), "B")[:, None]
+        second = response(events, 2.0 * np.arange(len(data)), "B")
         change = common * DIFFERING + own * rng.standard_normal(len(DIFFERING))
         runs.append((data + second * change, events))
     return summaries(*zip(*runs, strict=True))

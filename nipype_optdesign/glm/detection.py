@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..model.arrays import FloatArray
-from ..model.subspaces import unit_columns
+from ..model.subspaces import svd, unit_columns
 from .precision import LEAST_P, Precision, z_of_t
 
 _DRAWS = 4096
@@ -34,7 +34,7 @@ class ByCandidate:
 
     def __add__(self, other: Self) -> Self:
         loadings = np.hstack([self.loadings, other.loadings])
-        _, values, right = np.linalg.svd(unit_columns(loadings.T).T, full_matrices=False)
+        _, values, right = svd(unit_columns(loadings.T).T)
         axes = right[values > 1e-4]
         maps = axes.astype(np.float32) @ np.vstack([self.maps, other.maps])
         return type(self)(loadings @ axes.T, maps)
@@ -116,7 +116,7 @@ def search_price(loadings: FloatArray, dof: float, levels: Any) -> FloatArray:
     rng, rows = np.random.default_rng(0), np.arange(_DRAWS)
     given = rows * len(paths) // _DRAWS
     # Drawn by candidate, so that the result does not depend on how the loadings are rotated.
-    left, _, right = np.linalg.svd(paths, full_matrices=False)
+    left, _, right = svd(paths)
     noise = rng.standard_normal((_DRAWS, len(paths))) @ left @ right
     noise -= paths[given] * np.sum(noise * paths[given], axis=1, keepdims=True)
     others = noise @ paths.T / np.sqrt(rng.chisquare(dof + 1, (_DRAWS, 1)))

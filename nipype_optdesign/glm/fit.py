@@ -15,7 +15,7 @@ from ..model import whiten
 from ..model.arrays import BoolArray, FloatArray
 from ..model.noise.spectrum import centred
 from ..model.run import Run
-from ..model.subspaces import remove, unit_columns
+from ..model.subspaces import remove, svd, unit_columns
 from ..options.matrix import FirstLevelOptions
 from .detection import ByCandidate, Detection
 from .estimates import Estimate
@@ -27,7 +27,7 @@ def _estimators(columns: FloatArray, nuisance: FloatArray) -> FloatArray:
     """The rows that estimate each of the whitened ``columns``, beside the whitened nuisance."""
     rest = remove(np.linalg.qr(unit_columns(nuisance))[0], columns)
     scale = np.linalg.norm(columns, axis=0) + 1e-300
-    left, values, right = np.linalg.svd(rest / scale, full_matrices=False)
+    left, values, right = svd(rest / scale)
     # What the run cannot tell apart gets a huge variance, and so no weight.
     return (right.T / np.maximum(values, 1e-7)) @ left.T / scale[:, None]
 
@@ -176,7 +176,7 @@ class RunFit:
             [part[0] * g.typical for part, g in zip(found, self.groups, strict=True)]
         )
         totals = np.maximum(typical.sum(axis=1, keepdims=True), 1e-300)
-        left, values, _ = np.linalg.svd(typical / totals, full_matrices=False)
+        left, values, _ = svd(typical / totals)
         axes = left[:, values >= 1e-3 * values[0]]
         maps = np.empty((axes.shape[1], scores.shape[1]))
         for group, (weights, _, _) in zip(self.groups, found, strict=True):

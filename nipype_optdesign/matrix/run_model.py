@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError, listing, note, quoted
 from ..model.arrays import BoolArray, FloatArray
 from ..model.nuisance import Confounds, run_nuisance
-from ..model.subspaces import independent_columns, orthonormal, remove
+from ..model.subspaces import independent_columns, orthonormal, remove, svd
 from ..options.matrix import ResponseOptions
 from .effects import Hypothesis, hypotheses
 from .layouts.free import columns_to_fit
@@ -58,7 +58,7 @@ class RunModel:
         stacked: Any = np.linalg.qr((signals / sizes[:, None]).reshape(-1, used.sum()), mode="r")
         room = (n_scans - len(self.nuisance)) // 2 // n_effects
         count = max(min(columns_to_fit(stacked, _BASIS_MISFIT), self.most_functions, room), 1)
-        axes = np.linalg.svd(stacked, full_matrices=False)[2][:count].T
+        axes = svd(stacked)[2][:count].T
         # A candidate that misses the run has no say.
         seen = np.linalg.norm(stacked, axis=0) > 1e-3 * np.linalg.norm(stacked, axis=0).max()
         return CandidateBasis(

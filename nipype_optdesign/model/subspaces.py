@@ -1,6 +1,7 @@
 """Spans, projections and ranks of a matrix's columns."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,11 +38,19 @@ def unit_columns(matrix: FloatArray) -> FloatArray:
     return matrix / np.where(norms > 0, norms, 1.0)
 
 
+def svd(matrix: FloatArray, full_matrices: bool = False) -> tuple[Any, Any, Any]:
+    """LAPACK's quick method now and then fails on a matrix of low rank; its plain one does not."""
+    try:
+        return np.linalg.svd(matrix, full_matrices=full_matrices)
+    except np.linalg.LinAlgError:
+        return linalg.svd(matrix, full_matrices=full_matrices, lapack_driver="gesvd")
+
+
 def span(matrix: FloatArray, tolerance: float = 1e-10) -> FloatArray:
     """Return an orthonormal basis of the columns, strongest direction first."""
     if matrix.size == 0:
         return np.zeros((len(matrix), 0))
-    left, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    left, values, _ = svd(matrix)
     return left[:, values > tolerance * values[0]]
 
 
@@ -51,14 +60,17 @@ def orthonormal(columns: ArrayLike) -> FloatArray:
     # Seeded searches for a sequence depend on how exactly this is rounded.
     norms = np.linalg.norm(columns, axis=0)
     columns = columns[:, norms > 0] / norms[norms > 0]
-    return linalg.orth(columns, rcond=1e-10) if columns.size else columns
+    try:
+        return linalg.orth(columns, rcond=1e-10) if columns.size else columns
+    except np.linalg.LinAlgError:
+        return span(columns)
 
 
 def complement(matrix: FloatArray, tolerance: float = 1e-10) -> FloatArray:
     """Return an orthonormal basis of all that is orthogonal to the columns."""
     if matrix.size == 0:
         return np.eye(len(matrix))
-    left, values, _ = np.linalg.svd(matrix)
+    left, values, _ = svd(matrix, full_matrices=True)
     return left[:, int(np.sum(values > tolerance * values[0])) :]
 
 

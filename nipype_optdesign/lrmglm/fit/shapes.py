@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import note
 from ...model import spm_hrf
 from ...model.splines import SplineBasis
-from ...model.subspaces import remove
+from ...model.subspaces import remove, svd
 
 #: Height, latency, width, and two more for whatever those three miss.
 N_TEST_SHAPES = 5
@@ -28,7 +28,7 @@ def plausible_shapes(basis: SplineBasis) -> np.ndarray:
         share * part / max(np.linalg.norm(root @ part), 1e-12)
         for share, part in ((1.0, family), (0.25, bumps))
     ]
-    directions, sizes, _ = np.linalg.svd(root @ np.hstack(parts), full_matrices=False)
+    directions, sizes, _ = svd(root @ np.hstack(parts))
     return np.linalg.solve(root, directions * np.maximum(sizes, 1e-6 * sizes[0]))
 
 
@@ -65,7 +65,7 @@ def learn_shapes(basis: SplineBasis, gram: np.ndarray, scatter: np.ndarray) -> n
     later, wider = (near[:, 1::2] - near[:, ::2]).T
     root = np.linalg.cholesky(basis.gram).T
     first, _ = np.linalg.qr(root @ np.column_stack([main, later, wider]))
-    others = np.linalg.svd(remove(first, root @ plausible))[0]
+    others = svd(remove(first, root @ plausible))[0]
     return np.linalg.solve(root, np.hstack([first, others[:, : N_TEST_SHAPES - 3]]))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model import colour
 from ...model.arrays import FloatArray
-from ...model.subspaces import unit_columns
+from ...model.subspaces import svd, unit_columns
 from ..candidates import Candidates, check_size
 from ..optimiser.problem import Problem
 from ..optimiser.solver import solve_as_asked
@@ -46,7 +46,7 @@ def _candidates(run: WhitenedRun, drift: FloatArray) -> Candidates:
 
 def columns_to_fit(signals: FloatArray, tolerance: float = MISFIT_TOLERANCE) -> int:
     """The fewest columns that can hold every signal, but for ``tolerance`` of its energy."""
-    _, values, right = np.linalg.svd(signals, full_matrices=False)
+    _, values, right = svd(signals)
     missed = np.cumsum(((values[:, None] * right) ** 2)[::-1], axis=0)[::-1]
     return int(np.sum(missed.max(axis=1) > tolerance * missed[0].mean()))
 

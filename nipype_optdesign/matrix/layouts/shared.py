@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import InputError, note
 from ...model.arrays import FloatArray
-from ...model.subspaces import complement, independent_columns, remove, span, unit_columns
+from ...model.subspaces import complement, independent_columns, remove, span, svd, unit_columns
 from ..candidates import Candidates
 from ..optimiser.problem import Problem
 from ..optimiser.solver import lower_bound, solve_as_asked
@@ -51,9 +51,7 @@ class _BasisSearch:
         # With all conditions laid end to end, the basis is a problem of one effect.
         stacked = self.sources.reshape(-1, n_sources) / np.sqrt(n_effects)
         used = n_sources if run.options.fix_canonical else n_sources - 1
-        _, values, right = np.linalg.svd(
-            np.linalg.qr(stacked[:, :used], mode="r"), full_matrices=False
-        )
+        _, values, right = svd(np.linalg.qr(stacked[:, :used], mode="r"))
         strong = values > 1e-5 * values[0]
         self.to_mixing = np.pad(right[strong].T / values[strong], ((0, n_sources - used), (0, 0)))
         self.coordinates = (stacked @ self.to_mixing).T @ stacked
@@ -75,7 +73,7 @@ class _BasisSearch:
         axes = np.linalg.qr(design)[0]
         size = axes.shape[1]
         columns = (self.sources @ self.to_mixing @ axes).reshape(len(self.sources), -1)
-        left, values, right = np.linalg.svd(columns, full_matrices=False)
+        left, values, right = svd(columns)
         loadings = left.T @ candidates.signals
         energy = np.sum(candidates.signals**2, axis=0)
         misfit = np.maximum(energy - np.sum(loadings**2, axis=0), 0)
@@ -101,7 +99,7 @@ class _BasisSearch:
         # Turn the basis so that its first function alone carries the effect.
         shapes = complement(contrast[:, None])
         spread = shapes.T @ axes.T @ self.pooled.signals
-        shapes = shapes @ np.linalg.svd(spread @ spread.T)[0] * np.linalg.norm(reference)
+        shapes = shapes @ svd(spread @ spread.T)[0] * np.linalg.norm(reference)
         mixing = self.to_mixing @ axes @ np.column_stack([reference, shapes])
         if run.options.fix_canonical:
             mixing[:, 0] = self.reference

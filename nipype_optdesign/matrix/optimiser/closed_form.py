@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from ...errors import InputError
 from ...model.arrays import FloatArray
-from ...model.subspaces import complement, independent_columns, remove, span, unit_columns
+from ...model.subspaces import complement, independent_columns, remove, span, svd, unit_columns
 from ..candidates import MAX_VALUES
 from .problem import Problem
 
@@ -27,7 +27,7 @@ def _coordinates(problem: Problem) -> FloatArray:
         energy, left = np.linalg.eigh(rest @ rest.T)
         strong = energy > 1e-14 * np.sum(signals**2)
     else:
-        left, values, _ = np.linalg.svd(rest, full_matrices=False)
+        left, values, _ = svd(rest)
         strong = values > 1e-10 * np.linalg.norm(signals)
     axes = np.hstack([fixed, left[:, strong]])
     missing = problem.n_columns - axes.shape[1]
@@ -106,7 +106,7 @@ class ClosedForm:
         if problem.has_fixed_contrasts:
             own = independent_columns(problem.base_contrasts)
         outside = (self.optimum / (np.linalg.norm(self.optimum, axis=0) + 1e-300))[self.n_fixed :]
-        left, values, _ = np.linalg.svd(outside, full_matrices=False)
+        left, values, _ = svd(outside)
         needed = left[:, values > 1e-8]
         if len(own) == needed.shape[1] == n_contrasts <= n_free:
             estimators, history = self._search_estimators(max_iterations)
@@ -196,9 +196,7 @@ class ClosedForm:
         wanted, estimators = problem.column_freedom.T @ contrasts[:, own], estimators[:, own]
         if wanted.any():
             # Turn the columns towards their contrasts first, or the correction could zero one.
-            left, _, right = np.linalg.svd(
-                columns.T @ estimators @ wanted.T + 1e-9 * np.eye(len(wanted))
-            )
+            left, _, right = svd(columns.T @ estimators @ wanted.T + 1e-9 * np.eye(len(wanted)))
             columns = columns @ left @ right
         columns = columns + np.linalg.pinv(estimators).T @ (wanted.T - estimators.T @ columns)
         design = problem.column_values @ np.linalg.pinv(problem.column_map)

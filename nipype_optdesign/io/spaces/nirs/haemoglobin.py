@@ -7,6 +7,7 @@ from scipy import signal
 
 from ....errors import note
 from ....model.arrays import BoolArray, FloatArray
+from ....model.subspaces import svd
 
 #: MNE's default partial pathlength factor.
 PATHLENGTH_FACTOR = 6.0
@@ -93,7 +94,7 @@ def scalp_regressors(short: FloatArray, keep: BoolArray) -> FloatArray:
     """The leading principal components of the short channels, each first scaled to one SD."""
     centred = short - short[keep].mean(axis=0)
     scaled = centred / centred[keep].std(axis=0)
-    _, levels, axes = np.linalg.svd(scaled[keep], full_matrices=False)
+    _, levels, axes = svd(scaled[keep])
     count = min(
         _MAX_SCALP_COLUMNS, max(int(keep.sum()) // 15, 1), np.sum(levels > 1e-6 * levels[0])
     )

@@ -38,7 +38,7 @@ def unit_columns(matrix: FloatArray) -> FloatArray:
     return matrix / np.where(norms > 0, norms, 1.0)
 
 
-def svd(matrix: FloatArray, full_matrices: bool = False) -> tuple[Any, Any, Any]:
+def svd(matrix: Any, full_matrices: bool = False) -> tuple[Any, Any, Any]:
     """LAPACK's quick method now and then fails on a matrix of low rank; its plain one does not."""
     try:
         return np.linalg.svd(matrix, full_matrices=full_matrices)

@@ -83,10 +83,11 @@ class RunFit:
         return found
 
     def _precision(self, weight: float, errors: list[tuple[float, float]]) -> Precision:
-        parts = np.empty((2, self.data.shape[1]))
+        sampling, pull, pulled = np.empty((3, self.data.shape[1]))
         for group, error in zip(self.groups, errors, strict=True):
-            parts[:, group.members] = np.array(error)[:, None]
-        return Precision(np.full(parts.shape[1], weight), *parts)
+            sampling[group.members], pull[group.members] = error
+            pulled[group.members] = group.pulled
+        return Precision.of_run(weight, sampling, pull, pulled)
 
     @cached_property
     def design_covariance(self) -> FloatArray:

@@ -22,9 +22,6 @@ _WHITE_FLOOR = 0.05
 _SLOW_HZ = 0.02
 #: Groups differ by this much in log power, which costs about 2% in variance.
 _GROUP_STEP, _MOST_STEPS = 0.5, 3
-#: The share of the prior's pull that is taken to recur in a location's other runs. Real runs
-#: showed next to none; simulations in which all of it recurs keep their error rate at this one.
-_RECURRING = 0.25
 #: The AR process that stands for a spectrum reaches this far back, in seconds and at most in lags.
 _MEMORY, _MOST_LAGS = 10.0, 50
 
@@ -43,11 +40,13 @@ class NoiseGroup:
     #: Bands by members, and those of a typical member.
     levels: NDArray[Any]
     typical: FloatArray
-    #: The covariance of log levels' errors: the two parts of `Precision`, and the part that the
-    #: group's weights have too.
+    #: The covariance of log levels' errors: all of it, the part that the prior causes, and the
+    #: part that the group's weights have too.
     sampling: FloatArray
-    recurring: FloatArray
+    pull: FloatArray
     in_weights: FloatArray
+    #: The members' `Spectra.pulled`.
+    pulled: FloatArray
 
     def covariance(self, estimators: FloatArray) -> FloatArray:
         """That of whitened estimators (rows) in a typical member's noise, scaled to size 1."""
@@ -57,19 +56,19 @@ class NoiseGroup:
     def variances(self, estimators: FloatArray) -> tuple[FloatArray, float, float]:
         """Weights on the levels that give each estimator's variance, and that variance's error.
 
-        The error is the variance of its logarithm, in its sampling and recurring parts.
+        The error is the variance of its logarithm, and the part of that from the prior.
         """
         weights = np.add.reduceat(estimators**2 * self.power, self.starts, axis=1)
         shares = weights * self.typical
         shares = shares[shares.any(axis=1)]
         shares /= shares.sum(axis=1, keepdims=True)
-        sampling, recurring, together = (
+        sampling, pull, together = (
             float(np.sum(shares @ part * shares)) / len(shares)
-            for part in (self.sampling, self.recurring, self.in_weights)
+            for part in (self.sampling, self.pull, self.in_weights)
         )
         # Weights lean towards the bands whose noise came out low by chance.
         leaning = shares.mean(axis=0) @ np.diag(self.in_weights) - together
-        return weights * np.exp(min(leaning, 1)), sampling, recurring
+        return weights * np.exp(min(leaning, 1)), sampling, pull
 
 
 def batches(locations: IntArray, n_scans: int) -> list[IntArray]:
@@ -120,8 +119,9 @@ def autoregressive_groups(
                 levels=np.concatenate(squares)[None] / dof,
                 typical=np.ones(1),
                 sampling=np.array([[2 / dof]]),
-                recurring=np.zeros((1, 1)),
+                pull=np.zeros((1, 1)),
                 in_weights=np.zeros((1, 1)),
+                pulled=np.zeros(len(members)),
             )
         )
     return groups
@@ -175,9 +175,10 @@ def _spectral_groups(
                 starts=spectra.starts,
                 levels=spectra.levels.take(members, axis=1),
                 typical=np.exp(mean),
-                sampling=own + shared + (1 - _RECURRING) * pull,
-                recurring=_RECURRING * pull,
+                sampling=own + shared + pull,
+                pull=pull,
                 in_weights=own / min(len(members), spectra.n_independent) + shared,
+                pulled=spectra.pulled[members],
             )
         )
     return groups, usual

@@ -52,7 +52,7 @@ OUTPUTS = (
 
 def _arrays(estimate: Estimate) -> dict[str, NDArray[Any]]:
     def stacked(precision: Precision) -> NDArray[Any]:
-        return np.array([precision.weight, precision.sampling, precision.recurring], np.float32)
+        return np.vstack(list(vars(precision).values()), dtype=np.float32)
 
     arrays = {
         "values": np.vstack([estimate.effect, estimate.variance]).astype(np.float32),
@@ -159,8 +159,8 @@ def _read_estimate_1(folder: Path, entry: dict[str, Any], space: FileSpace) -> E
     dof, design_variance = float(entry["dof"]), float(entry["design_variance"])
     if not (dof > 0 and design_variance > 0):
         raise ValueError("contrasts")
-    parts = (np.full(space.size, value) for value in (1 / design_variance, 2 / dof, 0.0))
-    return _estimate(entry, values, Precision(*parts))
+    precision = Precision.of_run(1 / design_variance, 2 / dof, 0.0, np.zeros(space.size))
+    return _estimate(entry, values, precision)
 
 
 def _read_estimate(path: Path, index: int, entry: dict[str, Any], size: int) -> Estimate:
@@ -170,6 +170,10 @@ def _read_estimate(path: Path, index: int, entry: dict[str, Any], size: int) -> 
     def by_candidate(name: str, count: int) -> ByCandidate:
         maps = read(f"{name}_maps", -1, size, dtype=np.float32)
         return ByCandidate(read(f"{name}_loadings", count, len(maps)), maps)
+
+    def precision(name: str) -> Precision:
+        rows = read(name, 6, size)
+        return Precision(rows[0], rows[1], rows[2:4], rows[4:])
 
     values, detection = read("values", -1, size), None
     if hashlib.sha256(values.astype(np.float32).tobytes()).hexdigest() != entry["checksum"]:
@@ -181,9 +185,9 @@ def _read_estimate(path: Path, index: int, entry: dict[str, Any], size: int) -> 
             delays,
             by_candidate("scores", len(delays)),
             by_candidate("variances", len(delays)),
-            Precision(*read("detection_precision", 3, size)),
+            precision("detection_precision"),
         )
-    return _estimate(entry, values, Precision(*read("precision", 3, size)), detection=detection)
+    return _estimate(entry, values, precision("precision"), detection=detection)
 
 
 def _read_design(entry: dict[str, Any]) -> DesignSummary:

@@ -68,6 +68,9 @@ class Spectra:
     own_error: FloatArray
     shared_error: FloatArray
     pull_error: FloatArray
+    #: How far the prior held each location back at the responses' frequencies. Its covariance
+    #: between two runs estimates the share of ``pull_error`` that they have in common.
+    pulled: FloatArray
     #: How many independent locations these are worth, or the sample of them.
     n_independent: float
 
@@ -248,12 +251,20 @@ def estimate_spectra(
     bands, error, follows = prior.bands, prior.error, prior.follows
     levels = np.empty((len(starts), n_locations), dtype=np.float32)
     shared_levels = np.exp(prior.shared).astype(np.float32)[:, None]
+    pull, shared = follows @ error, follows @ prior.shared_error @ follows.T
+    shares, pulled = np.add.reduceat(signal, starts), np.empty(n_locations)
+    # An estimate shows only the part of a departure that the prior let through.
+    shown = shares - shares @ follows
+    gauge = shares @ follows / np.sqrt(np.maximum(shown @ pull @ shown, 1e-12))
     step = max(_BATCH_VALUES // n_scans, 1)
     for first in range(0, n_locations, step):
         powers, scale, at_responses = bands.powers(transformed(data[:, first : first + step]))
-        filled = np.exp(bands.departures(powers, prior.shared, error)) * scale * shared_levels
+        departures = bands.departures(powers, prior.shared, error)
+        pulled[first : first + step] = gauge @ departures
+        filled = np.exp(departures) * scale * shared_levels
         levels[:, first : first + step] = np.maximum(
             filled - bands.fill * at_responses, filled / 20
         )
-    pull, shared = follows @ error, follows @ prior.shared_error @ follows.T
-    return Spectra(bands.typical * unit**2, starts, levels, error - pull, shared, pull, prior.count)
+    errors = error - pull, shared, pull
+    pulled -= pulled.mean()
+    return Spectra(bands.typical * unit**2, starts, levels, *errors, pulled, prior.count)

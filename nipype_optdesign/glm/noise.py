@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..model.arrays import BoolArray, FloatArray, IntArray
+from ..model.noise.scans import ScanWeights, scan_weights
 from ..model.noise.spectrum import Spectra, ar_coefficients, cosines, estimate_spectra
 from ..model.subspaces import remove, unit_columns
 from .autocorrelation import noise_groups, residual_autocorrelation
@@ -138,12 +139,12 @@ def _labels(log_levels: NDArray[Any], shares: FloatArray) -> IntArray:
     return steps[0] * (2 * _MOST_STEPS + 1) + steps[-1]
 
 
-def _weighted(weights: FloatArray, series: FloatArray) -> FloatArray:
-    return cosines(series) * weights[:, None]
+def _weighted(by_scan: FloatArray, weights: FloatArray, series: FloatArray) -> FloatArray:
+    return cosines(series * by_scan[:, None]) * weights[:, None]
 
 
-def _weighted_back(weights: FloatArray, white: FloatArray) -> FloatArray:
-    return fft.idct(white * weights[:, None], axis=0, norm="ortho")
+def _weighted_back(by_scan: FloatArray, weights: FloatArray, white: FloatArray) -> FloatArray:
+    return fft.idct(white * weights[:, None], axis=0, norm="ortho") * by_scan[:, None]
 
 
 def _floored(spectrum: FloatArray, signal: FloatArray, n_slow: int) -> FloatArray:
@@ -153,7 +154,7 @@ def _floored(spectrum: FloatArray, signal: FloatArray, n_slow: int) -> FloatArra
 
 
 def _spectral_groups(
-    spectra: Spectra, locations: IntArray, signal: FloatArray, tr: float
+    spectra: Spectra, scans: ScanWeights, locations: IntArray, signal: FloatArray, tr: float
 ) -> tuple[list[NoiseGroup], FloatArray]:
     """The groups, and the spectrum that a typical location is weighted by."""
     n_slow = min(int(2 * len(signal) * tr * _SLOW_HZ), len(signal) - 1)
@@ -169,9 +170,9 @@ def _spectral_groups(
         groups.append(
             NoiseGroup(
                 locations[members],
-                partial(_weighted, weights),
-                partial(_weighted_back, weights),
-                power=spectra.typical * weights**2,
+                partial(_weighted, scans.factors, weights),
+                partial(_weighted_back, scans.factors, weights),
+                power=scans.allowance * spectra.typical * weights**2,
                 starts=spectra.starts,
                 levels=spectra.levels.take(members, axis=1),
                 typical=np.exp(mean),
@@ -202,8 +203,10 @@ def spectral_groups(
     design, usual = np.hstack([responses, nuisance]), np.zeros(len(data))
     groups: list[NoiseGroup] = []
     for part in filter(np.any, parts):
-        spectra = estimate_spectra(data if part.all() else data[:, part], design, keep, signal)
-        own, spectrum = _spectral_groups(spectra, np.flatnonzero(part), signal, tr)
+        series = data if part.all() else data[:, part]
+        scans = scan_weights(series, design, keep)
+        spectra = estimate_spectra(series, design, keep, signal, scans.factors)
+        own, spectrum = _spectral_groups(spectra, scans, np.flatnonzero(part), signal, tr)
         groups, usual = groups + own, usual + part.mean() * spectrum
     order = max(min(int(np.ceil(_MEMORY / tr)), _MOST_LAGS, len(data) // 4), 1)
     return groups, tuple(ar_coefficients(usual, order).tolist())

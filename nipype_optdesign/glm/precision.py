@@ -33,7 +33,7 @@ class Precision:
     def of_run(cls, weight: Any, sampling: Any, pull: Any, pulled: FloatArray) -> Self:
         """``pull`` is the part of ``sampling`` that the prior causes."""
         ones = np.ones(len(pulled))
-        pulls = np.sqrt(np.maximum(pull, 0)) * [ones, pulled]
+        pulls = np.sqrt(np.maximum(pull, 0)) * np.array([ones, pulled])
         return cls(weight * ones, sampling * ones, pulls, np.zeros_like(pulls))
 
     @property

@@ -17,6 +17,8 @@ WORKS = {
     "Statistical Society B, 57, 289-300.",
     ("Chen", 2017): "Chen, C. (2017). fMRI design under autoregressive model with one type of "
     "stimulus. MSc thesis, Arizona State University.",
+    ("Diedrichsen", 2005): "Diedrichsen, J., and Shadmehr, R. (2005). Detecting and adjusting for "
+    "artifacts in fMRI time series data. NeuroImage, 27, 624-634.",
     ("Fishburn", 2019): "Fishburn, F. A., Ludlum, R. S., Vaidya, C. J., and Medvedev, A. V. "
     "(2019). Temporal Derivative Distribution Repair (TDDR): a motion correction method for "
     "fNIRS. NeuroImage, 184, 171-179.",

@@ -81,3 +81,25 @@ def test_a_strong_late_response_that_both_conditions_share_is_no_difference():
     result = fit([series], events, 2.0, contrast=["A - B", "A"])
     assert values(result.image("detection", "A")).mean() > 6
     check(result, ["z", "detection"])
+
+
+def test_noisy_scans_count_less_and_z_stays_true():
+    """Few locations make the weights uncertain, so there are many small runs."""
+    rng, z, effects = np.random.default_rng(5), [], []
+    for seed in range(40):
+        sizes = np.exp(0.4 * rng.standard_normal((130, 1)))
+        series, events = sizes * rng.standard_normal((130, 50)), event_related(130, seed=seed)
+        ours, plain = (fit([series], events, 2.0, noise_model=m) for m in ("auto", "ols"))
+        z.append(values(ours.image("z")))
+        effects.append([values(result.image("effect")) for result in (ours, plain)])
+    assert 0.035 < np.mean(np.abs(z) > 1.96) < 0.065
+    weighted, unweighted = np.var(effects, axis=(0, 2))
+    assert weighted < 0.75 * unweighted
+
+
+@pytest.mark.parametrize(("kind", "low", "high"), [("slow", 0.6, 1), ("white", 0, 0.2)])
+def test_runs_gain_fewer_degrees_of_freedom_where_the_priors_error_recurs(kind, low, high):
+    rng = np.random.default_rng(6)
+    runs = [noise(kind, rng, 130, 3000, 2.5, np.random.default_rng(0)) for _ in range(3)]
+    result = fit(runs, [blocks(130, 2.5)] * 3, 2.5)
+    assert low <= result.fitted.estimates[0].precision.recurring <= high

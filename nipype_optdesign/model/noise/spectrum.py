@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft, linalg, special
 
 from ..arrays import BoolArray, FloatArray, IntArray
@@ -231,23 +231,30 @@ class _Prior:
 
 
 def estimate_spectra(
-    data: NDArray[Any], design: FloatArray, keep: BoolArray, signal: FloatArray
+    data: NDArray[Any],
+    design: FloatArray,
+    keep: BoolArray,
+    signal: FloatArray,
+    by_scan: ArrayLike = 1.0,
 ) -> Spectra:
     """Estimate the noise in ``data``, scans by locations.
 
     ``design`` holds all that is not noise, with a constant, and a column for each scan that
-    ``keep`` censors. ``signal`` is each cosine's share of the responses' power.
+    ``keep`` censors. ``signal`` is each cosine's share of the responses' power. The spectra are
+    those of the scans once multiplied by ``by_scan``.
     """
     (n_scans, n_locations), starts = data.shape, _band_starts(len(data))
     every = -(-n_locations // _SAMPLE)
     unit = float(np.abs(centred(data[:, ::every], keep)).mean(dtype=float)) or 1.0
+    factors = np.reshape(by_scan, (-1, 1))
 
     def transformed(series: NDArray[Any]) -> NDArray[np.float32]:
         changes = centred(series, keep)
-        changes *= 1 / unit
+        changes *= (factors / unit).astype(changes.dtype)
         return cosines(changes.astype(np.float32, copy=False))
 
-    prior = _Prior(transformed(data[:, ::every]), cosines(orthonormal(design)), starts, signal)
+    axes = cosines(orthonormal(design * factors))
+    prior = _Prior(transformed(data[:, ::every]), axes, starts, signal)
     bands, error, follows = prior.bands, prior.error, prior.follows
     levels = np.empty((len(starts), n_locations), dtype=np.float32)
     shared_levels = np.exp(prior.shared).astype(np.float32)[:, None]

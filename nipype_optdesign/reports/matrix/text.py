@@ -130,7 +130,8 @@ def fit_methods(options: FirstLevelOptions, run: Run) -> str:
             f" The noise's spectrum was estimated in each {one} by restricted maximum likelihood "
             f"(Patterson and Thompson, 1971), with a smoothness prior shared between "
             f"{run.space.noun}, and its uncertainty set the effective degrees of freedom "
-            "(Satterthwaite, 1946)."
+            f"(Satterthwaite, 1946). Where enough {run.space.noun} showed some time points to be "
+            "noisier than others, those were given less weight (Diedrichsen and Shadmehr, 2005)."
         )
     if options.noise_model != "ols":
         text += f" The noise was modelled as AR({options.noise_model[2:]}) in each {one}"

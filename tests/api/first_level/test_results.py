@@ -184,7 +184,7 @@ def test_a_matrix_is_held_drawn_and_saved_later(tmp_path):
     ("name", "options", "least"),
     [
         ("localizer", {"contrast": "audio - video"}, 1250),
-        ("haxby", {"contrast": "face - house", "delay_range": (-7, 1)}, 50),
+        ("haxby", {"contrast": "face - house", "delay_range": (-7, 1)}, 60),
     ],
 )
 def test_detection_in_real_data(shared_data, name, options, least):

@@ -102,4 +102,4 @@ def test_runs_gain_fewer_degrees_of_freedom_where_the_priors_error_recurs(kind, 
     rng = np.random.default_rng(6)
     runs = [noise(kind, rng, 130, 3000, 2.5, np.random.default_rng(0)) for _ in range(3)]
     result = fit(runs, [blocks(130, 2.5)] * 3, 2.5)
-    assert low <= result.fitted.estimates[0].precision.recurring <= high
+    assert low <= result._subject.fitted.estimates[0].precision.recurring <= high

@@ -7,6 +7,7 @@ The simulated studies are kept in DIR, if it is given. `prepare` only writes the
 
 import argparse
 import json
+import os
 import shutil
 import statistics
 import subprocess
@@ -83,15 +84,26 @@ def speed(data):
     }
 
 
-def rival(data):
+def nilearn_seconds(bids):
     from group.nilearn_rival import two_levels
 
-    bids = study(data, "10 x 150,000")
     files = (sorted(bids.glob(f"sub-*/func/*_{end}")) for end in ("bold.nii.gz", "events.tsv"))
     (mask,) = bids.glob("derivatives/truth/*brain_mask.nii.gz")
     parts = two_levels(*files, mask, 2.0)
     total = parts["first_level_s"] + parts["fixed_s"] + SWAPS * parts["per_swap_s"]
     return {"seconds": round(total), **{name: round(value, 3) for name, value in parts.items()}}
+
+
+def rival(data):
+    """The two take turns, since a machine's speed drifts."""
+    bids, rounds = study(data, "10 x 150,000"), []
+    for _ in range(3):
+        ours = [app(bids, data / "out")[0]]
+        theirs = nilearn_seconds(bids)
+        ours.append(app(bids, data / "out")[0])
+        ratio = round(theirs["seconds"] / statistics.mean(ours), 1)
+        rounds.append({"App, before and after": ours, "nilearn": theirs, "times faster": ratio})
+    return {"times faster": statistics.median(own["times faster"] for own in rounds), "of": rounds}
 
 
 def memory(data):
@@ -113,16 +125,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--data", type=Path)
-    arguments, found = parser.parse_args(), {}
+    arguments = parser.parse_args()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles what it installs
     with tempfile.TemporaryDirectory() as scratch:
         data = (arguments.data or Path(scratch)).absolute()
         if "prepare" not in arguments.parts:
             app(study(data, "tiny"), data / "out")  # Numba compiles once for an installation
         for name in arguments.parts:
-            found[name] = {**parts, "prepare": prepare}[name](data)
-            print(name, json.dumps(found[name]), flush=True)
-    if {"speed", "rival"} <= found.keys():
-        print(f"{found['rival']['seconds'] / found['speed']['seconds']:.0f} times faster")
+            print(name, json.dumps({**parts, "prepare": prepare}[name](data)), flush=True)
 
 
 if __name__ == "__main__":

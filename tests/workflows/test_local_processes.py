@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -89,3 +90,28 @@ def test_a_system_without_fcntl_has_no_locks(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "fcntl", None)
     with claim(tmp_path / "work", ["01"]):
         assert (tmp_path / "work").is_dir()
+
+
+HEAP = """
+import multiprocessing, resource
+import numpy as np
+from nipype_optdesign.workflows.execution.memory import Heap
+
+def megabytes():
+    return int(open("/proc/self/statm").read().split()[1]) * resource.getpagesize() // 2**20
+
+heap, (ours, theirs), start = Heap(), multiprocessing.Pipe(), megabytes()
+np.ones(200 * 2**20, np.uint8)
+theirs.send("more work")
+for _ in range(2):
+    heap.release_if_idle(ours)
+    print(megabytes() - start)
+    ours.poll() and ours.recv()
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc has the setting")
+def test_a_worker_keeps_freed_memory_only_while_it_has_work():
+    done = subprocess.run([sys.executable, "-c", HEAP], capture_output=True, check=True)
+    busy, idle = map(int, done.stdout.split())
+    assert busy > 150 and idle < 50

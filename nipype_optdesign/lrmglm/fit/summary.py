@@ -23,6 +23,7 @@ MAX_COLUMNS = 4000
 _MIN_RESIDUAL_SCANS = 4
 _MEMORY, _MAX_USUAL_ORDER = 5.0, 25
 _CHUNK = 400
+_PACKED_VALUES = 200_000
 N_NOISE_MAPS = 16
 #: Of height, latency and width in the made-up responses that give those.
 _SHARES = np.array([0.6, 0.3, 0.1])
@@ -126,8 +127,13 @@ def packed(projections: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     largest = np.maximum(projections.max(axis=0), -projections.min(axis=0))
     steps = np.ldexp(np.float32(1), np.maximum(np.frexp(largest)[1] - 15, -120))
-    counts = np.rint(projections / steps)
-    return np.clip(counts, -32767, 32767, out=counts).astype(np.int16), steps
+    counts = np.empty(projections.shape, dtype=np.int16)
+    # A few rows at a time need no copy of the whole.
+    rows = max(_PACKED_VALUES // len(steps), 1)
+    for first in range(0, len(counts), rows):
+        some = np.rint(projections[first : first + rows] / steps)
+        counts[first : first + rows] = np.clip(some, -32767, 32767, out=some)
+    return counts, steps
 
 
 def _usual_order(frame_times: np.ndarray, free: int) -> int:

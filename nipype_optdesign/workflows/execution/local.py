@@ -21,6 +21,7 @@ from typing import Any
 from nipype.pipeline.plugins.multiproc import MultiProcPlugin
 
 from ...errors import InputNote
+from .memory import Heap
 from .quiet import log_to, one_thread
 
 _KILLED = "OSError: Its process was killed, perhaps for lack of memory. Lower --nprocs.\n"
@@ -46,6 +47,7 @@ def _work(pipe: Any, log: Path) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if _HAS_SIGNAL_MASK:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    heap = Heap()
     with suppress(EOFError, ConnectionError), log_to(log), one_thread():
         while True:
             try:
@@ -54,6 +56,7 @@ def _work(pipe: Any, log: Path) -> None:
                 pipe.send([format_exc()])
             else:
                 pipe.send(None)
+            heap.release_if_idle(pipe)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ..._compile import kernel
 
@@ -55,12 +55,19 @@ def sweep_locations(problem: SpatialProblem, start: np.ndarray, sweeps: int) -> 
     # In the eigenvectors of the small side, a location's quadratic is diagonal.
     curvature, axes = np.linalg.eigh(problem.gram)
     rotated = np.ascontiguousarray(start @ axes)
+    curvature = np.maximum(curvature, 1e-14 * curvature[-1])
+    difference = np.ascontiguousarray(axes[:rank] - axes[rank : 2 * rank])
+    # Most locations are held equal, and that subspace has such eigenvectors of its own.
+    tied = linalg.null_space(difference)
+    tied_curvature, turn = np.linalg.eigh(tied.T * curvature @ tied)
     equal = np.zeros(len(start), dtype=np.bool_)
     _sweep(
         rotated,
         np.ascontiguousarray(problem.cross @ axes),
-        np.maximum(curvature, 1e-14 * curvature[-1]),
-        np.ascontiguousarray(axes[:rank] - axes[rank : 2 * rank]),
+        curvature,
+        difference,
+        np.maximum(tied_curvature, curvature[0]),
+        np.ascontiguousarray((tied @ turn).T),
         problem.precision,
         problem.neighbours.indptr.astype(np.int64),
         problem.neighbours.indices.astype(np.int64),
@@ -80,6 +87,8 @@ def _sweep(
     cross: np.ndarray,
     curvature: np.ndarray,
     difference: np.ndarray,
+    tied_curvature: np.ndarray,
+    tied_axes: np.ndarray,
     precision: np.ndarray,
     first: np.ndarray,
     neighbours: np.ndarray,
@@ -95,13 +104,26 @@ def _sweep(
     gap, pull, work = np.empty(rank), np.empty(rank), np.empty(rank)
     for _ in range(sweeps):
         for j in range(len(weights)):
+            stiffness = smoothness * (first[j + 1] - first[j])
             for a in range(width):
                 total = 0.0
                 for edge in range(first[j], first[j + 1]):
                     total += weights[neighbours[edge], a]
-                degree = first[j + 1] - first[j]
-                inverse[a] = 1 / (precision[j] * curvature[a] + smoothness * degree)
-                free[a] = inverse[a] * (precision[j] * cross[j, a] + smoothness * total)
+                free[a] = precision[j] * cross[j, a] + smoothness * total
+                weights[j, a] = 0.0
+            if radius[j] == np.inf:
+                equal[j] = True
+                for p in range(len(tied_axes)):
+                    total = 0.0
+                    for a in range(width):
+                        total += tied_axes[p, a] * free[a]
+                    total /= precision[j] * tied_curvature[p] + stiffness
+                    for a in range(width):
+                        weights[j, a] += total * tied_axes[p, a]
+                continue
+            for a in range(width):
+                inverse[a] = 1 / (precision[j] * curvature[a] + stiffness)
+                free[a] *= inverse[a]
             for p in range(rank):
                 gap[p] = pull[p] = 0.0
                 for a in range(width):

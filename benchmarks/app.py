@@ -97,7 +97,7 @@ def nilearn_seconds(bids):
 def rival(data):
     """The two take turns, since a machine's speed drifts."""
     bids, rounds = study(data, "10 x 150,000"), []
-    for _ in range(3):
+    for _ in range(5):
         ours = [app(bids, data / "out")[0]]
         theirs = nilearn_seconds(bids)
         ours.append(app(bids, data / "out")[0])

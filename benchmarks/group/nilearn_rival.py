@@ -9,7 +9,7 @@ from pandas import DataFrame, read_table
 
 
 def two_levels(
-    bold_files, events_files, mask, tr, contrast="A - B", fwhm=6, swaps=(2, 18), n_jobs=2
+    bold_files, events_files, mask, tr, contrast="A - B", fwhm=6, swaps=(2, 34), n_jobs=2
 ):
     """Return the wall seconds of the first levels, of the second's set-up, and of each swap.
 

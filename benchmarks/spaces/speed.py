@@ -1,8 +1,11 @@
 """The App on 91,282 grayordinates and on as many voxels, and our smoothing beside Workbench's."""
 
+import os
 import shutil
 import subprocess
+import sys
 import time
+from pathlib import Path
 
 import nibabel as nib
 import numpy as np
@@ -83,13 +86,17 @@ def write_studies(folder, subjects):
 def speed(folder, subjects, forms):
     if not (folder / "left.surf.gii").exists():
         write_studies(folder, subjects)
-    for form in forms:
-        meshes = ["--surface", *(folder / f"{side}.surf.gii" for side in CORTEX.values())]
-        command = ["optdesign-bids", folder / form, folder / "out", "group", "--compare", "A", "B"]
+    meshes = ["--surface", *(folder / f"{side}.surf.gii" for side in CORTEX.values())]
+    app, times = Path(sys.executable).with_name("optdesign-bids"), {form: [] for form in forms}
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles what it installs
+    for form in forms * 5:  # in turns, since a machine's speed drifts
+        command = [app, folder / form, folder / "out", "group", "--compare", "A", "B"]
         shutil.rmtree(folder / "out", ignore_errors=True)
         start = time.perf_counter()
         subprocess.run([*command, *meshes * (form == "cifti")], check=True, capture_output=True)
-        print(f"| {form} | {time.perf_counter() - start:.1f} s |", flush=True)
+        times[form].append(time.perf_counter() - start)
+    for form, own in times.items():
+        print(f"| {form} | {np.median(own):.1f} s | {min(own):.1f} to {max(own):.1f} |")
 
 
 def workbench(folder, program):

@@ -7,7 +7,8 @@ and 0.7 s to write. So files are taken apart here, and nibabel is left the binar
 import os
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -71,24 +72,32 @@ def open_cifti(source: Any, name: str) -> CiftiFile:
     name = str(path or source.get_filename() or name)
     with reading_image(name, "CIFTI file"):
         xml, values = _split(path) if path else (source.header.to_xml(), source.dataobj)
-        root = ElementTree.fromstring(xml.rstrip(b"\0"))
-        axes = {m.attrib["AppliesToMatrixDimension"]: m for m in root.iter("MatrixIndicesMap")}
-        if "1" not in axes or axes["1"].find("BrainModel") is None or root.get("Version") == "1.0":
+        if (layout := _layout(xml)) is None:
             raise InputError(
                 f"{name} is not a dense CIFTI-2 file. Give a .dtseries.nii, with any --atlas."
             )
-        maps, columns = axes["0"], axes["1"]
-        shape, affine = _grid(columns.find("Volume"))
-        listed = sorted(columns.iter("BrainModel"), key=lambda m: int(m.attrib["IndexOffset"]))
-        models = tuple(_model(element, shape) for element in listed)
-        if len(values.shape) != 2 or values.shape[1] != sum(len(m.indices) for m in models):
+        if len(values.shape) != 2 or values.shape[1] != sum(len(m.indices) for m in layout.models):
             raise ValueError("its brain models do not match its data")
-        step = None
-        if maps.get("SeriesUnit", "").upper() == "SECOND":
-            step = float(maps.attrib["SeriesStep"]) * 10.0 ** int(maps.get("SeriesExponent", 0))
-        table = maps.findall("NamedMap[1]/LabelTable/Label")
-        labels = {int(label.attrib["Key"]): (label.text or "").strip() for label in table}
-    return CiftiFile(name, values, models, shape, affine, step, labels)
+    return replace(layout, name=name, values=values, labels=dict(layout.labels))
+
+
+@lru_cache(maxsize=4)
+def _layout(xml: bytes) -> CiftiFile | None:
+    """All but the name and values, which a study's runs have alike. None if it is not dense."""
+    root = ElementTree.fromstring(xml.rstrip(b"\0"))
+    axes = {m.attrib["AppliesToMatrixDimension"]: m for m in root.iter("MatrixIndicesMap")}
+    if "1" not in axes or axes["1"].find("BrainModel") is None or root.get("Version") == "1.0":
+        return None
+    maps, columns = axes["0"], axes["1"]
+    shape, affine = _grid(columns.find("Volume"))
+    listed = sorted(columns.iter("BrainModel"), key=lambda m: int(m.attrib["IndexOffset"]))
+    models = tuple(_model(element, shape) for element in listed)
+    step = None
+    if maps.get("SeriesUnit", "").upper() == "SECOND":
+        step = float(maps.attrib["SeriesStep"]) * 10.0 ** int(maps.get("SeriesExponent", 0))
+    table = maps.findall("NamedMap[1]/LabelTable/Label")
+    labels = {int(label.attrib["Key"]): (label.text or "").strip() for label in table}
+    return CiftiFile("", None, models, shape, affine, step, labels)
 
 
 def _split(path: Path) -> tuple[bytes, ArrayProxy]:

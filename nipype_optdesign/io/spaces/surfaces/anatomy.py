@@ -69,19 +69,7 @@ class Anatomy:
     @cached_property
     def pairs(self) -> IntArray:
         """Columns that share an edge of a mesh, or a face within one structure."""
-        found = [np.empty((0, 2), dtype=np.int32)]
-        for model, columns in self:
-            own = np.arange(columns.start, columns.stop, dtype=np.int32)
-            if mesh := self.meshes.get(model.name):
-                column = np.full(len(mesh), -1, dtype=np.int32)
-                column[model.indices] = own
-                ends = column[mesh.edges]
-                found.append(ends[(ends >= 0).all(axis=1)])
-            elif not model.n_vertices:
-                box, where = _boxed(model.indices)
-                order = np.argsort(np.ravel_multi_index(where, box.shape))
-                found.append(own[order][neighbour_pairs(box)])
-        return np.concatenate(found)
+        return _pairs(tuple((model, self.meshes.get(model.name), own.start) for model, own in self))
 
     def per_column(self, of: Callable[[BrainModel, Mesh | None], Any], *shape: int) -> NDArray[Any]:
         """Join what ``of`` gives for each structure; a single value stands for all its columns."""
@@ -113,6 +101,23 @@ class Anatomy:
             elif len(used) and not model.n_vertices:
                 found.append((own, partial(_smooth_voxels, used, fwhm, sizes)))
         return found
+
+
+@lru_cache(maxsize=2)  # a study's runs have the same structures
+def _pairs(structures: tuple[tuple[BrainModel, Mesh | None, int], ...]) -> IntArray:
+    found = [np.empty((0, 2), dtype=np.int32)]
+    for model, mesh, start in structures:
+        own = np.arange(start, start + len(model.indices), dtype=np.int32)
+        if mesh:
+            column = np.full(len(mesh), -1, dtype=np.int32)
+            column[model.indices] = own
+            ends = column[mesh.edges]
+            found.append(ends[(ends >= 0).all(axis=1)])
+        elif not model.n_vertices:
+            box, where = _boxed(model.indices)
+            order = np.argsort(np.ravel_multi_index(where, box.shape))
+            found.append(own[order][neighbour_pairs(box)])
+    return np.concatenate(found)
 
 
 def _boxed(voxels: IntArray) -> tuple[BoolArray, tuple[IntArray, ...]]:

@@ -28,6 +28,8 @@ class Surface(FileSpace):
 
     @cached_property
     def pairs(self) -> IntArray:
+        if self.inside.all():
+            return self.anatomy.pairs
         pairs = self.spread(np.arange(self.size, dtype=np.int32), -1)[self.anatomy.pairs]
         return pairs[(pairs[:, 0] >= 0) & (pairs[:, 1] >= 0)]
 

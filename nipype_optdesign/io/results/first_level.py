@@ -52,7 +52,8 @@ OUTPUTS = (
 
 def _arrays(estimate: Estimate) -> dict[str, NDArray[Any]]:
     def stacked(precision: Precision) -> NDArray[Any]:
-        return np.vstack(list(vars(precision).values()), dtype=np.float32)
+        rows = precision.weight, precision.sampling, precision.pulls, precision.products
+        return np.vstack(rows, dtype=np.float32)
 
     arrays = {
         "values": np.vstack([estimate.effect, estimate.variance]).astype(np.float32),

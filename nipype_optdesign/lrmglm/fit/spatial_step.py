@@ -110,9 +110,10 @@ def _sweep(
                 for edge in range(first[j], first[j + 1]):
                     total += weights[neighbours[edge], a]
                 free[a] = precision[j] * cross[j, a] + smoothness * total
-                weights[j, a] = 0.0
             if radius[j] == np.inf:
                 equal[j] = True
+                for a in range(width):
+                    weights[j, a] = 0.0
                 for p in range(len(tied_axes)):
                     total = 0.0
                     for a in range(width):

@@ -10,6 +10,7 @@ from ...errors import InputError, listing, note
 from ...model import Events, regressors, whiten, whitening_matrix
 from ...model.noise.autocorrelation import unbiased_ar
 from ...model.noise.autoregressive import estimate_ar, residual_mixing
+from ...model.noise.spectrum import centred
 from ...model.nuisance import run_nuisance
 from ...model.run import Run
 from ...model.space import Space
@@ -82,7 +83,7 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
     # Noise is what a few plausible shapes leave, as all the splines might leave nothing.
     shapes = plausible_shapes(basis)[:, : int(np.clip(free // (3 * len(conditions)), 1, 8))]
     smooth = (design @ shapes).reshape(n_scans, -1)
-    sample = _centred(data[:, :: max(1, size // 1000)], keep).astype(float)
+    sample = centred(data[:, :: max(1, size // 1000)], keep).astype(np.float32).astype(float)
     fitted = orthonormal(np.hstack([slow, smooth]))
     ar = unbiased_ar(estimate_ar(remove(fitted, sample), order), residual_mixing(fitted, order))
 
@@ -162,13 +163,6 @@ def _design(
     return tuple(names[seen]), design[:, seen]
 
 
-def _centred(data: np.ndarray, keep: np.ndarray) -> np.ndarray:
-    """Single precision is enough once the baseline, and whatever was censored, are gone."""
-    centred = (data - data[keep.argmax()]).astype(np.float32, copy=False)
-    centred[~keep] = 0
-    return centred
-
-
 def _made_up_responses(real: np.ndarray, modelled: np.ndarray) -> np.ndarray:
     """Return orthonormal series off ``modelled``, like ``real``: (scans, conditions, shapes).
 
@@ -206,7 +200,7 @@ def _project(
     due = np.split(order, np.searchsorted(last[order], np.arange(1, -(-size // _CHUNK))))
     for start, ready in zip(range(0, size, _CHUNK), due, strict=True):
         chunk = slice(start, start + _CHUNK)
-        clean = whitener @ _centred(data[:, chunk], keep)
+        clean = whitener @ centred(data[:, chunk], keep).astype(np.float32, copy=False)
         clean -= slow @ (slow.T @ clean)
         np.multiply(*packed(frame.T @ clean), out=projections[:, chunk])
         total[chunk] = np.einsum("tj,tj->j", clean, clean)

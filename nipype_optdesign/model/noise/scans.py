@@ -37,6 +37,7 @@ def _independent_locations(residuals: FloatArray, axes: FloatArray) -> float:
     """By chance, two scans' patterns have a squared correlation of one over this number.
 
     Autocorrelation lowers the count. That is as well: leverage is then a rough guide only.
+    The spectrum's own count cannot serve, since it is made from the weighted scans.
     """
     patterns = unit_columns(residuals.T)
     beyond_the_fit = patterns.T @ patterns + axes @ axes.T

@@ -9,6 +9,18 @@ from .base import Options, option
 
 
 @dataclass(frozen=True, kw_only=True)
+class HrfModelOptions(Options):
+    """How the HRF is modelled, at the first level and in the group test."""
+
+    hrf_model: Literal["shared", "separate"] | None = option(
+        None,
+        "shared: a location's conditions share one HRF, which is learned from the data. separate: "
+        "each condition has its own. Default: shared, but separate at the first level with "
+        "nilearn's noise models.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class EventsOptions(Options):
     """How an events file is read."""
 

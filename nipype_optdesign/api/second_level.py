@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
 from ..errors import InputError, collect_notes, listing, note, quoted, suggestion
+from ..glm.threshold import threshold_z
 from ..io.atomic import check_output, staged
 from ..io.bids.sidecars import entities
 from ..io.results.second_level import (
@@ -159,13 +159,12 @@ def second_level_of(
     _check_count(count)
     test = parametric_test(values, design)
     alpha, sides = options.second_level_alpha, 1 if test.effect is None else 2
-    level = _level(test.p_values, alpha, options.correction)
-    passed = test.p_values <= level
-    threshold = float(-special.ndtri(level / sides))
+    cut = threshold_z(test.z, space, options.correction, alpha, two_sided=sides == 2)
+    passed, threshold = cut.values != 0, cut.level
     maps = {"F": test.statistic}
     if test.effect is not None:
         maps = {"effect": test.effect, "t": test.statistic}
-    maps.update(z=test.z, thresholded=np.where(passed, test.z, 0))
+    maps.update(z=test.z, thresholded=cut.values)
     kind = _kind(design, sides)
     correction = f"{_CORRECTIONS[options.correction]} {alpha:g}{', two-sided' * (sides == 2)}"
     finding = (
@@ -201,13 +200,6 @@ def _averaged(effects: np.ndarray, members: np.ndarray) -> np.ndarray:
         note("Maps of the same subject were averaged, since they are not independent.")
     counts = members.astype(float) @ ~np.isnan(effects)
     return np.asarray(members @ np.nan_to_num(effects) / np.where(counts, counts, np.nan))
-
-
-def _level(p_values: np.ndarray, alpha: float, correction: str) -> float:
-    """Return the largest p that passes; with no discovery, that which a first one would need."""
-    ranked, least = np.sort(p_values), alpha / len(p_values)
-    under = ranked[ranked <= least * np.arange(1, len(ranked) + 1)]
-    return max(float(under.max(initial=0)), least) if correction == "fdr" else least
 
 
 def _kind(design: GroupDesign | None, sides: int) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..model.arrays import FloatArray, IntArray
+from ..model.corrections import Correction, largest_passing_p
 from ..model.space import Space
 from ..model.space.clusters import cluster_table, signed_clusters
 from ..options.matrix import ThresholdOptions
@@ -27,25 +28,36 @@ class Thresholded:
     table: dict[str, Any]
 
 
-def largest_passing_p(p: FloatArray, options: ThresholdOptions) -> float:
-    """With no discovery, the false discovery rate gives what the first one would have needed."""
-    alpha, count = options.level, len(p)
-    if options.threshold != "fdr":
-        return alpha / count if options.threshold == "bonferroni" else alpha
-    steps = alpha * np.arange(1, count + 1) / count  # Benjamini and Hochberg (1995)
-    return float(steps[np.sort(p) <= steps].max(initial=steps[0]))
+def threshold_z(
+    z: FloatArray,
+    space: Space,
+    correction: Correction,
+    alpha: float,
+    *,
+    two_sided: bool = True,
+    tested: str = "z",
+    **at_peak: FloatArray,
+) -> Thresholded:
+    """Threshold any z map, of either level. ``at_peak`` are further columns of the clusters."""
+    sides, size = (2, np.abs(z)) if two_sided else (1, z)
+    p = sides * special.ndtr(-size)
+    cut = largest_passing_p(p, correction, alpha)
+    values = np.where(p <= cut, z, 0.0)
+    clusters = signed_clusters(space, values) if values.any() else np.zeros(len(p), np.int64)
+    table = cluster_table(space, clusters, size, **{f"peak_{tested}": z}, **at_peak)
+    return Thresholded(tested, float(-special.ndtri(cut / sides)), values, clusters, table)
 
 
 def threshold(estimate: Estimate, space: Space, options: ThresholdOptions) -> Thresholded:
-    """Two-sided for a t contrast."""
+    """One subject's map; two-sided for a t contrast."""
     maps = estimate.maps
     tested = "detection" if "detection" in maps else "z"
-    sides, size = (2, np.abs(maps[tested])) if estimate.kind == "t" else (1, maps[tested])
-    p = sides * special.ndtr(-size)
-    cut = largest_passing_p(p, options)
-    values = np.where(p <= cut, maps[tested], 0.0)
-    clusters = signed_clusters(space, values) if values.any() else np.zeros(len(p), np.int64)
-    at_peak = {f"peak_{tested}": maps[tested]}
-    at_peak |= {stat: maps[stat] for stat in ("effect", "F", "delay") if stat in maps}
-    table = cluster_table(space, clusters, size, **at_peak)
-    return Thresholded(tested, float(-special.ndtri(cut / sides)), values, clusters, table)
+    return threshold_z(
+        maps[tested],
+        space,
+        options.threshold,
+        options.level,
+        two_sided=estimate.kind == "t",
+        tested=tested,
+        **{stat: maps[stat] for stat in ("effect", "F", "delay") if stat in maps},
+    )

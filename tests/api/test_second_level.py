@@ -103,8 +103,13 @@ def test_a_group_model_agrees_with_nilearn(tmp_path, noise, test, columns):
     peer = SecondLevelModel(mask_img=result.space.image()).fit(images, design_matrix=design)
     kind, weights = "tF"[len(columns) - 1], np.eye(5)[columns].squeeze()
     maps = peer.compute_contrast(weights, second_level_stat_type=kind, output_type="all")
-    for ours, theirs in ((kind, "stat"), ("z", "z_score")):
-        np.testing.assert_allclose(result.image(ours).dataobj, maps[theirs].dataobj, atol=1e-4)
+    np.testing.assert_allclose(result.image(kind).dataobj, maps["stat"].dataobj, atol=1e-4)
+    ours, theirs = result.image("z").get_fdata(), maps["z_score"].get_fdata()
+    if test in ("group", "site"):  # Welch's test must pass too
+        size = np.abs if kind == "t" else np.asarray
+        assert (size(ours) <= size(theirs) + 1e-4).all()
+    else:
+        np.testing.assert_allclose(ours, theirs, atol=1e-4)
     saved = result.save(tmp_path)
     assert set(saved.files.values()) == set(tmp_path.iterdir())
     again = read_second_level(saved.files["summary"])
@@ -116,8 +121,24 @@ def test_a_small_group_that_varies_more_is_not_taken_for_a_difference(noise):
     images = [nib.Nifti1Image(effect.astype("f"), AFFINE) for effect in noise]
     labels = list(TABLE.participant_id)
     result = second_level(images, subjects=labels, group_test="group", participants=TABLE)
-    assert np.abs(result.maps["z"]).max() > result.threshold and result.n_significant == 0
+    student = stats.ttest_ind(noise[:5], noise[5:]).pvalue
+    assert student.min() < 0.05 / 512 and result.n_significant == 0
     assert "(patient minus control)" in result.finding and "Welch" in result.methods
+
+
+@pytest.mark.parametrize("correction", ["bonferroni", "fdr"])
+@pytest.mark.parametrize("test", ["group", "site"])
+def test_the_saved_z_is_what_was_thresholded(tmp_path, noise, correction, test):
+    noise[:5] *= 4
+    noise[:5, :2] += 40
+    noise[::3, 6:] += 40
+    model = {"subjects": list(TABLE.participant_id), "group_test": test, "participants": TABLE}
+    paths = save(tmp_path, noise)
+    result = second_level(paths, correction=correction, output_dir=tmp_path / "out", **model)
+    z, kept = (nib.load(result.files[name]).get_fdata() for name in ("z", "thresholded"))
+    passed = (np.abs(z) if result.two_sided else z) >= result.threshold
+    assert passed.sum() == result.n_significant > 0
+    np.testing.assert_array_equal(kept, np.where(passed, z, 0))
 
 
 def test_sessions_come_from_the_files_names(tmp_path, noise):

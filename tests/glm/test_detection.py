@@ -9,9 +9,7 @@ from support.matrix_designs import ar_noise, as_image, event_related, response, 
 
 from nipype_optdesign import first_level
 from nipype_optdesign.glm.detection import search_price
-from nipype_optdesign.glm.threshold import largest_passing_p
 from nipype_optdesign.model import drift_basis
-from nipype_optdesign.options.matrix import ThresholdOptions
 
 TIMES = 2.0 * np.arange(150)
 
@@ -69,13 +67,6 @@ def test_with_one_candidate_detection_is_z():
     image, mask = as_image(ar_noise(np.random.default_rng(2), 150, 50))
     result = first_level(image, event_related(150), mask, contrast="A - B", delay_range=(0, 0))
     np.testing.assert_allclose(*(values(result.image(s)) for s in ("z", "detection")), atol=1e-3)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_false_discovery_rate_is_scipys(seed):
-    p = np.random.default_rng(seed).random(300) ** (1 + seed)
-    passing = p <= largest_passing_p(p, ThresholdOptions())
-    np.testing.assert_array_equal(passing, stats.false_discovery_control(p) <= 0.05)
 
 
 def test_clusters_are_nilearns():

@@ -14,7 +14,7 @@ _CHUNK = 8192
 
 @dataclass(frozen=True)
 class ParametricTest:
-    """Least-squares results. ``z`` is signed for t, and one-sided for F."""
+    """Least-squares results. ``z`` is that of ``p_values``: signed for t, and one-sided for F."""
 
     #: None for F.
     effect: np.ndarray | None
@@ -76,9 +76,9 @@ def parametric_test(values: np.ndarray, design: GroupDesign | None = None) -> Pa
                 p_welch[part] = _welch(scores, residuals, frame, model, kept)
     p_values = np.maximum(p_ordinary, p_welch).clip(_SMALLEST_P)
     if tested.shape[1] > 1:
-        z = -special.ndtri(p_ordinary.clip(_SMALLEST_P, 1 - 1e-16))
+        z = -special.ndtri(p_values.clip(max=1 - 1e-16))
         return ParametricTest(None, statistic, z, p_values)
-    z = -np.sign(statistic) * special.ndtri(p_ordinary.clip(_SMALLEST_P) / 2)
+    z = -np.sign(statistic) * special.ndtri(p_values / 2)
     return ParametricTest(effect, statistic, z, p_values)
 
 

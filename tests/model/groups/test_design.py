@@ -54,7 +54,8 @@ def test_three_levels_give_the_analysis_of_variance_or_a_chosen_contrast():
     found = parametric_test(values, design_of("site", "site"))
     anova = stats.f_oneway(*(values[k::3] for k in range(3)))
     np.testing.assert_allclose(found.statistic, anova.statistic)
-    np.testing.assert_allclose(found.z, stats.norm.isf(anova.pvalue))
+    assert (found.p_values >= anova.pvalue - 1e-12).all()
+    np.testing.assert_allclose(found.z, stats.norm.isf(found.p_values))
     chosen = parametric_test(values, design_of("site", "site[2*x - y - z]"))
     means = [values[k::3].mean(axis=0) for k in range(3)]
     np.testing.assert_allclose(chosen.effect, 2 * means[0] - means[1] - means[2])

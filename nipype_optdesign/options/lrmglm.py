@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from ..errors import InputError
 from .base import REQUIRED, Options, option
-from .common import RunOptions
+from .common import HrfModelOptions, RunOptions
 
 _TWO_POOLINGS = "--pooling and --pool-neighbours disagree; give only --pooling."
 
@@ -76,19 +76,29 @@ class GroupModelOptions(Options):
         "session. Default: the study's participants.tsv and sessions.tsv.",
         metavar="FILE",
     )
+    exchangeability_blocks: str | None = option(
+        None,
+        "Column of the participants table that names families, twin pairs or litters. A block's "
+        "subjects are permuted together, so they need not be independent.",
+        metavar="COLUMN",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.participants is not None and not self.has_group_model:
-            raise InputError("--participants is used only with --group-model or --group-test.")
+            raise InputError(
+                "--participants is used only with --group-model or --group-test, or with "
+                "--exchangeability-blocks."
+            )
 
     @property
     def has_group_model(self) -> bool:
-        return self.group_model is not None or self.group_test is not None
+        asked = self.group_model, self.group_test, self.exchangeability_blocks
+        return any(value is not None for value in asked)
 
 
 @dataclass(frozen=True, kw_only=True)
-class ComparisonOptions(GroupModelOptions):
+class ComparisonOptions(HrfModelOptions, GroupModelOptions):
     """The group step, from summaries to maps."""
 
     compare: tuple[str, ...] = option(
@@ -98,19 +108,24 @@ class ComparisonOptions(GroupModelOptions):
     )
     pooling: Literal["multiscale", "neighbours", "none"] = option(
         "multiscale",
-        "How evidence is pooled in space: over several widths and over clusters, over a "
+        "How evidence is pooled in space: by smoothing and TFCE beside the voxelwise test, over a "
         "location's neighbours, or not at all.",
     )
     alpha: float = option(
         0.05,
-        "Chance that a study with no difference selects anything.",
+        "The corrected level of significance.",
         metavar="P",
         positive=True,
         maximum=0.5,
     )
+    error_rate: Literal["fwe", "fdr"] = option(
+        "fwe",
+        "What --alpha bounds: the chance of any false finding (family-wise error), or the "
+        "expected share of false ones (false discovery rate).",
+    )
     n_permutations: int = option(
         1024,
-        "Swaps of the two conditions; all are tried where there are no more than this.",
+        "Sign-flip permutations; all are tried where there are no more than this.",
         metavar="N",
         minimum=20,
         maximum=100_000,
@@ -120,9 +135,9 @@ class ComparisonOptions(GroupModelOptions):
     )
     units: Literal["auto", "subjects", "runs"] = option(
         "auto",
-        "What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of "
-        "two with six runs or more. With runs, the result holds for these subjects only. So it "
-        "does with three to five subjects, unless subjects is asked for.",
+        "What is permuted. auto is subjects, or the runs of one subject, or of two with six runs "
+        "or more. Runs give a fixed-effects result. So do three to five subjects, unless subjects "
+        "is asked for.",
     )
     penalty_rule: Literal["permutation", "paper"] = option(
         "permutation",
@@ -163,7 +178,7 @@ class ComparisonOptions(GroupModelOptions):
     tol: float = option(
         1e-5, "A fit ends when an iteration gains less than this share.", metavar="X", minimum=0
     )
-    seed: int = option(0, "Seed of the random swaps.", metavar="N", minimum=0)
+    seed: int = option(0, "Seed of the permutations.", metavar="N", minimum=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -183,6 +198,11 @@ class ComparisonOptions(GroupModelOptions):
             raise InputError(
                 "A group model is tested by resampling subjects. Leave out --units runs, "
                 "--penalty-rule paper and --sparsity-weight."
+            )
+        if self.error_rate == "fdr" and self.by_penalty:
+            raise InputError(
+                "--penalty-rule paper and --sparsity-weight control no error rate. Leave them out, "
+                "or --error-rate fdr."
             )
         if self.alpha * self.n_permutations < 1:
             raise InputError(

@@ -3,7 +3,7 @@
 import difflib
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -84,6 +84,22 @@ def merged_notes(notes: Iterable[str]) -> list[str]:
             first += f" The same holds{'' if same else ', with other numbers,'} for {which}."
         merged.append(first)
     return merged
+
+
+def repeats(keys: Iterable[Hashable]) -> Iterator[tuple[int, int]]:
+    """For each key that came before, the place of its first and its own."""
+    seen: dict[Hashable, int] = {}
+    for index, key in enumerate(keys):
+        if (first := seen.setdefault(key, index)) != index:
+            yield first, index
+
+
+def check_once(names: Sequence[object], keys: Iterable[Hashable]) -> None:
+    """Refuse data that are given twice. A key is a file's path, or a fingerprint of its values."""
+    for first, second in repeats(keys):
+        one, other = str(names[first]), str(names[second])
+        what = f"{one} is given twice" if one == other else f"{one} and {other} hold the same data"
+        raise InputError(f"{what}, which would count its evidence twice. Leave one out.")
 
 
 def quoted(text: object, limit: int = 60) -> str:

@@ -1,7 +1,7 @@
 """The LRMGLM on arrays, in the style of scikit-learn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import field, make_dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -20,19 +20,40 @@ from ..matrix.effects import with_modulators
 from ..model import regressors
 from ..model.events import check_conditions
 from ..model.space import Space
+from ..options.base import declared
 from ..options.calls import as_keywords
-from ..options.common import EventsOptions
+from ..options.common import EventsOptions, RunOptions
 from ..options.lrmglm import LRMGLMOptions
 from ..progress import Progress
 from .inputs import per_run
 from .lrmglm.question import Question, check_question
 from .lrmglm.summaries import modulated
 
-_DEFAULT = LRMGLMOptions
+#: The parameters that may be given by position, in their released order.
+_POSITIONAL = (
+    *("compare", "hrf_window", "knot_spacing", "drift", "ar_order", "scaling", "alpha"),
+    *("n_permutations", "pool_neighbours", "units", "penalty_rule", "rank", "separate_bases"),
+    *("roughness_weight", "smoothness_weight", "sparsity_weight", "solver", "max_iter", "tol"),
+    *("seed", "pooling", "group_model", "group_test", "participants", "modulators"),
+)
 
 
-@dataclass(eq=False, repr=False)
-class LowRankGLM(BaseEstimator):
+def _parameters() -> type:
+    """A base with a parameter for each option of the LRMGLM, but those for reading files."""
+    defaults = {item.name: item.default for item in declared(LRMGLMOptions)} | {"compare": None}
+    reading = {item.name for item in declared(RunOptions)}
+    further = [name for name in defaults if name not in {*_POSITIONAL, *reading}]
+    members = [
+        (name, Any, field(default=defaults[name], kw_only=name in further))
+        for name in (*_POSITIONAL, *further)
+    ]
+    return make_dataclass("_Parameters", members, bases=(BaseEstimator,), eq=False, repr=False)
+
+
+_Parameters: Any = _parameters()
+
+
+class LowRankGLM(_Parameters):
     """Find where responses differ, between conditions, groups or sessions (Zhang et al., 2018).
 
     The parameters are the options of ``optdesign-bids ... group``, with underscores.
@@ -56,32 +77,6 @@ class LowRankGLM(BaseEstimator):
     >>> LowRankGLM(("A", "B")).fit(runs, study.events_files, tr=2).selected_.shape
     (5, 6, 4)
     """
-
-    compare: str | tuple[str, ...] | None = None
-    hrf_window: tuple[float, float] = _DEFAULT.hrf_window
-    knot_spacing: float = _DEFAULT.knot_spacing
-    drift: str = _DEFAULT.drift
-    ar_order: int | None = _DEFAULT.ar_order
-    scaling: str = _DEFAULT.scaling
-    alpha: float = _DEFAULT.alpha
-    n_permutations: int = _DEFAULT.n_permutations
-    pool_neighbours: bool | None = None
-    units: str = _DEFAULT.units
-    penalty_rule: str = _DEFAULT.penalty_rule
-    rank: int = _DEFAULT.rank
-    separate_bases: bool = _DEFAULT.separate_bases
-    roughness_weight: float | None = None
-    smoothness_weight: float | None = None
-    sparsity_weight: float | None = None
-    solver: str = _DEFAULT.solver
-    max_iter: int = _DEFAULT.max_iter
-    tol: float = _DEFAULT.tol
-    seed: int = _DEFAULT.seed
-    pooling: str = _DEFAULT.pooling
-    group_model: str | None = None
-    group_test: str | None = None
-    participants: Any = None
-    modulators: tuple[str, ...] = _DEFAULT.modulators
 
     def fit(
         self,
@@ -201,7 +196,7 @@ class LowRankGLM(BaseEstimator):
 
     def _options(self) -> LRMGLMOptions:
         given = {**self.get_params(deep=False), "participants": None}
-        if self.pooling == _DEFAULT.pooling:  # which pool_neighbours may overrule
+        if self.pooling == LRMGLMOptions.pooling:  # which pool_neighbours may overrule
             del given["pooling"]
         return LRMGLMOptions.create(**given)
 

@@ -22,6 +22,8 @@ class Confounds:
     names: tuple[str, ...]
     values: FloatArray
     keep: BoolArray
+    #: The mean framewise displacement in mm, over all scans, if the table gives it.
+    mean_fd: float | None = None
 
     @property
     def columns(self) -> dict[str, FloatArray]:

@@ -8,6 +8,22 @@ from .base import Options, option
 
 
 @dataclass(frozen=True, kw_only=True)
+class ExclusionOptions(Options):
+    """Who is left out. The methods say who, and why."""
+
+    exclude_label: tuple[str, ...] = option(
+        (), "Subjects to leave out, with or without sub-.", metavar="LABEL"
+    )
+    max_mean_fd: float | None = option(
+        None,
+        "Leave out subjects whose mean framewise displacement, over their runs of the task, is "
+        "above this many mm.",
+        metavar="MM",
+        positive=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class SelectionOptions(Options):
     """Which of a study's images are analysed."""
 

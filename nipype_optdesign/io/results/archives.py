@@ -1,6 +1,7 @@
-"""Reading our own ``.npz`` files, which hold plain arrays and never a pickle."""
+"""Our own ``.npz`` files, which hold plain arrays and never a pickle."""
 
-import io
+import json
+import math
 import os
 import struct
 import tokenize
@@ -8,8 +9,9 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from isal import isal_zlib
@@ -18,6 +20,8 @@ from ...errors import InputError
 from ..spaces import FileSpace, restore_space
 from ..text import StrPath, check_file, check_version
 
+#: Small enough to stay in the processor's cache between reading and summing.
+_PIECE_BYTES = 2**18
 #: What numpy and zipfile raise for a damaged file, and our own code for missing or odd fields.
 _DAMAGE = (
     ArithmeticError,
@@ -56,7 +60,7 @@ def check_format(header: Mapping[str, Any], path: StrPath, kind: str, newest: in
 
 @dataclass(frozen=True)
 class StoredArray:
-    """An array that is read at each use, so that a study of any size holds one run at a time.
+    """An array that is read at each use, whole or in part. No file stays open between uses.
 
     A length of -1 in ``shape`` allows any.
     """
@@ -67,12 +71,62 @@ class StoredArray:
     shape: tuple[int, ...]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[...], dtype=dtype)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
         with reading(self.path, self.kind):
-            values = _read_member(self.path, f"{self.name}.npy")
-            sizes = zip(self.shape, values.shape, strict=True)
-            if any(want not in (-1, got) for want, got in sizes) or not np.isfinite(values).all():
+            layout = self._layout
+            if 0 in layout["shape"]:  # which cannot be mapped
+                return np.empty(layout["shape"], layout["dtype"])[index]
+            values = np.array(np.memmap(self.path, mode="r", **layout)[index])
+            if values.dtype.kind not in "biu" and not np.isfinite(values).all():
                 raise ValueError(self.name)
-            return np.asarray(values, dtype=dtype)
+            return values
+
+    @cached_property
+    def _layout(self) -> dict[str, Any]:
+        """Where the values lie in the file. Their checksum is verified this once."""
+        with open(self.path, "rb") as file, zipfile.ZipFile(file) as archive:
+            member = archive.getinfo(f"{self.name}.npy")
+            # The member follows a 30-byte header, which ends with the lengths of two more fields.
+            file.seek(member.header_offset + 26)
+            start = file.seek(sum(struct.unpack("<HH", file.read(4))), os.SEEK_CUR)
+            packed = member.compress_type != zipfile.ZIP_STORED
+            if packed or checksum(file, member.file_size) != member.CRC:
+                raise ValueError(self.name)
+            file.seek(start)
+            np.lib.format.read_magic(file)
+            shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
+            offset = file.tell()
+        sizes = zip(self.shape, shape, strict=True)
+        whole = offset + math.prod(shape) * dtype.itemsize == start + member.file_size
+        if dtype.hasobject or not whole or any(want not in (-1, got) for want, got in sizes):
+            raise ValueError(self.name)
+        return {"offset": offset, "shape": shape, "dtype": dtype, "order": "CF"[fortran]}
+
+
+def checksum(file: BinaryIO, size: int) -> int:
+    """The CRC-32 of a file's next ``size`` bytes, or of as many as it has."""
+    total = 0
+    while size > 0 and (piece := file.read(min(size, _PIECE_BYTES))):
+        total, size = isal_zlib.crc32(piece, total), size - len(piece)
+    return total
+
+
+def write_archive(path: StrPath, header: Mapping[str, Any], **arrays: Any) -> Path:
+    """Write arrays, with a JSON header among them. Uncompressed, they can be read in parts."""
+    text = json.dumps(header, default=os.fspath).encode()
+    with open(path, "wb") as file:
+        np.savez(file, allow_pickle=False, header=np.frombuffer(text, dtype=np.uint8), **arrays)
+    return Path(path)
+
+
+def read_header(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    """The header of `write_archive`, if its ``format`` and ``format_version`` are known."""
+    with reading(path, kind):
+        header = json.loads(np.asarray(StoredArray(path, kind, "header", (-1,))).tobytes())
+        check_format(header, path, kind, newest)
+        return dict(header)
 
 
 def read_space(path: StrPath, kind: str = "stored result") -> FileSpace:
@@ -80,21 +134,3 @@ def read_space(path: StrPath, kind: str = "stored result") -> FileSpace:
     file = check_file(path)
     with reading(path, kind):
         return restore_space(lambda name, *shape: np.asarray(StoredArray(file, kind, name, shape)))
-
-
-def _read_member(path: Path, name: str) -> np.ndarray:
-    """``numpy.load(path)[name]`` for an uncompressed file, in one read and a faster checksum."""
-    with open(path, "rb") as file, zipfile.ZipFile(file) as archive:
-        member = archive.getinfo(name)
-        if member.compress_type != zipfile.ZIP_STORED:
-            raise ValueError(name)
-        # The member follows a 30-byte header, which ends with the lengths of two more fields.
-        file.seek(member.header_offset + 26)
-        file.seek(sum(struct.unpack("<HH", file.read(4))), os.SEEK_CUR)
-        raw = np.fromfile(file, np.uint8, min(member.file_size, path.stat().st_size))
-    if isal_zlib.crc32(raw.data) != member.CRC:
-        raise ValueError(name)
-    header = io.BytesIO(raw[:4096].tobytes())
-    np.lib.format.read_magic(header)
-    shape, fortran, dtype = np.lib.format.read_array_header_1_0(header)
-    return raw[header.tell() :].view(dtype).reshape(shape, order="F" if fortran else "C")

@@ -1,8 +1,6 @@
 """A run's summary as one ``.npz`` file: arrays, and a JSON header among them."""
 
-import json
-import os
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...lrmglm.fit.summary import RunSummary, packed
+from ...model.run import RunQuality
 from ...model.splines import SplineBasis
-from ..spaces import restore_space
 from ..text import StrPath, check_file
-from .archives import StoredArray, check_format, reading
+from .archives import StoredArray, read_header, read_space, reading, write_archive
 
-#: Version 1 held voxels only, and its projections as floats.
+#: Version 1 held voxels only, and its projections as floats. ``quality`` may be absent.
 FORMAT_VERSION = 2
 _KIND = "run summary"
 
@@ -38,13 +36,21 @@ class StoredSummary:
 
 @dataclass(frozen=True)
 class _Unpacked:
-    """The inverse of `packed`, read at each use."""
+    """The inverse of `packed`, read at each use: whole, or as ``[rows, locations]``."""
 
     counts: StoredArray
     steps: StoredArray
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.asarray(np.asarray(self.counts) * np.asarray(self.steps), dtype=dtype)
+        return np.asarray(self[:], dtype=dtype)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        rows, locations = index if isinstance(index, tuple) else (index, slice(None))
+        return np.asarray(self.counts[rows, locations] * self.steps[locations])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.counts.shape
 
 
 def write_summary(path: StrPath, stored: StoredSummary) -> Path:
@@ -63,23 +69,22 @@ def write_summary(path: StrPath, stored: StoredSummary) -> Path:
         "ar": run.ar,
         "percent": run.percent,
         "fingerprint": run.fingerprint,
+        "quality": run.quality and asdict(run.quality),
         "options": stored.options,
         "confounds": stored.confounds,
         "notes": stored.notes,
     }
     counts, steps = packed(np.asarray(run.projections))
-    with open(path, "wb") as file:
-        np.savez(
-            file,
-            header=np.frombuffer(json.dumps(header, default=os.fspath).encode(), dtype=np.uint8),
-            **space.arrays(),
-            design=run.design,
-            projections=counts,
-            projection_steps=steps,
-            noise_variance=run.noise_variance,
-            neighbour_correlation=run.neighbour_correlation,
-        )
-    return Path(path)
+    return write_archive(
+        path,
+        header,
+        **space.arrays(),
+        design=run.design,
+        projections=counts,
+        projection_steps=steps,
+        noise_variance=run.noise_variance,
+        neighbour_correlation=run.neighbour_correlation,
+    )
 
 
 def read_summary(path: StrPath) -> StoredSummary:
@@ -90,11 +95,10 @@ def read_summary(path: StrPath) -> StoredSummary:
         return StoredArray(path, _KIND, name, shape)
 
     with reading(path, _KIND):
-        header = json.loads(np.asarray(stored("header", -1)).tobytes())
-        check_format(header, path, _KIND, FORMAT_VERSION)
+        header = read_header(path, _KIND, FORMAT_VERSION)
         basis = _basis(tuple(header["hrf_window"]), header["knot_spacing"])
         conditions = tuple(map(str, header["conditions"]))
-        space = restore_space(lambda *member: np.asarray(stored(*member)))
+        space = read_space(path, _KIND)
         design = np.asarray(stored("design", -1, len(conditions) * basis.size))
         projections: Any = stored("projections", len(design), space.size)
         if header["format_version"] > 1:
@@ -113,6 +117,7 @@ def read_summary(path: StrPath) -> StoredSummary:
             ar=tuple(header["ar"]),
             percent=bool(header["percent"]),
             fingerprint=str(header["fingerprint"]),
+            quality=RunQuality(**header["quality"]) if header.get("quality") else None,
         )
         confounds, notes = list(header["confounds"]), list(header["notes"])
         options = dict(header["options"])

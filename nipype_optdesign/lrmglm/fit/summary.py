@@ -1,10 +1,9 @@
 """One run, reduced to what any later fit or comparison needs from it."""
 
-import hashlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...errors import InputError, listing, note
 from ...model import Events, regressors, whiten, whitening_matrix
@@ -12,7 +11,7 @@ from ...model.noise.autocorrelation import unbiased_ar
 from ...model.noise.autoregressive import estimate_ar, residual_mixing
 from ...model.noise.spectrum import centred
 from ...model.nuisance import run_nuisance
-from ...model.run import Run
+from ...model.run import Run, RunQuality
 from ...model.space import Space
 from ...model.splines import SplineBasis
 from ...model.subspaces import orthonormal, remove, span
@@ -36,7 +35,8 @@ class RunSummary:
 
     With X = QR for orthonormal Q, ``design`` is R and ``projections`` Q'Y, so X'X = R'R and
     X'Y = R' Q'Y. Further rows, which are zero in ``design``, hold maps of the noise.
-    The values by location may be lazy: anything that ``numpy.asarray`` can read.
+    The values by location may stay on disk: read them with ``numpy.asarray``, or index them, as
+    in ``projections[:, start:stop]``.
     """
 
     name: str
@@ -47,10 +47,10 @@ class RunSummary:
     #: (rows, conditions x splines)
     design: np.ndarray
     #: (rows, locations)
-    projections: ArrayLike
-    noise_variance: ArrayLike
+    projections: Any
+    noise_variance: Any
     #: Of the time series of each pair of neighbours.
-    neighbour_correlation: ArrayLike
+    neighbour_correlation: Any
     n_scans: int
     ar: tuple[float, ...]
     percent: bool
@@ -58,6 +58,8 @@ class RunSummary:
     fingerprint: str
     #: What the locations of ``inside`` are. Default: a plain grid or list.
     space: Space = None  # type: ignore[assignment]
+    #: None in a summary that was stored without it.
+    quality: RunQuality | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "space", self.space or Space(self.inside))
@@ -67,7 +69,7 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
     """Reduce a run to its regression on each condition's splines."""
     basis = SplineBasis(options.hrf_window, options.knot_spacing)
     data, keep, name = run.data, run.confounds.keep, run.name
-    n_scans, size = data.shape
+    n_scans = len(data)
     nuisance = np.column_stack(
         [*run_nuisance(options.drift, run.frame_times, run.confounds).values()]
     )
@@ -83,9 +85,8 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
     # Noise is what a few plausible shapes leave, as all the splines might leave nothing.
     shapes = plausible_shapes(basis)[:, : int(np.clip(free // (3 * len(conditions)), 1, 8))]
     smooth = (design @ shapes).reshape(n_scans, -1)
-    sample = centred(data[:, :: max(1, size // 1000)], keep).astype(np.float32).astype(float)
     fitted = orthonormal(np.hstack([slow, smooth]))
-    ar = unbiased_ar(estimate_ar(remove(fitted, sample), order), residual_mixing(fitted, order))
+    ar = unbiased_ar(estimate_ar(remove(fitted, run.sample), order), residual_mixing(fitted, order))
 
     slow = orthonormal(whiten(nuisance, ar))
     white = remove(slow, whiten(design.reshape(n_scans, -1), ar))
@@ -116,7 +117,8 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
         n_scans=int(keep.sum()),
         ar=tuple(ar.tolist()),
         percent=run.percent,
-        fingerprint=hashlib.sha256(sample.tobytes()).hexdigest()[:16],
+        fingerprint=run.fingerprint,
+        quality=RunQuality.of(run.events, run.confounds),
     )
 
 

@@ -11,7 +11,7 @@ from ..model import Events, UnknownCondition, parse_contrast
 from ..model.arrays import FloatArray
 from ..model.subspaces import independent_columns
 
-MAX_EFFECTS = 100
+MAX_EFFECTS = 255
 MAX_CONTRASTS = 100
 
 _ROW = re.compile(r"""(?:(?<!\w)"[^"]*"|(?<!\w)'[^']*'|`[^`]*`|[^;])+""")

@@ -130,7 +130,7 @@ def _candidate_hrfs(
     options: ResponseOptions, table: HRF | None
 ) -> tuple[_CandidateGrid, HRF, HRF, str]:
     """The grid, each candidate's HRF before its delay, the canonical HRF, and their name."""
-    family, delays = options.hrf_family, options.delay_range or (0.0, 0.0)
+    family, delays = options.family, options.delay_range or (0.0, 0.0)
     if max(map(abs, delays)) > MAX_HRF_DELAY:
         raise InputError(f"--delay-range is in seconds, and at most {MAX_HRF_DELAY:g} for an HRF.")
     if table is not None:

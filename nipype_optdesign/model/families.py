@@ -1,4 +1,7 @@
-"""Further shapes of response: half cosines, FSL's gamma, and infusion ramps."""
+"""Further shapes of response: half cosines, FSL's gamma, infusion ramps, and a broad family."""
+
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,6 +9,11 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from .arrays import FloatArray
 from .hrf import HRF, HRF_LENGTH, gamma_density, knots
+
+#: Seconds to the peak of SPM's HRF.
+SPM_PEAK = 5.0
+#: The size of the broad family, and its range of times to peak.
+BROAD_COUNT, BROAD_PEAKS = 256, (2.5, 8.5)
 
 
 def half_cosine(
@@ -51,3 +59,62 @@ def ramp(since_onset: FloatArray, duration: FloatArray) -> FloatArray:
     """An infusion's response: a straight rise over ``duration`` to a lasting 1; a step at 0."""
     rise = np.clip(since_onset, 0, duration) / np.where(duration > 0, duration, 1.0)
     return np.where(since_onset >= duration, 1.0, rise)
+
+
+def warped_spm(peak: ArrayLike, rise: ArrayLike, fall: ArrayLike, undershoot: ArrayLike) -> HRF:
+    """SPM's HRF, moved to ``peak`` seconds, with a peak of 1. Arrays give a function each.
+
+    Time is stretched by ``rise`` before the peak and by ``fall`` after it. ``undershoot`` is that
+    lobe's area over the main one's; below 0 it is a positive tail. SPM's own is 5, 1, 1 and 1/6.
+    """
+    peak, rise, fall, undershoot = (
+        np.ravel(values).astype(float)
+        for values in np.broadcast_arrays(peak, rise, fall, undershoot)
+    )
+    start = min(0.0, np.floor((peak - SPM_PEAK * rise).min()))
+    times = knots(start, np.ceil(max(peak.max() - SPM_PEAK, 0) + HRF_LENGTH))
+    since = times[:, None] - peak
+    own = SPM_PEAK + since / np.where(since < 0, rise, fall)
+    values = gamma_density(own, 6, 1) - undershoot * gamma_density(own, 16, 1)
+    return HRF.from_samples(times, values / values.max(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Candidate HRFs, how likely each is beforehand, and their arguments of `warped_spm`."""
+
+    hrfs: HRF
+    weights: FloatArray
+    peak: FloatArray
+    rise: FloatArray
+    fall: FloatArray
+    undershoot: FloatArray
+
+
+def _evenly(count: int, dimensions: int) -> FloatArray:
+    """Points that fill the unit cube evenly, however many: steps of a generalised golden ratio."""
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    return (0.5 + np.outer(ratio ** -np.arange(1.0, dimensions + 1), np.arange(count))) % 1
+
+
+@lru_cache(maxsize=4)
+def broad_family(count: int = BROAD_COUNT, peaks: tuple[float, float] = BROAD_PEAKS) -> Family:
+    """HRFs as varied as measured ones, in latency, width and undershoot.
+
+    A tenth are SPM's own shape at even steps of latency, and have half of the weight.
+    """
+    plain = max(count // 10, 2)
+    when, rising, falling, depth = _evenly(count - plain, 4)
+    peak = peaks[0] + when**1.25 * (peaks[1] - peaks[0])
+    # A response cannot start much before its event, and early ones are narrower.
+    usual = np.clip(peak / SPM_PEAK, 0.5, 1.15)
+    rise = usual * (0.15 + 1.15 * np.sqrt(rising))
+    fall = usual * 0.65 * 2.3**falling
+    undershoot = (0.4 * depth - 0.1) / np.minimum(fall, 1) ** 0.75
+    line = np.linspace(*peaks, plain)
+    ones = np.ones(plain)
+    shapes = np.hstack([[line, ones, ones, ones / 6], [peak, rise, fall, undershoot]])
+    weights = np.r_[ones / plain, np.ones(len(peak)) / max(len(peak), 1)]
+    return Family(warped_spm(*shapes), weights / weights.sum(), *shapes)

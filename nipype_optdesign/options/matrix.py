@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from ..errors import InputError
 from .base import Options, declared, option
-from .common import EventsOptions, RunOptions
+from .common import EventsOptions, HrfModelOptions, RunOptions
 
 _RANGE = ("LO", "HI")
 _FREE_LAYOUT_ONLY = ("free_contrast", "free_drift", "both_signs", "null_candidates")
@@ -142,17 +142,19 @@ class ModelOptions(Options):
         "Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.",
         metavar="COLUMN",
     )
-    hrf_family: Literal["spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"] = (
-        option(
-            "spm",
-            "The response's shape: fixed (spm, glover, fsl-gamma), varying (double-gamma, "
-            "half-cosine), or a ramp over each event's duration to a lasting plateau (infusion).",
-        )
+    hrf_family: (
+        Literal["broad", "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"]
+        | None
+    ) = option(
+        None,
+        "The HRF's shape: fixed (spm, glover, fsl-gamma), varying (broad, double-gamma, "
+        "half-cosine), or a ramp over each event's duration to a lasting plateau (infusion). "
+        "Default: broad where the HRF is learned and no range is given, else spm.",
     )
     delay_range: tuple[float, float] | None = option(
         None,
         "Seconds by which the response may be late; negative is early. Default: -1 to 3 for a "
-        "fixed shape, 0 to the ramp's length for an infusion, else none.",
+        "fixed shape, -2.5 to 3.5 for broad, 0 to the ramp's length for an infusion, else none.",
         metavar=_RANGE,
         minimum=-7200,
         maximum=7200,
@@ -215,7 +217,8 @@ class ModelOptions(Options):
     )
     n_candidates: int | None = option(
         None,
-        "Points at which the ranges are sampled. Default: 33 for one range, else 128.",
+        "Points at which the ranges are sampled. Default: 33 for one range, 256 for the broad "
+        "family, else 128.",
         metavar="N",
         minimum=2,
         maximum=2000,
@@ -248,7 +251,7 @@ class ResponseOptions(MethodOptions, ModelOptions):
                 raise InputError(f"{item.dashed} needs --hrf-family double-gamma.")
             if item.name in ("column_cutoff", "column_trials") and self.column_rule != "cutoff":
                 raise InputError(f"{item.dashed} needs --column-rule cutoff.")
-        if self.hrf_table and self.hrf_family != "spm":
+        if self.hrf_table and self.hrf_family not in (None, "spm"):
             raise InputError("Give --hrf-table or --hrf-family, not both.")
         if self.columns and self.column_rule != "fit":
             raise InputError("Give --columns or --column-rule, not both.")
@@ -258,6 +261,17 @@ class ResponseOptions(MethodOptions, ModelOptions):
     @property
     def _is_problem(self) -> bool:
         return getattr(self, "problem", None) is not None
+
+    @property
+    def shares_hrf(self) -> bool:
+        """Whether the HRF is learned from the data, which no fixed matrix can do."""
+        return False
+
+    @property
+    def family(self) -> str:
+        """The family in use, unless there is a table."""
+        stated = self.delay_range or self.extra_duration_range or self.hrf_table
+        return self.hrf_family or ("broad" if self.shares_hrf and not stated else "spm")
 
     @property
     def drift_model(self) -> str:
@@ -349,7 +363,7 @@ class ThresholdOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FirstLevelOptions(ThresholdOptions, ResponseOptions, RunOptions):
+class FirstLevelOptions(ThresholdOptions, ResponseOptions, HrfModelOptions, RunOptions):
     """Options of the first-level model."""
 
     ar: tuple[float, ...] | None = option(  # type: ignore[assignment]
@@ -375,6 +389,16 @@ class FirstLevelOptions(ThresholdOptions, ResponseOptions, RunOptions):
         False, "More runs will be combined with these, so a contrast that none has is no error."
     )
     report: bool = option(True, "Write report.html.")
+
+    @property
+    def shares_hrf(self) -> bool:
+        return False
+
+    @property
+    def learns_default_family(self) -> bool:
+        """Whether the shared model runs with its own candidates, as they come."""
+        changed = self.delay_range or self.extra_duration_range or self.n_candidates
+        return self.shares_hrf and self.family == "broad" and not changed
 
     @property
     def nominal_ar(self) -> tuple[float, ...]:

@@ -14,8 +14,8 @@ from ..options.sequences import BY_RUN, GenerateOptions
 from ..options.trials import Modulator, Part
 from .text import StrPath, check_version, read_text
 
-#: Version 2 adds keys, and lets a run's length be a list. Version 1 reads as it stands.
-FORMAT_VERSION = 2
+#: Versions 2 and 3 add keys, and let a run's length be a list. Earlier ones read as they stand.
+FORMAT_VERSION = 3
 _TABLES: dict[str, type[Options]] = {"parts": Part, "modulators": Modulator}
 _MAX_BYTES = 200_000
 

@@ -112,7 +112,9 @@ class ExperimentOptions(Options):
         (0.0,), "Seconds that a trial lasts: one value, or one a condition. 0 is an impulse."
     )
     parts: tuple[Part, ...] = option(
-        (), "The parts of a trial, each a table of name, duration and gap.", flag=False
+        (),
+        "The parts of a trial, each a table of name, duration or duration_range, gap and share.",
+        flag=False,
     )
     modulators: tuple[Modulator, ...] = option(
         (),
@@ -313,6 +315,11 @@ class GenerateOptions(
             raise InputError(
                 f"The first part, {quoted(self.parts[0].name)}, starts its trial and has no gap "
                 "of its own; --gap sets the rest between trials."
+            )
+        if self.parts[0].share not in (None, 1):
+            raise InputError(
+                f"Every trial has the first part, {quoted(self.parts[0].name)}; give the share to "
+                "the part that partial trials stop before."
             )
 
 

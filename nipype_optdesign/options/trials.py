@@ -58,6 +58,15 @@ class Part(Options):
 
     name: str = option(REQUIRED, "The part's name.")
     duration: tuple[float, ...] = seconds((0.0,), "Seconds: one value, or one a condition.")
+    duration_range: tuple[float, float] | None = seconds(
+        None, "In place of a duration: the shortest and longest, spread alike in each condition."
+    )
+    share: float | None = option(
+        None,
+        "The share of trials that reach this part; the others stop before it.",
+        positive=True,
+        maximum=1,
+    )
     gap: tuple[float, ...] = seconds((0.0,), "Rest before this part: fixed, or least and most.")
     gap_mean: float | None = seconds(None, "The mean of that rest.")
     gap_spread: Spread = option("auto", "The spread of that rest.")
@@ -68,6 +77,10 @@ class Part(Options):
         super().__post_init__()
         _check_variable(self.name, "part")
         check_range(self.gap, "A part's gap")
+        if self.duration_range:
+            check_range(self.duration_range, "A part's duration_range")
+            if any(self.duration):
+                raise InputError("Give a part a duration or a duration_range, not both.")
         object.__setattr__(self, "conditions", condition_names(self.conditions))
 
 

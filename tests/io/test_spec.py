@@ -41,7 +41,7 @@ def test_windows_forms_read_as_the_clean_file(encoding, tmp_path):
         ("lead-in = 1\nlead_in = 2", "set twice"),
         ("task = \u201cx\u201d", "straight quotes"),
         ("lead_in = 1,5", "line 5"),
-        ("format_version = 3", "Upgrade"),
+        ("format_version = 4", "Upgrade"),
     ],
 )
 def test_mistakes_name_the_file_and_key(more, message, tmp_path):

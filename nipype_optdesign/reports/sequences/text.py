@@ -128,17 +128,22 @@ def _blocks(options: GenerateOptions, experiment: Experiment) -> list[str]:
 
 def _timing(options: GenerateOptions, experiment: Experiment, design: Design) -> list[str]:
     trials, text = experiment.trials, []
-    codes, _, gaps, jittered = map(np.concatenate, zip(*design, strict=True))
+    codes, entries, gaps, jittered = map(np.concatenate, zip(*design, strict=True))
     jitters = experiment.plans[0].schedules[0].jitters
     for part, jitter in enumerate(jitters):
-        has = trials.columns[:, part] >= 0
-        lengths = trials.durations[has, part] / SECOND
+        has = experiment.entries.has_part[entries, part] & (codes > 0)
+        lengths = experiment.entries.durations[entries[has], part] / SECOND
         subject = f"The {trials.parts[part]}" if trials.parts else "Each trial"
         lasted = f"lasted {_span(lengths)} s" if lengths.any() else "was modelled as an impulse"
+        if trials.variation.ranges[part] and np.ptp(lengths):
+            lasted += f" (mean {lengths.mean():.3g} s, uniformly spread within each condition)"
         after = ""
         if part and jitter and jitter.high:
-            after = f", after a gap of {_gaps(jitter, gaps[has[codes] & (codes > 0), part])}"
+            after = f", after a gap of {_gaps(jitter, gaps[has, part])}"
         text.append(f"{subject} {lasted}{after}.")
+        if missing := np.sum((trials.columns[codes.clip(0), part] >= 0) & ~has):
+            share = missing / (missing + has.sum())
+            text.append(f"Partial trials ({share:.0%}) stopped before the {trials.parts[part]}.")
     if jitters[0]:
         text.append(f"Trials were separated by gaps of {_gaps(jitters[0], gaps[jittered, 0])}.")
     else:

@@ -16,6 +16,7 @@ from .gaps import SECOND, microseconds
 from .moves import CODE, ENTRY, GAP, JITTERED, N_DRAWS, Extras, Timing, misspacing, stir
 from .schedules import Schedule
 from .trials import Entries, Trials
+from .variants import ABSENT
 
 _DRAWS_FOR_A_NEW_RUN = 200
 _SWEEPS_OF_STIRRING = 40
@@ -67,7 +68,7 @@ class RunPlan:
     n_cycles: int
     #: Microseconds before the first block.
     lead_in: int
-    #: For each modulated condition, the entries of its trials.
+    #: For each condition whose trials differ in values or variants, their entries.
     valued: dict[int, IntArray]
 
     @property
@@ -75,6 +76,12 @@ class RunPlan:
         """Trials, slots of rest and edges of blocks."""
         each = sum(schedule.rules.n_slots for schedule in self.schedules) + 2 * len(self.edges)
         return self.n_cycles * each
+
+    def variants(self) -> dict[int, IntArray]:
+        """The durations (trials, parts) of each condition's trials, in all of the run's blocks."""
+        each = [schedule.variants for schedule in self.schedules] * self.n_cycles
+        codes = {code for own in each for code in own}
+        return {code: np.vstack([own[code] for own in each if code in own]) for code in codes}
 
     def order(self, rng: np.random.Generator) -> IntArray:
         """Random entries that obey the order rules, with no values yet."""
@@ -128,19 +135,35 @@ class Experiment:
         return times * max(len(self.shifts), 1)
 
     def timed(self, plan: RunPlan, order: IntArray, rng: np.random.Generator) -> RunDesign:
-        """A run with entries in the given order, and the gaps and values dealt out at random."""
+        """A run with entries in the given order, and all that varies dealt out at random."""
         entries = np.array(order, dtype=np.int64)
         codes, jittered = self.entries.codes[entries], np.zeros(len(entries), dtype=np.bool_)
         gaps = np.zeros((len(entries), self.trials.columns.shape[1]), dtype=np.int64)
         gaps[0, 0] = plan.lead_in
-        for schedule, span in plan.stretches(entries):
+        stretches, varies = plan.stretches(entries), self.trials.variation.varies
+        if varies:
+            entries = self._with_variants(plan, entries, rng)
+        has_part = self.timing.has_part[entries]
+        for schedule, span in stretches:
             gaps[span, 0], jittered[span] = schedule.pauses, schedule.jittered
             for part, pool in enumerate(schedule.pools):
-                rows = self.trials.columns[codes[span], part] >= 0 if part else schedule.jittered
+                rows = has_part[span, part] if part else schedule.jittered
                 gaps[span][rows, part] = rng.permutation(pool)
-        for code, valued in plan.valued.items():
+        for code, valued in () if varies else plan.valued.items():
             entries[codes == code] = rng.permutation(valued)
         return RunDesign(codes, entries, gaps, jittered)
+
+    def _with_variants(self, plan: RunPlan, order: IntArray, rng: np.random.Generator) -> IntArray:
+        """The run's own entries in place of bare conditions. Each block keeps its variants."""
+        durations = np.where(self.timing.has_part, self.entries.durations, ABSENT)
+        entries, wanted = order.copy(), durations[order]
+        for schedule, span in plan.stretches(order):
+            for code, rows in schedule.variants.items():
+                wanted[span][order[span] == code] = rng.permutation(rows)
+        for code, valued in plan.valued.items():
+            places, own = np.flatnonzero(order == code), rng.permutation(valued)
+            entries[places[np.lexsort(wanted[places].T)]] = own[np.lexsort(durations[own].T)]
+        return entries
 
     def random(self, rng: np.random.Generator) -> Design:
         """A random design with distinct runs: in their order wherever the rules allow that."""

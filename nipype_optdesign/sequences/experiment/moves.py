@@ -28,7 +28,7 @@ _VALUE_MOVES, _BLOCK_MOVES = 0.4, 0.02
 class Timing(NamedTuple):
     """What every move needs to know of the experiment."""
 
-    has_part: BoolArray  # (codes, parts)
+    has_part: BoolArray  # (entries, parts)
     durations: IntArray  # (entries, parts)
     varied: IntArray  # a row for each part whose gaps differ: part, least, most, free step or 0
     isi: int  # 0 without slots
@@ -51,14 +51,21 @@ class Extras(NamedTuple):
 
 
 @shared_kernel
-def _swap_values(old: IntArray, new: IntArray, n: int, draws: FloatArray) -> tuple[int, int]:
+def _swap_values(
+    timing: Timing, old: IntArray, new: IntArray, n: int, draws: FloatArray
+) -> tuple[int, int]:
     """Two trials of one condition exchange their values, in whatever blocks they lie."""
     one, other = int(draws[1] * n), int(draws[2] * n)
     while old[CODE, other] != old[CODE, one]:
         other = (other + 1) % n
-    if old[CODE, one] <= 0:
+    a, b, alike = old[ENTRY, one], old[ENTRY, other], old[CODE, one] > 0
+    # Trials that differ in length would change their blocks' lengths, and have other moves.
+    for part in range(timing.durations.shape[1]):
+        alike = alike and timing.durations[a, part] == timing.durations[b, part]
+        alike = alike and timing.has_part[a, part] == timing.has_part[b, part]
+    if not alike:
         return one, one
-    new[ENTRY, one], new[ENTRY, other] = old[ENTRY, other], old[ENTRY, one]
+    new[ENTRY, one], new[ENTRY, other] = b, a
     return min(one, other), max(one, other) + 1
 
 
@@ -101,7 +108,7 @@ def propose(
         if draw > 1 + values:
             return _swap_blocks(old, new, n, extras.n_kinds, draws[1])
         if draw > 1:
-            return _swap_values(old, new, n, draws)
+            return _swap_values(timing, old, new, n, draws)
     kind = draw if len(timing.varied) else 0.55 * draw
     reach = n if kind < 0.15 and timing.even else min(n, _REACH)
     distance = min(int(math.exp(draws[1] * draws[1] * math.log(reach))), n - 1)
@@ -119,7 +126,8 @@ def propose(
         which = int(draws[3] * len(timing.varied))
         part, step = timing.varied[which, 0], timing.varied[which, 3]
         if part > 0:
-            movable = timing.has_part[old[CODE, low], part] & timing.has_part[old[CODE, high], part]
+            movable = timing.has_part[old[ENTRY, low], part]
+            movable &= timing.has_part[old[ENTRY, high], part]
         else:
             movable = old[JITTERED, low] + old[JITTERED, high] == 2
         row = GAP + part

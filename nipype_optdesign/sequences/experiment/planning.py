@@ -40,8 +40,8 @@ def plan_experiment(options: GenerateOptions) -> Experiment:
         total := total * max(len(options.run_shifts), 1) * (options.subjects or 1)
     ) > MAX_TOTAL_EVENTS:
         raise InputError(f"{total:,} events in all is past the limit of {MAX_TOTAL_EVENTS:,}.")
-    if trials.scalings:
-        valued = table.valued([plan.counts or () for plan in plans])
+    if trials.scalings or trials.variation.varies:
+        valued = table.valued([plan.variants() for plan in plans])
         plans = [replace(plan, valued=own) for plan, own in zip(plans, valued, strict=True)]
 
     entries, schedules = table.finished(), [s for plan in plans for s in plan.schedules]
@@ -54,7 +54,7 @@ def plan_experiment(options: GenerateOptions) -> Experiment:
     names, longest = trials.conditions, max(schedule.rules.n_slots for schedule in schedules)
     alike = np.ptp(trials.durations[1:].sum(axis=1)) == 0 and not trials.parts
     timing = Timing(
-        trials.columns >= 0,
+        entries.has_part,
         entries.durations,
         np.array(sorted(varied), dtype=np.int64).reshape(-1, 4),
         microseconds(options.isi or 0),

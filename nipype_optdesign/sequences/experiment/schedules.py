@@ -14,6 +14,7 @@ from ...options.sequences import GenerateOptions, RuleOptions
 from ..rules.order import MAX_SLOTS, Rules
 from .gaps import SECOND, Jitter, microseconds
 from .trials import Trials, one_each
+from .variants import ABSENT
 
 #: Seconds of scanning after the last event when nothing else sets a jittered run's end.
 DEFAULT_LEAD_OUT = 12.0
@@ -50,6 +51,8 @@ class Schedule:
     pools: tuple[IntArray, ...]
     #: From the start to the end of the last trial or slot.
     busy: int
+    #: For each condition, its trials' durations (trials, parts), unless the search counts them.
+    variants: dict[int, IntArray]
 
     def order(self, rng: np.random.Generator) -> IntArray:
         """A random order that obeys the rules."""
@@ -70,6 +73,8 @@ def plan_schedule(options: GenerateOptions, trials: Trials, request: Request) ->
     if counts and len(counts) == 1 < len(trials.conditions):
         # Rest ends a repeat only in an experiment with a single condition.
         order_rules(options, planner.names, counts[0], counts, trials.conditions)
+    for code, count, name in zip(request.codes, counts or (), planner.names, strict=False):
+        trials.variation.check_shares(options.parts, code, count, name, request.noun)
     rules = replace(
         order_rules(options, planner.names, n_slots, counts, trials.conditions),
         counterbalance=options.counterbalance,
@@ -86,7 +91,8 @@ def plan_schedule(options: GenerateOptions, trials: Trials, request: Request) ->
     busy = int(pauses.sum() + between.sum())
     busy += planner.busy(counts or ()) if jitter else n_slots * microseconds(options.isi or 0)
     codes, jitters = np.array([0, *request.codes]), (jitter, *planner.inner)
-    return Schedule(codes, rules, length, pauses, jittered, jitters, (between, *within), busy)
+    pools, variants = (between, *within), planner.variants(counts or ())
+    return Schedule(codes, rules, length, pauses, jittered, jitters, pools, busy, variants)
 
 
 def order_rules(
@@ -158,7 +164,7 @@ class _Planner:
     """Fits a request on slots or with gaps: its trials or slots, counts, length and gaps."""
 
     def __init__(self, options: GenerateOptions, trials: Trials, request: Request) -> None:
-        self.options, self.request = options, request
+        self.options, self.request, self.variation = options, request, trials.variation
         codes = list(request.codes)
         self.names = tuple(trials.conditions[code - 1] for code in codes)
         self.has_part, self.durations = trials.columns[codes] >= 0, trials.durations[codes]
@@ -168,23 +174,33 @@ class _Planner:
         ]
         self.pauses = request.lead_in + options.breaks * microseconds(options.break_duration)
 
+    def variants(self, counts: Sequence[int]) -> dict[int, IntArray]:
+        """The durations of each condition's trials."""
+        pairs = zip(self.request.codes, counts, strict=False)
+        return {code: self.variation.variants(code, count) for code, count in pairs}
+
     def having(self, counts: Sequence[int] | None) -> list[int]:
         """How many trials have each part after the first."""
-        return [] if counts is None else (np.array(counts) @ self.has_part[:, 1:]).tolist()
+        if counts is None:
+            return []
+        return (np.vstack([*self.variants(counts).values()]) != ABSENT).sum(axis=0)[1:].tolist()
 
     def busy(self, counts: Sequence[int]) -> int:
         """The time within trials."""
         gaps = (j.total(n) for j, n in zip(self.inner, self.having(counts), strict=True))
-        return int(np.array(counts) @ self.durations.sum(axis=1)) + sum(gaps)
+        return sum(int(rows.clip(0).sum()) for rows in self.variants(counts).values()) + sum(gaps)
 
-    def _trial_lengths(self, inner_gaps: Sequence[float]) -> IntArray:
-        gaps = self.has_part[:, 1:] @ np.array(inner_gaps, dtype=np.int64)
-        return self.durations.sum(axis=1) + gaps
+    def _trial_lengths(self, longest: bool) -> FloatArray:
+        """Each condition's longest trial, or its mean one."""
+        codes = list(self.request.codes)
+        shares = self.has_part if longest else self.variation.shares[codes]
+        gaps = [float(j.high if longest else math.ceil(j.mean)) for j in self.inner]
+        return self.variation.lengths(longest)[codes].sum(axis=1) + shares[:, 1:] @ np.array(gaps)
 
     def slots(self) -> _Fitted:
         options, (codes, counts, length, n_slots, _, lead_out, noun) = self.options, self.request
         isi = microseconds(options.isi or 0)
-        longest = int(self._trial_lengths([jitter.high for jitter in self.inner]).max())
+        longest = int(self._trial_lengths(longest=True).max())
         if longest > isi:
             raise InputError(
                 f"A trial lasts up to {longest / SECOND:g} s, but slots are {options.isi:g} s "
@@ -274,7 +290,7 @@ class _Planner:
             raise InputError(
                 "Say how long a run is: --counts, --trials, --run-length or --n-scans."
             )
-        lengths = self._trial_lengths([math.ceil(j.mean) for j in self.inner])
+        lengths = self._trial_lengths(longest=False)
         weights = _proportions(options)[np.array(self.request.codes) - 1]
         each = weights / weights.sum() @ lengths + jitter.mean
         if each * MAX_SLOTS < length - rest:
@@ -283,6 +299,9 @@ class _Planner:
             )
         # Rounding the counts can lengthen the run by up to one trial of each condition.
         slack = np.ptp(lengths) * len(lengths) if options.proportions else 0
+        if self.variation.varies:
+            # So can rounding the shares, by up to half of what a partial trial leaves out.
+            slack += (self._trial_lengths(longest=True) - self.durations[:, 0]).sum() / 2
         n = max(int((length - rest - slack + options.breaks * jitter.mean) / max(each, 1)), 0)
         return share_out(
             options, n - (0 if options.proportions else n % len(lengths)), self.request

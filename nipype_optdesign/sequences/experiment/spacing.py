@@ -107,7 +107,7 @@ def _conflict_in_time(
     (fewest, most), (shortest, longest) = extras.trials_apart, extras.time_apart
     # The least and the most time from one trial's onset to the next, and from first to last.
     isi, limits = experiment.timing.isi, [(j.low, j.high) for j in schedule.jitters if j]
-    lengths = experiment.trials.durations[schedule.codes[1:]].sum(axis=1)
+    lengths = np.vstack([*schedule.variants.values()]).clip(0).sum(axis=1)
     pause = int(schedule.pauses[1:].max(initial=0))
     whole = schedule.busy - int(schedule.pauses[0])
     if isi:

@@ -1,19 +1,20 @@
 """What a run is made of: trials with their parts and modulators, rest, and the edges of blocks."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, note, quoted
-from ...model.arrays import FloatArray, IntArray
+from ...model.arrays import BoolArray, FloatArray, IntArray
 from ...model.events import check_conditions
 from ...options.sequences import GenerateOptions
 from ...options.trials import Modulator, condition_names
 from ..rules.order import EDGE, MAX_CONDITIONS
 from .gaps import microseconds
+from .variants import ABSENT, Variation
 
 #: Columns that the events or PsychoPy's table already have, or that readers give a meaning.
 _TAKEN = {"onset", "duration", "trial_type", "modulation", "trial", "condition", "part", "block"}
@@ -43,11 +44,15 @@ class Trials:
     regressors: tuple[str, ...]
     #: Each part's index in ``regressors``, or -1 where the trial has no such part.
     columns: IntArray
-    #: In microseconds.
-    durations: IntArray
+    variation: Variation
     #: For each kind of block, the codes of the conditions that it holds.
     blocks: dict[str, tuple[int, ...]]
     scalings: tuple[Scaling, ...]
+
+    @property
+    def durations(self) -> IntArray:
+        """In microseconds; for a part with a range, its shortest."""
+        return self.variation.durations
 
     @property
     def modulators(self) -> tuple[str, ...]:
@@ -84,6 +89,11 @@ class Entries(NamedTuple):
     heights: FloatArray
     #: (entries, modulators): as the user gave them, or NaN.
     values: FloatArray
+
+    @property
+    def has_part(self) -> BoolArray:
+        """(entries, parts)"""
+        return self.columns[:, : self.durations.shape[1]] >= 0
 
 
 def one_each(values: Sequence[Any], n: int, what: str, of: str = "conditions") -> list[Any]:
@@ -141,7 +151,8 @@ def plan_trials(options: GenerateOptions) -> Trials:
     if blocks and (left := [c for code, c in enumerate(conditions, 1) if code not in held]):
         raise InputError(f"None of the --blocks holds {quoted(left[0])}; add it to one.")
     parts = tuple(part.name for part in options.parts)
-    return Trials(conditions, parts, tuple(names), columns, durations, dict(blocks), (*scalings,))
+    variation = Variation.of(options.parts, columns >= 0, durations, options.time_step)
+    return Trials(conditions, parts, tuple(names), columns, variation, dict(blocks), (*scalings,))
 
 
 def _block(text: str, conditions: tuple[str, ...]) -> tuple[str, tuple[int, ...]]:
@@ -200,13 +211,17 @@ class EntryTable:
         end.durations[0] = rest
         return len(self._rows) - 2, len(self._rows) - 1
 
-    def valued(self, counts: Sequence[Sequence[int]]) -> list[dict[int, IntArray]]:
-        """For each run with these ``counts``, the entries of each modulated condition's trials."""
+    def valued(self, variants: Sequence[dict[int, IntArray]]) -> list[dict[int, IntArray]]:
+        """The entries of each condition whose trials differ, from each run's variants of it."""
         trials = self._trials
-        dealt = [_deal(s, [run[s.code - 1] for run in counts], trials) for s in trials.scalings]
+        reached = [[run[s.code][:, s.part] != ABSENT for run in variants] for s in trials.scalings]
+        dealt = [
+            _deal(scaling, [int(run.sum()) for run in own], trials)
+            for scaling, own in zip(trials.scalings, reached, strict=True)
+        ]
         result: list[dict[int, IntArray]] = []
         centred: list[list[FloatArray]] = []
-        for run in range(len(counts)):
+        for run in range(len(variants)):
             # Conditions that share a part also share its modulator's regressor, and so its mean.
             pooled: dict[int, list[float]] = defaultdict(list)
             for scaling, values in zip(trials.scalings, dealt, strict=True):
@@ -227,22 +242,38 @@ class EntryTable:
         }
         for run, heights in enumerate(centred):
             result.append({})
-            for code in sorted({scaling.code for scaling in trials.scalings}):
+            for code, durations in sorted(variants[run].items()):
                 own_ks = [k for k, scaling in enumerate(trials.scalings) if scaling.code == code]
-                rows = np.column_stack([dealt[k][run] for k in own_ks])
+                if not (own_ks or trials.variation.varies):
+                    continue
+                values = np.zeros((len(durations), len(own_ks), 2))
+                for place, k in enumerate(own_ks):
+                    height = heights[k] / spread[trials.scalings[k].name]
+                    values[reached[k][run], place] = np.column_stack([dealt[k][run], height])
+                rows = np.hstack([values[:, :, 0], durations])
                 _, firsts, index = np.unique(rows, axis=0, return_index=True, return_inverse=True)
                 result[run][code] = len(self._rows) + index.ravel()
                 for trial in firsts:
-                    entry = self._add(code)
-                    for k in own_ks:
-                        scaling = trials.scalings[k]
-                        place = trials.modulators.index(scaling.name)
-                        at = self._n_parts + place
-                        entry.values[place] = dealt[k][run][trial]
-                        entry.columns[at], entry.parts[at] = scaling.column, scaling.part
-                        entry.lengths[at] = entry.lengths[scaling.part]
-                        entry.heights[at] = heights[k][trial] / spread[scaling.name]
+                    scalings = (trials.scalings[k] for k in own_ks)
+                    self._add_trial(
+                        code, durations[trial], zip(scalings, values[trial], strict=True)
+                    )
         return result
+
+    def _add_trial(
+        self, code: int, durations: IntArray, scaled: Iterable[tuple[Scaling, FloatArray]]
+    ) -> None:
+        """``scaled`` has each modulator's value, and the height of its response."""
+        entry = self._add(code)
+        entry.durations[:] = entry.lengths[: self._n_parts] = durations.clip(0)
+        entry.columns[: self._n_parts][durations == ABSENT] = -1
+        for scaling, (value, height) in scaled:
+            if durations[scaling.part] != ABSENT:
+                place = self._trials.modulators.index(scaling.name)
+                at = self._n_parts + place
+                entry.values[place], entry.heights[at] = value, height
+                entry.columns[at], entry.parts[at] = scaling.column, scaling.part
+                entry.lengths[at] = entry.lengths[scaling.part]
 
     def finished(self) -> Entries:
         """All rows so far."""

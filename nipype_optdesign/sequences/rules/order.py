@@ -22,7 +22,7 @@ from .feasibility import first_order
 #: The code of a block's start or end, across which no rule holds.
 EDGE = -1
 
-MAX_CONDITIONS = 64
+MAX_CONDITIONS = 255
 MAX_SLOTS = 100_000
 MAX_COUNTERBALANCE = 10
 

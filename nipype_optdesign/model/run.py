@@ -1,9 +1,8 @@
 """One run, as every engine sees it, whatever file or array it came from."""
 
 import hashlib
-from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -60,11 +59,19 @@ class RunQuality:
     mean_fd: float | None
     #: The number of events of each condition.
     trials: dict[str, int]
+    #: Each condition's median duration, in seconds.
+    durations: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, events: Events, confounds: Confounds) -> Self:
-        keep, counts = confounds.keep, Counter(events.trial_type)
-        return cls(len(keep), int((~keep).sum()), confounds.mean_fd, dict(sorted(counts.items())))
+        own = {name: events.duration[events.trial_type == name] for name in events.conditions}
+        return cls(
+            n_volumes=len(confounds.keep),
+            n_censored=int((~confounds.keep).sum()),
+            mean_fd=confounds.mean_fd,
+            trials={name: len(values) for name, values in own.items()},
+            durations={name: float(np.median(values)) for name, values in own.items()},
+        )
 
 
 def mean_displacement(runs: Iterable[RunQuality | None]) -> float | None:

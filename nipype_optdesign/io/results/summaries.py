@@ -1,6 +1,7 @@
 """A run's summary as one ``.npz`` file: arrays, and a JSON header among them."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...lrmglm.fit.summary import RunSummary, packed
 from ...model.run import RunQuality
+from ...model.space import Grid
 from ...model.splines import SplineBasis
 from ..text import StrPath, check_file
 from .archives import StoredArray, read_header, read_space, reading, write_archive
@@ -122,3 +124,17 @@ def read_summary(path: StrPath) -> StoredSummary:
         confounds, notes = list(header["confounds"]), list(header["notes"])
         options = dict(header["options"])
         return StoredSummary(summary, header["subject"], options, confounds, notes)
+
+
+def read_summaries(sources: Iterable[StrPath | StoredSummary]) -> list[StoredSummary]:
+    """Open a study's summaries. They share one picture to draw on, and one mask where they can."""
+    opened: list[StoredSummary] = []
+    for source in sources:
+        stored = source if isinstance(source, StoredSummary) else read_summary(source)
+        own, first = stored.summary.space, (opened or [stored])[0].summary.space
+        if isinstance(first, Grid) and first.same_frame(own):
+            space = first if np.array_equal(own.inside, first.inside) else first.within(own.inside)
+            summary = replace(stored.summary, space=space, inside=space.inside)
+            stored = replace(stored, summary=summary)
+        opened.append(stored)
+    return opened

@@ -39,7 +39,7 @@ def run_workflow(
         "crashdump_dir": str(logs),
         "crashfile_format": "txt",
         "create_report": False,
-        "poll_sleep_duration": 0.002 if name == "MultiProc" else 0.02 if name in LOCAL else 1,
+        "poll_sleep_duration": 0.02 if name in LOCAL else 1,
         "job_finished_timeout": 60,
         "remove_unnecessary_outputs": False,
         "stop_on_first_crash": False,
@@ -75,7 +75,7 @@ def run_workflow(
 
 def _run(workflow: Workflow, runner: Any, logs: Path) -> dict[str, Exception]:
     cwd, stopped = os.getcwd(), None
-    # MultiProc collects garbage before each job; this spares it the libraries' objects.
+    # A forked worker that collected the libraries' objects would copy all their pages.
     gc.freeze()
     try:
         workflow.run(plugin=runner)

@@ -17,6 +17,7 @@ from ..matrix.stated import Constraint, StatedProblem
 from ..model import HRF
 from ..model.arrays import FloatArray
 from ..model.events import DEFAULT_CONDITION
+from ..model.hrf_table import ResponseTable
 from ..model.subspaces import as_columns, finite
 from ..options.base import HeldImage
 from .tables import Table, as_table, read_table
@@ -66,10 +67,23 @@ def _values(table: Table, names: list[str]) -> FloatArray:
 
 
 def read_hrf_table(path: StrPath) -> HRF:
-    """A column ``time`` in seconds, and an HRF in each other column, scaled to a peak of 1."""
+    """The curves of `read_response_table`."""
+    return read_response_table(path).hrf
+
+
+def read_response_table(path: StrPath) -> ResponseTable:
+    """A column ``time`` in seconds, and an HRF in each other column, scaled to a peak of 1.
+
+    The group level's ``hrfs.tsv``, with a row for each location, condition and time, is reduced
+    to a few curves that span it.
+    """
     table = _table(path, "time")
     times = table.numbers("time")
-    values = _values(table, [name for name in table.columns if name != table.find("time")])
+    if is_long := bool(table.find("response") and table.find("condition")):
+        names, (times, values) = [], _long_form(table, times)
+    else:
+        names = [name for name in table.columns if name != table.find("time")]
+        values = _values(table, names)
     order = np.argsort(times, kind="stable")
     times, values = times[order], values[order]
     if len(times) < 3:
@@ -81,10 +95,37 @@ def read_hrf_table(path: StrPath) -> HRF:
             f"{path}: time runs from {times[0]:g} to {times[-1]:g}. Give seconds since the event, "
             f"from {-MAX_HRF_DELAY:g} at the earliest to between 1 and {_MAX_HRF_SECONDS:g}."
         )
+    if is_long:
+        leading = np.linalg.svd(values, full_matrices=False)[0][:, 0]
+        found = ResponseTable.spanning(times, leading, values, np.square(values).sum(axis=0))
+        note(f"{path}: its {values.shape[1]:,} curves were reduced to {len(found.names)}.")
+        return found
     peaks = np.abs(values).max(axis=0)
     if not np.allclose(peaks, 1, atol=0.02):
         note(f"{path}: each HRF was scaled to a peak of 1, so that effects are peak heights.")
-    return HRF.from_samples(times, values / np.where(np.abs(peaks - 1) > 0.02, peaks, 1))
+    return ResponseTable(tuple(names), times, values / np.where(np.abs(peaks - 1) > 0.02, peaks, 1))
+
+
+def _long_form(table: Table, times: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The distinct times, and (times, curves) for each location and condition that responds."""
+    others = [c for c in table.columns if c not in (table.find("time"), table.find("response"))]
+    keys = np.array([table.text(name) for name in others], dtype=str).T
+    responses = table.numbers("response")
+    if not responses.any():
+        raise InputError(
+            f"{table.path} has no responses: nothing was significant in that analysis. Give the "
+            "hrftable.tsv beside it, which needs no finding."
+        )
+    distinct, row = np.unique(times, return_inverse=True)
+    curve = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    cells = len(distinct) * (curve.max() + 1)
+    if not len(table) == cells == len(np.unique(curve * len(distinct) + row)):
+        raise InputError(
+            f"{table.path} needs one row for each time of each location and condition."
+        )
+    values = np.empty((len(distinct), curve.max() + 1))
+    values[row, curve] = responses
+    return distinct, values[:, np.abs(values).max(axis=0) > 1e-6 * np.abs(values).max()]
 
 
 def read_regressor_table(path: StrPath) -> tuple[tuple[str, ...], FloatArray]:

@@ -31,12 +31,21 @@ _NUMBER = re.compile(rf"{QUOTED}|([0-9][0-9,.]*)")
 _MAX_NAMED = 3
 
 
-def note(text: str) -> None:
+class Note(str):
+    """A note's text, and the subjects that it is about: none if it is about the whole study."""
+
+    subjects: frozenset[str] = frozenset()
+
+
+def note(text: str, subjects: Iterable[str] = ()) -> None:
     """Warn the user, and hand the text to every enclosing :func:`collect_notes`."""
-    text = (_spelling.get() or str)(text)
+    text = Note((_spelling.get() or str)(text))
+    text.subjects = frozenset(subjects)
     for notes in _collectors.get():
         if text not in notes:
             notes.append(text)
+        elif isinstance(known := notes[notes.index(text)], Note):
+            known.subjects |= text.subjects
     warnings.warn(text, InputNote, stacklevel=2)
 
 

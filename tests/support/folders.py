@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from nipype_optdesign.errors import collect_notes
-from nipype_optdesign.io.bids.discovery import Study, find_runs
+from nipype_optdesign.io.bids.discovery import FoundRuns, find_runs
 from nipype_optdesign.options.study import SelectionOptions
 
 RUN = "sub-a/func/sub-a_task-go"
@@ -37,12 +37,12 @@ def prepared(folder: Path, *names: str, version: str = "24.1.1") -> Path:
     return lay(folder, *names)
 
 
-def find(root: Path, **options) -> tuple[Study, str]:
+def find(root: Path, **options) -> tuple[FoundRuns, str]:
     """The study, and all its notes as one text."""
     with collect_notes() as notes:
         return find_runs(root, SelectionOptions.create(**options)), "\n".join(notes)
 
 
-def names(study: Study) -> list[str]:
+def names(study: FoundRuns) -> list[str]:
     assert not study.problems
     return [run.bold_file.name for run in study.runs]

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...errors import InputError, note, quoted
-from ...io.bids.discovery import Study, StudyRun
+from ...errors import InputError, Note, note, quoted
+from ...io.bids.discovery import FoundRuns, StudyRun
 from ...options.app import AnalysisOptions
 from .checks import CheckedRun, check_frames, t_contrasts
 
@@ -22,7 +22,7 @@ def grouped(items: Iterable[Any], key: Callable[[Any], Any]) -> dict[Any, list[A
 
 
 def usable_runs(
-    study: Study, settings: AnalysisOptions, check: _Check, skip_tasks: bool
+    study: FoundRuns, settings: AnalysisOptions, check: _Check, skip_tasks: bool
 ) -> list[CheckedRun]:
     """The runs of the subjects who are sound. The others join ``study.problems``."""
     tasks = grouped(study.runs, lambda run: run.task)
@@ -86,6 +86,7 @@ def failure(problems: Mapping[str, Exception], ending: str) -> Exception:
 
 def with_notes(run: CheckedRun, notes: Sequence[str]) -> CheckedRun:
     """Add those of a study's notes that are about this run's subject, or about none."""
-    named = {text: re.findall(r"\bsub-([A-Za-z0-9+]+)", text) for text in notes}
-    own = [text for text, subjects in named.items() if not subjects or run.subject in subjects]
+    own = [
+        n for n in notes if not (isinstance(n, Note) and n.subjects) or run.subject in n.subjects
+    ]
     return replace(run, notes=(*own, *run.notes))

@@ -38,7 +38,10 @@ def find_events(datasets: list[Dataset], inside: Path, series: BidsFile) -> Path
     """The nearest events of the series' acquisition, in the first data set that has any."""
     found = [path for dataset in datasets if (path := _events_in(dataset, inside, series))]
     if len(found) > 1 and not same_content(*found):
-        note(f"{found[1]} differs from the raw study's {found[0].name}, which is used.")
+        note(
+            f"{found[1]} differs from the raw study's {found[0].name}, which is used.",
+            [series.get("sub")],
+        )
     return found[0] if found else None
 
 
@@ -68,7 +71,10 @@ def _events_in(dataset: Dataset, inside: Path, series: BidsFile) -> Path | None:
                 "Remove one, or list it in .bidsignore."
             )
     if not best[0]:
-        note(f"{first} is listed in .bidsignore, but is used: its run has no other events.")
+        note(
+            f"{first} is listed in .bidsignore, but is used: its run has no other events.",
+            [series.get("sub")],
+        )
     return first
 
 
@@ -104,6 +110,6 @@ def _closest(files: list[BidsFile], series: BidsFile, what: str) -> Path | None:
         and all(key in ("desc", "echo", "part") for key, _ in file.entities.items() - own)
     ]
     if not fitting:
-        note(f"{series.path} has no {what} beside it.")
+        note(f"{series.path} has no {what} beside it.", [series.get("sub")])
         return None
     return max(fitting, key=lambda f: (len(f.entities.items() & own), -len(f.entities))).path

@@ -22,7 +22,7 @@ from .choice import (
     values,
 )
 from .companions import find_confounds, find_events, find_mask, same_content, sidecar_metadata
-from .fmriprep import find_derivatives, unstated_start
+from .fmriprep import find_derivatives, generated_by, unstated_start
 from .listing import DERIVED, RAW, BidsFile, Dataset
 from .strays import of_acquired_runs, sound_series
 
@@ -51,6 +51,8 @@ class StudyRun:
     right_file: Path | None = None
     #: The den- label of a surface.
     density: str | None = None
+    #: The ``Name`` and ``Version`` of what preprocessed the image, for the methods.
+    generated_by: list[dict[str, str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for name in ("bold_file", "events_file", "mask_file", "confounds_file", "right_file"):
@@ -85,15 +87,17 @@ class StudyRun:
 
 
 @dataclass
-class Study:
+class FoundRuns:
     """The runs that were asked for, and for each broken subject what is wrong."""
 
     runs: list[StudyRun]
     problems: dict[str, str]
     derivatives: Path | None
+    #: Every subject of the study, also those who were not asked for.
+    subjects: list[str]
 
 
-def find_runs(bids_dir: StrPath, options: SelectionOptions) -> Study:
+def find_runs(bids_dir: StrPath, options: SelectionOptions) -> FoundRuns:
     """List the selected runs, one for each acquisition. No image is loaded."""
     root = Path(bids_dir).absolute()
     if not root.is_dir():
@@ -108,7 +112,7 @@ def find_runs(bids_dir: StrPath, options: SelectionOptions) -> Study:
     search = _Search(Dataset(root), options)
     files, expected = search.candidates()
     derived = search.derived
-    study = Study([], {}, derived.root if derived else None)
+    study = FoundRuns([], {}, derived.root if derived else None, search.on_disk)
     groups = search.settled(by_acquisition(files))
     twins: dict[tuple[str, ...], list[BidsFile]] = {}
     for file in expected:
@@ -139,6 +143,7 @@ class _Search:
         self.derived = None if in_nirs else find_derivatives(raw, options)
         only_nirs = self.nirs and not self.derived and not self._raw_tasks()
         self.datatype = "nirs" if in_nirs or only_nirs else "func"
+        self.generated_by = generated_by(self.derived.root) if self.derived else []
         self.on_disk = sorted({*raw.subjects, *(self.derived or raw).subjects})
 
     def _raw_tasks(self) -> set[str]:
@@ -176,7 +181,8 @@ class _Search:
         if self.datatype == "func" and (others := self._asked_for(self.nirs)):
             note(
                 f"The fNIRS runs are left out: {some_names(others)}. To analyse them, give "
-                '--bids-filter-file and a file that holds {"nirs": {}}'
+                '--bids-filter-file and a file that holds {"nirs": {}}',
+                values(others, "sub"),
             )
         if not self.derived:
             return files, files
@@ -244,6 +250,7 @@ class _Search:
             confounds_file=confounds,
             raw=unprocessed and metadata.get("Preprocessed") is not True,
             metadata=metadata,
+            generated_by=self.generated_by,
             uri=f"bids:{'preprocessed' if self.derived else 'raw'}:{inside.as_posix()}",
         )
 
@@ -259,7 +266,7 @@ class _Search:
         return metadata
 
     def account_for_the_rest(
-        self, study: Study, files: list[BidsFile], expected: list[BidsFile]
+        self, study: FoundRuns, files: list[BidsFile], expected: list[BidsFile]
     ) -> None:
         """No run and no subject may drop out in silence."""
         present, tasks = {file.acquisition for file in files}, values(files, "task")
@@ -283,7 +290,7 @@ class _Search:
             note(f"Left out, as they have no image that was asked for: subjects {listing(absent)}.")
 
 
-def _check_distinct(study: Study) -> None:
+def _check_distinct(study: FoundRuns) -> None:
     """Two names for one file are one acquisition, whatever the names say."""
     sized: dict[tuple[str, int], list[Path]] = {}
     for run in study.runs:
@@ -300,5 +307,6 @@ def _check_distinct(study: Study) -> None:
             elif same_content(first, second):
                 note(
                     f"{first} and {second.name} have the same content, but are named as two runs. "
-                    "If one is a copy, list it in .bidsignore: counted twice, it inflates t."
+                    "If one is a copy, list it in .bidsignore: counted twice, it inflates t.",
+                    [subject],
                 )

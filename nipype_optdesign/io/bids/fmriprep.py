@@ -130,16 +130,23 @@ def _is_fmriprep(dataset: Dataset) -> bool:
     return False
 
 
-def _maker(folder: Path) -> tuple[str, tuple[int, ...]]:
-    """The pipeline that a folder's description names, in lower case, and its version."""
+def generated_by(folder: Path) -> list[dict[str, str]]:
+    """The ``Name`` and any ``Version`` of each pipeline that a folder's description names."""
     try:
         description = read_json(folder / "dataset_description.json")
     except (InputError, OSError):
-        return "", ()
-    maker = description.get("GeneratedBy") or description.get("PipelineDescription")
-    maker = maker[0] if isinstance(maker, list) else maker
-    if not isinstance(maker, dict):
-        return "", ()
+        return []
+    makers = description.get("GeneratedBy") or description.get("PipelineDescription")
+    return [
+        {key: str(maker[key]) for key in ("Name", "Version") if key in maker}
+        for maker in (makers if isinstance(makers, list) else [makers])
+        if isinstance(maker, dict) and "Name" in maker
+    ]
+
+
+def _maker(folder: Path) -> tuple[str, tuple[int, ...]]:
+    """The first of those pipelines, in lower case, and its version."""
+    maker: dict[str, str] = next(iter(generated_by(folder)), {})
     name = str(maker.get("Name", "")).casefold()
     version = re.match(
         r"v?([0-9]{1,4})\.([0-9]{1,4})(?:\.([0-9]{1,4}))?", str(maker.get("Version"))

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from ...errors import InputError, note
-from .choice import some_names
+from .choice import some_names, values
 from .listing import ACQUISITION, DERIVED, RAW, BidsFile, Dataset
 
 
@@ -39,7 +39,10 @@ def sound_series(
             )
         odd -= set(alone)
     if strays := asked_for([file for file in found if file in odd or _may_be_series(file)]):
-        note(f"Left out, as not named as BIDS names a run: {some_names(strays)}.")
+        note(
+            f"Left out, as not named as BIDS names a run: {some_names(strays)}.",
+            values(strays, "sub"),
+        )
     return [file for file in series if file not in odd]
 
 
@@ -67,11 +70,17 @@ def of_acquired_runs(
         # A pattern that hides every raw image is there to quiet the validator.
         if kept := [file for file in files if file.acquisition not in hidden]:
             if dropped := [file for file in files if file.acquisition in hidden]:
-                note(f"Left out, as .bidsignore lists their raw images: {some_names(dropped)}.")
+                note(
+                    f"Left out, as .bidsignore lists their raw images: {some_names(dropped)}.",
+                    values(dropped, "sub"),
+                )
             files = kept
     run = ACQUISITION.index("run")
     numbered = {(*key[:run], "", *key[run + 1 :]) for key in known if key[run]} - known
     if joined := [file for file in files if file.acquisition in numbered]:
         # fMRIPrep keeps the number, so another tool has joined or averaged the runs.
-        note(f"Left out, as they lack the run number that raw images have: {some_names(joined)}.")
+        note(
+            f"Left out, as they lack the run number that raw images have: {some_names(joined)}.",
+            values(joined, "sub"),
+        )
     return [file for file in files if file.acquisition not in numbered]

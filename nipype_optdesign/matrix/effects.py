@@ -30,19 +30,26 @@ class Hypothesis:
     row_names: tuple[str, ...]
 
 
-def with_modulators(events: Events, modulators: Sequence[str]) -> Events:
-    """Add an effect ``CONDITION_x_COLUMN``, centred within the condition, for each column."""
-    parts = [events]
+def with_modulators(events: Events, modulators: Sequence[str], source: str = "") -> Events:
+    """Add an effect ``CONDITION_x_COLUMN``, centred within the condition, for each column.
+
+    ``source`` is what messages call the events.
+    """
+    parts, where = [events], f"{source}: " * bool(source)
     for column in dict.fromkeys(modulators):
         if column not in events.extra and column != "duration":
             raise InputError(
-                f"--modulators: the events have no column {quoted(column)}"
+                f"{where}--modulators: the events have no column {quoted(column)}"
                 f"{suggestion(column, events.extra)}. Further columns: {listing(events.extra)}."
             )
         values = events.duration if column == "duration" else events.extra[column]
         if values.dtype.kind not in "fiub":
             raise InputError(
-                f"--modulators: the column {quoted(column)} must hold only numbers or n/a."
+                f"{where}--modulators: the column {quoted(column)} must hold only numbers or n/a."
+            )
+        if not np.isfinite(values).any():
+            note(
+                f"{where}{quoted(column)} is empty (n/a) for every event, so it modulates nothing."
             )
         for condition in events.conditions:
             name = f"{condition}_x_{column}"
@@ -54,14 +61,15 @@ def with_modulators(events: Events, modulators: Sequence[str]) -> Events:
             known = own & np.isfinite(values)
             heights = values[known].astype(float)
             if len(set(heights)) < 2:
-                if len(heights) or not np.isfinite(values).any():  # else it is meant for others
+                if len(heights):  # else it is meant for other conditions
                     note(
-                        f"{quoted(column)} does not vary within {quoted(condition)}: no modulator."
+                        f"{where}{quoted(column)} does not vary within {quoted(condition)}: it is "
+                        f"always {heights[0]:g}, so there is no {quoted(name)}."
                     )
                 continue
             if missing := int(own.sum() - known.sum()):
                 note(
-                    f"{missing} {quoted(condition)} event(s) with no {quoted(column)} count "
+                    f"{where}{missing} {quoted(condition)} event(s) with no {quoted(column)} count "
                     "as average."
                 )
             part = events.select(known)

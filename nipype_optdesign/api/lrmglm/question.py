@@ -1,18 +1,18 @@
 """What is asked of a study, checked against its conditions and its participants."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
-from ...io.participants import read_question
+from ...errors import InputError, note
+from ...io.participants import participant_files, read_question
 from ...lrmglm.contrast import Sides, first_level_expression, read_sides
 from ...lrmglm.fit.study import subject_labels, usable_runs
 from ...model.contrasts import contrast_label
 from ...model.groups.design import GroupDesign, group_design
-from ...model.groups.formula import parse_formula
+from ...model.groups.formula import Formula, parse_formula
 from ...options.lrmglm import ComparisonOptions, GroupModelOptions
 
 #: For the second level's test of the mean.
@@ -62,10 +62,12 @@ def check_question(
     *,
     participants: Any = None,
     names: Sequence[str] | None = None,
+    measured: Mapping[str, Sequence[float | None]] | None = None,
 ) -> Question:
     """Raise every fault of the contrast, the formula and the table. It reads no image.
 
-    ``participants`` goes before that of ``options``, and ``names`` are what notes call the runs.
+    ``participants`` goes before that of ``options``, and ``names`` are the runs' files.
+    ``measured`` has a value a run for columns that need no table, such as ``mean_fd``.
     """
     labels = subject_labels(subjects, len(conditions_per_run))
     sides = read_sides(options.compare, conditions_per_run)
@@ -85,6 +87,8 @@ def check_question(
         None if subjects is None else [labels[index] for index in used],
         [visits[index] for index in used],
         participants,
+        None if names is None else [names[index] for index in used],
+        {name: [own[index] for index in used] for name, own in (measured or {}).items()},
     )
     rows = rows or [labels[index] for index in used]
     kept = {index: row for index, row in zip(used, rows, strict=True) if row is not None}
@@ -96,23 +100,28 @@ def group_model(
     subjects: Sequence[str] | None,
     sessions: Sequence[str | None],
     participants: Any = None,
+    runs: Sequence[object] | None = None,
+    measured: Mapping[str, Sequence[float | None]] | None = None,
 ) -> tuple[GroupDesign | None, Sequence[str | None], str]:
     """Return the design, each input's row in it (None if it is left out), and a label for files."""
     if participants is not None and not options.has_group_model:
         raise InputError("--participants is used only with --group-model or --group-test.")
     formula = parse_formula(options.group_model, options.group_test)
-    if formula is None:
+    if formula is None and options.exchangeability_blocks is None:
         return None, [], ""
+    formula, label = (formula, formula.label) if formula else (Formula("1", ()), "")
     if subjects is None:
         raise InputError(
             "A group model finds each subject's row by its label, and these data have none. "
             "Give subjects, a label for each, or put sub- in the files' names."
         )
     source = options.participants if participants is None else participants
-    question, rows = read_question(source, formula, subjects, sessions)
+    blocks = options.exchangeability_blocks
+    question, rows = read_question(source, formula, subjects, sessions, runs, measured, blocks)
     design = group_design(formula, question)
+    note(" ".join(design.question.coding))
     kept = set(design.question.rows)
-    return design, [row if row in kept else None for row in rows], formula.label
+    return design, [row if row in kept else None for row in rows], label
 
 
 def session_labels(sessions: Sequence[str | None] | None, count: int) -> list[str | None]:
@@ -126,7 +135,7 @@ def session_labels(sessions: Sequence[str | None] | None, count: int) -> list[st
 
 
 def study_folder(path: Any) -> Path | None:
-    """Return the BIDS folder with a participants table that a subject's file lies in, if any."""
+    """Return the BIDS folder with participants' tables that a subject's file lies in, if any."""
     if not isinstance(path, str | os.PathLike):
         return None
     parents = Path(path).absolute().parents
@@ -134,4 +143,5 @@ def study_folder(path: Any) -> Path | None:
     if root is None:
         return None
     raw = [folder.parent for folder in (root, root.parent) if folder.name == "derivatives"]
-    return next((f for f in (root, *raw) if (f / "participants.tsv").is_file()), None)
+    folders = sorted((root, *raw), key=lambda folder: not (folder / "participants.tsv").is_file())
+    return next(filter(participant_files, folders), None)

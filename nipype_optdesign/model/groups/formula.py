@@ -11,12 +11,14 @@ from ..contrasts import contrast_label
 SESSION = "session"
 
 Term = tuple[str, ...]
+#: What is written round a column, and the column: ("C", "site").
+_Marks = set[tuple[str, str]]
 
 _MAX_LENGTH = 1000
 #: Each * doubles the number of terms.
 _MAX_PRODUCTS = 8
 _MEAN = ("mean", "intercept", "1")
-_AS_FACTOR = re.compile(r"C\((?:`([^`]+)`|([\w.]+))\)")
+_MARKED = re.compile(r"(C|I|within|between)\((?:`([^`]+)`|([\w.]+))\)")
 _QUOTED = re.compile(r"`[^`]*`")
 _LEVELS = re.compile(r"(.*?)\s*\[(.*)\]\s*", re.DOTALL)
 #: A colon that is outside square brackets and backticks separates the parts of a term.
@@ -35,6 +37,11 @@ class Formula:
     factors: frozenset[str] = frozenset()
     #: For a tested factor, a contrast between its levels: {"diagnosis": "patient - control"}.
     contrasts: dict[str, str] = field(default_factory=dict)
+    #: Columns that are numbers, whatever their sidecar or their values suggest.
+    numbers: frozenset[str] = frozenset()
+    #: Columns whose changes between sessions are used, and those whose subjects' means are.
+    within: frozenset[str] = frozenset()
+    between: frozenset[str] = frozenset()
 
     @property
     def variables(self) -> Term:
@@ -45,20 +52,21 @@ class Formula:
     def label(self) -> str:
         """For file names: ``diagnosisBySession``, ``meanGivenAge``."""
         tested = [f"{name} {self.contrasts.get(name, '')}" for name in self.tested]
+        within = " within" * bool(self.within & set(self.tested))
         others = [" by ".join(term) for term in self.terms if not set(term) <= set(self.tested)]
         given = " given " * bool(others) + " ".join(others)
-        return contrast_label((" by ".join(tested) or "mean") + given)
+        return contrast_label((" by ".join(tested) or "mean") + within + given)
 
 
 def parse_formula(model: str | None, test: str | None) -> Formula | None:
     """Read ``--group-model`` and ``--group-test``. A test alone is its own model."""
     if model is None and test is None:
         return None
-    terms, factors = _terms(model, "--group-model") if model is not None else ((), set())
+    terms, marks = _terms(model, "--group-model") if model is not None else ((), set())
     variables = [name for term in terms for name in term]
     tested: dict[str, str] = {}
     if test is not None and (test.strip().casefold() not in _MEAN or test.strip() in variables):
-        tested = _tested(test, factors)
+        tested = _tested(test, marks)
     if model is None:
         terms = tuple(part for n in range(len(tested)) for part in combinations(tested, n + 1))
         model = " * ".join(tested) or "1"
@@ -79,10 +87,16 @@ def parse_formula(model: str | None, test: str | None) -> Formula | None:
         return None
     term = next((term for term in terms if set(term) == set(tested)), ())
     contrasts = {name: levels for name, levels in tested.items() if levels}
-    return Formula(model.strip(), terms, term, frozenset(factors), contrasts)
+    factors, numbers, within, between = (
+        frozenset(name for mark, name in marks if mark == wanted)
+        for wanted in ("C", "I", "within", "between")
+    )
+    if both := (factors & numbers) | (within & between):
+        raise InputError(f"The group model takes {listing(sorted(both))} in two ways. Keep one.")
+    return Formula(model.strip(), terms, term, factors, contrasts, numbers, within, between)
 
 
-def _tested(text: str, factors: set[str]) -> dict[str, str]:
+def _tested(text: str, marks: _Marks) -> dict[str, str]:
     """Return each column of the tested term, with the contrast in brackets after it, if any."""
     tested = {}
     for part in _PART.findall(text[: _MAX_LENGTH + 1]) or [""]:
@@ -93,12 +107,12 @@ def _tested(text: str, factors: set[str]) -> dict[str, str]:
                 f"--group-test {quoted(text)} must be one term of the model, such as 'age', "
                 "'diagnosis:session' or 'diagnosis[patient - control]'."
             )
-        factors |= own | set(terms[0] if found else ())
+        marks |= own | ({("C", terms[0][0])} if found else set())
         tested[terms[0][0]] = found[2].strip() if found else ""
     return tested
 
 
-def _terms(text: str, option: str) -> tuple[tuple[Term, ...], set[str]]:
+def _terms(text: str, option: str) -> tuple[tuple[Term, ...], _Marks]:
     from formulaic import Formula as Parsed
     from formulaic.errors import FormulaicError
 
@@ -126,18 +140,18 @@ def _terms(text: str, option: str) -> tuple[tuple[Term, ...], set[str]]:
         raise refusal("it cannot be read") from None
     if not parsed or [factor.expr for factor in parsed[0]] != ["1"]:
         raise refusal("the model always has a mean, so leave out 0 and -1")
-    terms, factors = [], set()
+    terms, marks = [], set()
     for term in parsed[1:]:
         names = []
         for factor in term:
-            as_factor = _AS_FACTOR.fullmatch(factor.expr)
-            if factor.eval_method.value != "lookup" and not as_factor:
+            marked = _MARKED.fullmatch(factor.expr)
+            if factor.eval_method.value != "lookup" and not marked:
                 raise refusal(
                     f"{quoted(factor.expr)} is not a column, and a formula computes nothing; "
-                    "only C(column), which makes a factor, is known"
+                    "only C(), I(), within() and between() round a column are known"
                 )
-            name = (as_factor[1] or as_factor[2]) if as_factor else factor.expr
+            name = (marked[2] or marked[3]) if marked else factor.expr
             names.append(SESSION if name.casefold() in (SESSION, "session_id") else name)
-            factors |= set(names[-1:] if as_factor else ())
+            marks |= {(marked[1], names[-1])} if marked else set()
         terms.append(tuple(dict.fromkeys(names)))
-    return tuple(dict.fromkeys(terms)), factors
+    return tuple(dict.fromkeys(terms)), marks

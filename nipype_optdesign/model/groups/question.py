@@ -24,6 +24,9 @@ class GroupQuestion:
     levels: dict[str, list[str]]
     #: For a tested factor, the contrast between its levels that was asked for.
     contrasts: dict[str, str]
+    #: Each row's exchangeability block, such as its family, and the column that gave them.
+    blocks: tuple[str, ...] = ()
+    block_column: str = ""
 
     @property
     def term(self) -> str:
@@ -77,6 +80,7 @@ class GroupQuestion:
             self,
             subjects=tuple(self.subjects[i] for i in keep),
             sessions=tuple(self.sessions[i] for i in keep) if self.sessions else (),
+            blocks=tuple(self.blocks[i] for i in keep) if self.blocks else (),
             columns=columns,
             levels={k: [x for x in own if x in columns[k]] for k, own in self.levels.items()},
         )
@@ -122,8 +126,15 @@ class GroupQuestion:
                     f"a number from {min(values):g} to {max(values):g}, "
                     f"centred at {np.mean(values):.4g}"
                 )
-            within = ", which varies within subjects" * self.varies_within(name)
-            sentences.append(f"The column {name} was taken as {text}{within}.")
+            where = "within" if self.varies_within(name) else "between"
+            sentences.append(
+                f"The column {name} was taken as {text}, which varies {where} subjects."
+            )
+        if self.blocks:
+            sentences.append(
+                f"Subjects with the same {self.block_column} ({len(set(self.blocks))} "
+                "exchangeability blocks) were permuted together."
+            )
         return sentences
 
     @property
@@ -162,6 +173,7 @@ class GroupQuestion:
         return {
             "participant_id": [f"sub-{label}" for label in self.subjects],
             **(sessions if self.sessions else {}),
+            **({self.block_column: list(self.blocks)} if self.blocks else {}),
             **{name: values for name, values in self.columns.items() if name != SESSION},
         }
 

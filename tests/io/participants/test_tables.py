@@ -68,7 +68,8 @@ def test_codes_say_how_they_were_taken(tmp_path):
     assert "a factor: its effect is 2 minus 1" in notes[0] and "as a number" in notes[1]
     assert asked(frame, "C(three)", labels).levels == {"three": ["1", "2", "3"]}
     frame.to_csv(tmp_path / "participants.tsv", sep="\t", index=False)
-    (tmp_path / "participants.json").write_text(json.dumps({"three": {"Levels": {"1": "x"}}}))
+    sidecar = {"three": {"Levels": dict(zip("123", "xyz", strict=True))}}
+    (tmp_path / "participants.json").write_text(json.dumps(sidecar))
     assert "three" in asked(tmp_path, "three", labels).levels
 
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, check_once
 from ..io.names import note_mismatch
 from ..io.runs import RunInfo, inspect_run
-from ..io.spaces import paired_hemispheres
+from ..io.spaces import open_recording, paired_hemispheres
+from ..io.spaces.alignment import reference_run
 from ..io.text import StrPath, as_list
 from ..io.timing.sources import read_runs
-from ..model.space import check_one_frame
 from ..options.common import RunOptions
 
 
@@ -43,28 +43,29 @@ def open_runs(
     else:
         named = read_runs(events, options, n_runs=len(bold))
     confounds = per_run(confounds, len(bold), "confounds_files")
+    recordings = [open_recording(one, f"Run {n}", options) for n, one in enumerate(bold, 1)]
+    frame = recordings[reference_run([(one.name, one.frame) for one in recordings])].frame
     runs: list[RunInfo] = []
+    laid = None
     for index, (series, own) in enumerate(zip(bold, confounds, strict=True)):
         note_mismatch(series, sources[index])
         note_mismatch(series, own)
         name, table = named[index]
-        runs.append(
-            inspect_run(
-                series, table, mask, own, options, name=f"Run {index + 1}", events_name=name
-            )
-        )
-        mask = runs[0].mask
-    check_one_frame((run.recording.name, run.recording.frame) for run in runs)
+        recording = recordings[index].at(frame)
+        # Parcels stay on their runs' own grids, and so must the mask.
+        grid = getattr(recording.frame, "base", frame)
+        inside = laid if laid and laid.same_frame(grid) else mask
+        named_as = {"name": f"Run {index + 1}", "events_name": name}
+        runs.append(inspect_run(recording, table, inside, own, options, **named_as))
+        laid = runs[-1].mask
     return runs
 
 
 def check_distinct(sources: Sequence[Any]) -> None:
     """Refuse a file or an image that is given twice."""
-    keys = [os.path.abspath(s) if isinstance(s, str | os.PathLike) else id(s) for s in sources]
-    for source, key in zip(sources, keys, strict=True):
-        if keys.count(key) > 1:
-            name = source if isinstance(key, str) else "An image"
-            raise InputError(f"{name} is given twice, which would count its evidence twice.")
+    files = [s if isinstance(s, str | os.PathLike) else None for s in sources]
+    keys = [os.path.realpath(f) if f else id(s) for f, s in zip(files, sources, strict=True)]
+    check_once([file or "An image" for file in files], keys)
 
 
 def check_inputs_survive(folder: StrPath, outputs: Sequence[str], inputs: list[Any]) -> None:

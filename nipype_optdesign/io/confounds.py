@@ -11,13 +11,12 @@ import numpy as np
 
 from ..errors import InputError, listing, note, quoted, suggestion
 from ..model.arrays import BoolArray, FloatArray
+from ..model.motion import MOTION, framewise_displacement
 from ..model.nuisance import Confounds
 from ..options.common import RunOptions
 from .fmriprep_columns import modern_column, modern_columns
 from .tables import Table, as_numbers, as_table, column_key, write_table
 from .text import read_json, write_json
-
-MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 
 #: Columns of differences, for which the first volume has no value.
 _DIFFERENCES = ("derivative", "framewise_displacement", "dvars", "rmsd")
@@ -75,7 +74,21 @@ def read_confounds(
         note(f"{path}: left out, as constant over the volumes in use: {listing(constant)}.")
     columns = {name: values for name, values in columns.items() if name not in constant}
     values = np.array(list(columns.values())).reshape(len(columns), n_scans).T
-    return Confounds(tuple(columns), np.nan_to_num(values - values[keep].mean(axis=0)), keep)
+    centred = np.nan_to_num(values - values[keep].mean(axis=0))
+    return Confounds(tuple(columns), centred, keep, _mean_displacement(table))
+
+
+def _mean_displacement(table: Table) -> float | None:
+    """From the table's own column, else from its motion parameters (Power et al., 2012)."""
+    with contextlib.suppress(InputError):  # columns that are not modelled may hold anything
+        if table.find("framewise_displacement"):
+            steps = table.numbers("framewise_displacement", allow_missing=True)
+        else:
+            motion = np.column_stack([table.numbers(name, allow_missing=True) for name in MOTION])
+            steps = framewise_displacement(motion)
+        if np.isfinite(steps).any():
+            return float(np.nanmean(steps))
+    return None
 
 
 def _kept(sample_mask: Any, n_scans: int, name: str) -> BoolArray:

@@ -13,6 +13,7 @@ from ..model.run import Run
 from ..model.space import Space
 from ..options.common import RunOptions
 from .spaces import Recording, open_recording
+from .spaces.templates import check_template
 from .text import name_of
 from .timing.events import as_events
 
@@ -54,6 +55,7 @@ def inspect_run(
     events.check_timing(start + n_scans * tr, events_name)
     confounds = recording.confounds(confounds, options, f"{name}'s confounds", sample_mask)
     if mask is not None and not isinstance(mask, Space):
+        check_template(mask, recording.name)
         mask = recording.masked(mask)
     times = start + tr * np.arange(n_scans)
     return RunInfo(recording, mask, tr, times, events, events_name, confounds, options)

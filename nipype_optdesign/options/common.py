@@ -66,7 +66,10 @@ class RunOptions(EventsOptions):
         "none with --confounds, else motion for an fMRIPrep table, else every column.",
     )
     confounds: tuple[str, ...] = option(
-        (), "Further columns of the confounds table to model; * is a wildcard.", metavar="COLUMN"
+        (),
+        "Further columns of the confounds table, or auxiliary channels of fNIRS, to model; * is a "
+        "wildcard.",
+        metavar="COLUMN",
     )
     fd_threshold: float | None = option(
         None,
@@ -82,9 +85,12 @@ class RunOptions(EventsOptions):
     )
     atlas: Path | None = option(
         None,
-        "Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii or .label.gii), "
-        "named by the dseg.tsv beside it.",
+        "Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii, .label.gii or "
+        ".annot), named by the dseg.tsv beside it.",
         metavar="FILE",
+    )
+    atlas_map: str | None = option(
+        None, "The map to use, by name or number from 1, of an atlas with several.", metavar="MAP"
     )
     surface: tuple[Path, ...] = option(
         (),
@@ -92,8 +98,40 @@ class RunOptions(EventsOptions):
         "along. GIFTI on fsaverage5 needs none.",
         metavar="MESH",
     )
+    locations_of: Path | None = option(
+        None,
+        "Analyse every run on this image's voxel grid, or in this SNIRF file's long channels. "
+        "Default: runs that differ are brought to what most have.",
+        metavar="FILE",
+    )
+    short_distance: float | None = option(
+        None,
+        "fNIRS channels shorter than this many mm are confounds, and are not analysed. "
+        "Default: 15, and any that channels.tsv calls short.",
+        metavar="MM",
+        minimum=0,
+    )
+    max_distance: float | None = option(
+        None,
+        "Leave out fNIRS channels longer than this many mm. Default: 60.",
+        metavar="MM",
+        positive=True,
+    )
+    haemoglobin_unit: Literal["M", "mM", "uM", "nM"] | None = option(
+        None,
+        "Unit of a recording's HbO and HbR, whatever it says. Default: as stated, else by size.",
+        aliases=("--hemoglobin-unit",),
+    )
+    length_unit: Literal["m", "cm", "mm", "um"] | None = option(
+        None, "Unit of a SNIRF file's optode positions, whatever it says."
+    )
+    time_unit: Literal["s", "ms", "us"] | None = option(
+        None, "Unit of a SNIRF file's times of samples, whatever it says."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.surface) > 2:
             raise InputError("--surface takes two meshes: the left, then the right.")
+        if self.atlas_map is not None and self.atlas is None:
+            raise InputError("--atlas-map needs --atlas.")

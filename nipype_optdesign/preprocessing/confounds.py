@@ -9,13 +9,10 @@ from scipy.spatial.transform import Rotation
 
 from ..model import drift_basis
 from ..model.arrays import BoolArray
+from ..model.motion import MOTION, framewise_displacement
 from ..model.subspaces import remove
 from .template import Floats, Grid, Volume, tissue
 
-MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
-
-#: Power et al. (2012) turn radians into mm on a sphere of this radius.
-_HEAD_RADIUS = 50.0
 #: An affine fit leaves tissues a few mm off, and half of the variance can take most components.
 _COMPONENTS = 5
 _CHUNK = 2048
@@ -43,8 +40,7 @@ def confounds(
         change = np.diff(values, prepend=np.nan)
         columns[name], columns[f"{name}_power2"] = values, values**2
         columns[f"{name}_derivative1"], columns[f"{name}_derivative1_power2"] = change, change**2
-    steps = np.abs(np.diff(motion, axis=0, prepend=np.nan))
-    columns["framewise_displacement"] = steps @ np.repeat([1, _HEAD_RADIUS], 3)
+    columns["framewise_displacement"] = framewise_displacement(motion)
     columns["dvars"], columns["std_dvars"] = _dvars(series)
 
     slow = np.linalg.qr(drift_basis("cosine:128", tr * np.arange(len(series))))[0]

@@ -12,8 +12,11 @@ from ..text import as_list, read_json
 from .listing import ACQUISITION, DERIVED, KINDS, VERSIONS, BidsFile, plain_value
 
 PREFERRED_SPACE = "MNI152NLin2009cAsym"
-#: Spaces in which a place of one subject is not the same place of another.
-OWN_SPACES = ("T1w", "T2w", "anat", "func", "bold", "boldref", "sbref", "run", "orig", "fsnative")
+#: Spaces in which a place of one subject is not the same place of another. In the first, at
+#: least the subject's runs line up.
+ANATOMICAL_SPACES = ("T1w", "T2w", "anat", "individual", "ACPC", "fsnative")
+_RUN_SPACES = ("func", "bold", "boldref", "sbref", "run", "orig", "scanner", "native")
+OWN_SPACES = (*ANATOMICAL_SPACES, *_RUN_SPACES)
 #: What stands for a missing space or res label.
 NATIVE = "native"
 
@@ -31,6 +34,8 @@ _KEYS = {
     for key in (*ACQUISITION, *VERSIONS, *DERIVED, "datatype", "suffix", "extension")
     for name in (key, _LONG_NAMES.get(key, key))
 }
+#: What fMRIPrep's filter files select besides the runs.
+_OTHER_ENTRIES = {"t1w", "t2w", "flair", "roi", "fmap", "sbref", "dwi", "pet", "asl"}
 _SPECIAL = {None: "", "<Query.NONE: 1>": "", "<Query.REQUIRED: 2>": "*", "<Query.ANY: 2>": "*"}
 
 
@@ -48,6 +53,9 @@ class Filters:
             return cls("", {})
         content = read_json(path)
         entry = "nirs" if "nirs" in content and "bold" not in content else "bold"
+        if entry not in content and content.keys() <= _OTHER_ENTRIES:
+            note(f'{path} has no "bold" entry, so it leaves out no run.')
+            return cls("", {})
         if not isinstance(content.get(entry), dict):
             raise InputError(f'{path} needs a "bold" or "nirs" object of BIDS entities.')
         allowed = {}

@@ -2,14 +2,20 @@
 
 import json
 import os
+import warnings
+from contextvars import Context
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import nibabel as nib
+import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, InputNote
+from ...model.space import Space
 from ...options.common import RunOptions
 from ..bids.sidecars import inherited
+from ..images import open_image
 from ..text import StrPath
 from .base import FileSpace, Reader, Recording
 from .formats.cifti import is_cifti
@@ -79,7 +85,20 @@ def open_recording(source: Any, name: str, options: RunOptions | None = None) ->
             f"--surface is for GIFTI and CIFTI, but {recording.name} holds "
             f"{recording.frame.noun}. Choose surface data with --space, or leave it out."
         )
+    if options.locations_of:
+        recording = recording.at(_frame_of(options.locations_of, options))
     return ParcelRecording(recording, options) if options.atlas else recording
+
+
+def _frame_of(path: Any, options: RunOptions) -> Space:
+    source = getattr(path, "image", path)
+    if is_volume(source):
+        image = open_image(source)
+        return Mask(np.broadcast_to(True, image.shape[:3]), image.affine)
+    # What there is to note about that file is noted where it is analysed.
+    with warnings.catch_warnings(action="ignore", category=InputNote):
+        plain = replace(options, locations_of=None, atlas=None, atlas_map=None)
+        return Context().run(open_recording, source, "--locations-of", plain).frame
 
 
 def source_files(path: StrPath, options: RunOptions | None = None) -> list[Path]:

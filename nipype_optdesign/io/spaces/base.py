@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...model.arrays import FloatArray
 from ...model.events import Events
 from ...model.nuisance import Confounds
-from ...model.space import Space
+from ...model.space import Space, check_one_frame
 from ...options.common import RunOptions
 from ..confounds import read_confounds
 
@@ -88,6 +88,11 @@ class Recording(ABC):
         """The locations that a user's mask selects."""
         assert isinstance(self.frame, FileSpace)
         return self.frame.masked(mask)
+
+    def at(self, frame: Space) -> "Recording":
+        """The same run, at the locations of another: see `alignment.reference_run`."""
+        check_one_frame([("the file of --locations-of", frame), (self.name, self.frame)])
+        return self
 
     def n_read(self, mask: Space | None = None) -> int:
         """The most locations whose series are held at once."""

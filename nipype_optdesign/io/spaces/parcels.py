@@ -19,8 +19,10 @@ from ..text import StrPath, check_file
 from .base import FileSpace, Reader, Recording, described
 from .formats.gifti import is_gifti, with_twin
 from .formats.labels import LabelMap, names_file, read_label_map, read_names
+from .resampling import nearest
 from .surfaces.anatomy import CORTEX
 from .surfaces.space import Surface
+from .templates import check_template
 from .volume import Mask
 
 MAX_PARCELS = 20_000
@@ -64,18 +66,29 @@ class Parcels(Listed, FileSpace):
         return [name for name, used in zip(self.labels, self.inside, strict=True) if used]
 
     def same_frame(self, other: Space) -> bool:
-        return (
-            isinstance(other, Parcels)
-            and self.base.same_frame(other.base)
-            and np.array_equal(self.base.inside, other.base.inside)
-            and np.array_equal(self.index, other.index)
-            and np.array_equal(self.member, other.member)
-        )
+        """One atlas over two grids gives the same parcels, so these need no resampling."""
+        if not isinstance(other, Parcels) or not np.array_equal(self.index, other.index):
+            return False
+        ours, theirs = self.base, other.base
+        if ours.same_frame(theirs):
+            same = np.array_equal(ours.inside, theirs.inside)
+            return same and np.array_equal(self.member, other.member)
+        if not (isinstance(ours, Mask) and isinstance(theirs, Mask)):
+            return False
+        painted, voxels = theirs.spread(other.member + 1), np.argwhere(ours.inside)
+        there = nearest(painted, theirs.affine, voxels, ours.affine)
+        return bool(2 * np.sum(there == self.member + 1) > np.count_nonzero(there))
 
     def shared_with(self, others: Any) -> Self:
         spaces = [self, *others]
         coverage = np.mean([space.coverage for space in spaces], axis=0)
-        return replace(super().shared_with(spaces), coverage=coverage)
+        inside = super().shared_with(spaces).inside
+        # Maps are painted on one run's grid, which may be too small or coarse for some parcels.
+        widest = max(spaces, key=lambda space: np.count_nonzero(space.counts))
+        if (lost := inside & (widest.counts == 0)).any():
+            names = np.array(self.labels, dtype=object)[lost]
+            note(f"Left out, as no one run's grid holds them with the rest: {listing(names)}.")
+        return replace(widest, inside=inside & ~lost, coverage=coverage)
 
     def masked(self, mask: Any) -> Self:
         raise InputError("A mask cannot be laid over parcels; give it when the runs are read.")
@@ -235,6 +248,7 @@ def laid_over(source: Any, frame: Space, name: str) -> Parcels:
     """`read_atlas` for the data called ``name``, which reads a study's atlas once."""
     if not isinstance(frame, Mask | Surface):
         raise InputError(f"--atlas needs images, but {name} holds {frame.noun}.")
+    check_template(source, name)
     if hasattr(source, "image"):
         return read_atlas(source, frame)
     state = [(path.absolute(), check_file(path).stat().st_mtime_ns) for path in atlas_files(source)]

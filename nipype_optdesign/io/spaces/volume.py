@@ -8,7 +8,6 @@ from typing import Any, Self
 import nibabel as nib
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage
 
 from ...errors import InputError, note
 from ...model.arrays import BoolArray, FloatArray
@@ -27,6 +26,7 @@ from ..images import (
 )
 from ..text import StrPath, name_of
 from .base import FileSpace, Reader, Recording, described
+from .resampling import interpolation, nearest_volume
 
 #: The mean image that maps are drawn on is of at most so many scans, spread over the run.
 _BACKGROUND_SCANS = 8
@@ -34,6 +34,8 @@ _BACKGROUND_SCANS = 8
 
 class Mask(Grid, FileSpace):
     """The voxels in use. Series and maps list them as ``image[array]`` does."""
+
+    remedy = "If they are in one template, fit them with the same --locations-of."
 
     @property
     def array(self) -> BoolArray:
@@ -90,14 +92,11 @@ def read_mask(source: Any, like: Grid | None = None) -> Mask:
         raise InputError(f"{name} has no non-zero voxel.")
     if like is None or mask.same_frame(like):
         return mask
-    to_mask = np.linalg.inv(affine) @ like.affine
-    inside = ndimage.affine_transform(
-        mask.inside.astype(np.uint8), to_mask, 0, like.inside.shape, order=0, mode="grid-constant"
-    )
+    inside = nearest_volume(mask.inside, affine, like)
     if not inside.any():
         raise InputError(f"{name} does not overlap the images.")
     note(f"{name} is on another grid than the images, and was resampled.")
-    return Mask(inside.astype(bool), like.affine)
+    return Mask(inside, like.affine)
 
 
 class VolumeRecording(Recording):
@@ -117,6 +116,11 @@ class VolumeRecording(Recording):
                 read_metadata(self.path) if self.path else self.image.extra.get("metadata", {})
             )
         return run_timing(self.name, self.image, metadata, options.tr, options.start_time)
+
+    def at(self, frame: Space) -> Recording:
+        if not isinstance(frame, Mask) or self.frame.same_frame(frame):
+            return super().at(frame)
+        return ResampledRecording(self, frame)
 
     def with_signal(self) -> Mask:
         """Voxels brighter than a tenth of the first volume's bright end; all, for centred data."""
@@ -149,3 +153,45 @@ class VolumeRecording(Recording):
         white = np.percentile(total[total > 0][::7], 99.5) if (total > 0).any() else 1.0
         greys = np.ascontiguousarray(np.clip(total.T * (255 / white), 0, 255), dtype=np.uint8)
         return series, replace(self.frame, inside=space.inside, background=greys)
+
+
+class ResampledRecording(Recording):
+    """A run's volumes, on another grid in the same space."""
+
+    frame: Mask
+
+    def __init__(self, whole: VolumeRecording, frame: Mask) -> None:
+        self.whole, self.frame = (
+            whole,
+            Mask(np.broadcast_to(True, frame.inside.shape), frame.affine),
+        )
+        self.name, self.path, self.n_scans = whole.name, whole.path, whole.n_scans
+
+    def timing(self, options: RunOptions, metadata: Any = None) -> tuple[float, float]:
+        return self.whole.timing(options, metadata)
+
+    def n_read(self, mask: Space | None = None) -> int:
+        ratio = self.frame.voxel_sizes.prod() / self.whole.frame.voxel_sizes.prod()
+        return int(super().n_read(mask) * (1 + ratio))
+
+    def with_signal(self) -> Mask:
+        own = self.whole.with_signal()
+        return self.frame.within(nearest_volume(own.inside, own.affine, self.frame))
+
+    def read(self, space: Space | None, options: RunOptions) -> tuple[NDArray[Any], Space]:
+        source = self.whole.frame if space else self.whole.with_signal()
+        wanted = (space or self.frame).inside
+        covered, weights = interpolation(source, self.frame)
+        needed = weights[wanted[covered]].sum(axis=0) > 0
+        if not needed.any():
+            raise InputError(f"{self.name} has no signal on the grid that it is resampled to.")
+        data, read = self.whole.read(source.narrowed(needed), options)
+        varies = np.fmax.reduce(data) > np.fmin.reduce(data)
+        covered, weights = interpolation(source.within(read.spread(varies)), self.frame)
+        weights = weights[wanted[covered]]
+        series = np.empty((self.n_scans, weights.shape[0]), dtype=np.float32)
+        for scan, result in zip(data, series, strict=True):
+            result[:] = weights @ scan[varies]
+        assert isinstance(read, Mask) and read.background is not None
+        greys = nearest_volume(read.background, read.affine, self.frame)
+        return series, replace(self.frame, inside=covered & wanted, background=greys)

@@ -14,6 +14,7 @@ from ...bids.sidecars import entities
 from ...images import read_volume, reading_image
 from ...tables import read_table
 from ...text import name_of
+from ..resampling import nearest
 from .cifti import is_cifti, open_cifti
 from .gifti import is_gifti, open_hemispheres
 
@@ -41,14 +42,9 @@ class LabelMap:
 
     def at_voxels(self, voxels: IntArray, affine: FloatArray) -> NDArray[Any]:
         """The nearest value to each of another grid's ``voxels``, (voxels, 3)."""
-        values = np.zeros(len(voxels))
-        if self.volume is not None:
-            to_own = np.linalg.inv(self.affine) @ affine
-            # A centre on a border goes the same way, whatever the rounding of the affines.
-            own = np.floor(voxels @ to_own[:3, :3].T + to_own[:3, 3] + 0.5001).astype(int)
-            within = ((own >= 0) & (own < self.volume.shape)).all(axis=1)
-            values[within] = self.volume[tuple(own[within].T)]
-        return values
+        if self.volume is None:
+            return np.zeros(len(voxels))
+        return nearest(self.volume, self.affine, voxels, affine)
 
 
 def read_label_map(source: Any, name: str) -> LabelMap:

@@ -19,6 +19,9 @@ CHROMOPHORES = ("hbo", "hbr")
 #: another montage under the same names.
 _MAX_MISMATCH = 25.0
 
+#: Two recordings with one cap have at least this share of their long channels in common.
+_MIN_SHARED = 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Channels(Listed, FileSpace):
@@ -26,7 +29,7 @@ class Channels(Listed, FileSpace):
 
     noun, singular = "channels", "channel"
     frame = "montage"
-    remedy = "Analyse each montage apart; mark a bad channel as such, and keep it in its file."
+    remedy = "Analyse each cap apart, and fit the runs of one with the same --locations-of."
     unit = "µM"
 
     #: Each source-detector pair, as MNE names it: S1_D1.
@@ -70,11 +73,18 @@ class Channels(Listed, FileSpace):
         return {"channel": self.channel, "chromophore": self.chromophore}
 
     def same_frame(self, other: Space) -> bool:
-        if not isinstance(other, Channels) or self.montage != other.montage:
+        return (
+            isinstance(other, Channels) and self.montage == other.montage and self.resembles(other)
+        )
+
+    def resembles(self, other: "Channels") -> bool:
+        """Whether the two are one cap, of which either may lack a few channels."""
+        shared, *places = np.intersect1d(self.montage, other.montage, return_indices=True)
+        if len(shared) < _MIN_SHARED * max(len(self.montage), len(other.montage)):
             return False
         if not (self.optodes.any() and other.optodes.any()):
             return True
-        centres = np.array([self.optodes, other.optodes]).mean(axis=2)
+        centres = np.array([self.optodes[places[0]], other.optodes[places[1]]]).mean(axis=2)
         ours, theirs = np.linalg.norm(centres[:, :, None] - centres[:, None], axis=-1)
         return bool(np.median(np.abs(ours - theirs)) < _MAX_MISMATCH)
 

@@ -84,7 +84,8 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
         )
     # Noise is what a few plausible shapes leave, as all the splines might leave nothing.
     shapes = plausible_shapes(basis)[:, : int(np.clip(free // (3 * len(conditions)), 1, 8))]
-    smooth = (design @ shapes).reshape(n_scans, -1)
+    # More shapes would take the slow noise with them, which no correction of a few lags restores.
+    smooth = (design @ shapes[:, :2]).reshape(n_scans, -1)
     fitted = orthonormal(np.hstack([slow, smooth]))
     ar = unbiased_ar(estimate_ar(remove(fitted, run.sample), order), residual_mixing(fitted, order))
 

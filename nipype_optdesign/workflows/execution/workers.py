@@ -13,8 +13,8 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from multiprocessing import connection, resource_tracker
 from dataclasses import dataclass
+from multiprocessing import connection, resource_tracker
 from pathlib import Path
 from traceback import format_exc
 from types import ModuleType

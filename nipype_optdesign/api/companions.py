@@ -24,7 +24,8 @@ def companions(given: Mapping[str, Sequence[Any] | None]) -> list[Path]:
 
     options = RunOptions(atlas=next(iter(paths("atlas")), None))
     found = [path.with_suffix(".json") for path in paths("confounds_file")]
-    found += [file for path in paths("bold_file") for file in source_files(path, options)[1:]]
+    series = [*paths("bold_file"), *paths("functional_run")]
+    found += [file for path in series for file in source_files(path, options)[1:]]
     found += [file for path in paths("participant") for file in participant_files(path)]
     return [path for path in dict.fromkeys(found) if path.is_file()]
 

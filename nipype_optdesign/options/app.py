@@ -1,5 +1,6 @@
 """The BIDS App's options: those of each step, under one set of names."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -21,17 +22,29 @@ def names(options: type[Options]) -> set[str]:
 #: The App sets these itself, or leaves them to `optdesign matrix` and the interfaces.
 _NOT_IN_FIRST_LEVEL = names(MethodOptions) | {"partial", "report", "further_contrast"}
 
+_TITLES: dict[str, type[Options]] = {
+    "Choosing images": SelectionOptions,
+    "Preparing images": ImageOptions,
+    "Preprocessing raw images": PreprocessOptions,
+    "Reading runs": RunOptions,
+    "First level": FirstLevelOptions,
+    "Group level: LRMGLM": LRMGLMOptions,
+    "Group level: second-level test": SecondLevelOptions,
+    "Running": ExecutionOptions,
+}
+
+
+def _groups() -> Iterator[tuple[str, type[Options], set[str]]]:
+    """An option that several steps take is offered under the first of their titles."""
+    offered: set[str] = set()
+    for title, options in _TITLES.items():
+        hidden = offered | (_NOT_IN_FIRST_LEVEL if options is FirstLevelOptions else set())
+        yield title, options, hidden
+        offered |= names(options) - hidden
+
+
 #: For --help and the reference: a title, the options, and those not offered under that title.
-GROUPS: tuple[tuple[str, type[Options], set[str]], ...] = (
-    ("Choosing images", SelectionOptions, set()),
-    ("Preparing images", ImageOptions, set()),
-    ("Preprocessing raw images", PreprocessOptions, set()),
-    ("Reading runs", RunOptions, set()),
-    ("First level", FirstLevelOptions, _NOT_IN_FIRST_LEVEL | names(RunOptions)),
-    ("Group level: LRMGLM", LRMGLMOptions, names(RunOptions) | {"drift", "modulators"}),
-    ("Group level: second-level test", SecondLevelOptions, names(ComparisonOptions)),
-    ("Running", ExecutionOptions, set()),
-)
+GROUPS = tuple(_groups())
 
 #: For signatures.
 CLASSES = tuple(group for _, group, _ in GROUPS)

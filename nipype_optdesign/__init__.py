@@ -19,6 +19,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "evaluate": ".api.sequences",
         "power": ".api.power.planning",
         "optimal_matrix": ".api.matrix.optimal",
+        "matrices_for_nilearn": ".api.matrix.nilearn",
         "first_level": ".api.first_level.fitting",
         "combine_runs": ".api.first_level.fitting",
         "read_vest": ".io.fsl",

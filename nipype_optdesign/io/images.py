@@ -14,7 +14,7 @@ import numpy as np
 from isal import igzip, isal_zlib
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, note
 from ..model.arrays import FloatArray
 from .text import StrPath, check_file, name_of
 
@@ -97,6 +97,34 @@ def open_image(source: Any, name: object = "The image") -> nib.Nifti1Image:
     return image
 
 
+def is_pair(source: Any) -> bool:
+    """Whether it is an Analyze or NIfTI image of two files, `.img` and `.hdr`."""
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source).lower().removesuffix(".gz").endswith((".img", ".hdr"))
+    return isinstance(source, nib.AnalyzeImage) and not isinstance(source, nib.Nifti1Image)
+
+
+def open_any_image(source: Any, name: object = "The image") -> nib.Nifti1Image:
+    """As :func:`open_image`, and also a pair, whose values are then read as if from memory."""
+    if not is_pair(source):
+        return open_image(source, name)
+    name, pair = name_of(source, str(name)), source
+    with reading_image(name, "pair of .img and .hdr"):
+        if not isinstance(source, nib.AnalyzeImage):
+            for part in nib.Nifti1Pair.filespec_to_file_map(source).values():
+                check_file(part.filename)
+            pair = nib.load(source)
+        image = nib.Nifti1Image(pair.dataobj, pair.affine, pair.header)
+    if not isinstance(pair, nib.Nifti1Pair):
+        matrix = pair.file_map.get("mat")
+        if not (matrix and matrix.filename and os.path.exists(matrix.filename)):
+            note(
+                "Analyze files do not say which side is left. They were read as SPM reads them, "
+                "with the first voxel on the right."
+            )
+    return open_image(image, name)
+
+
 def stored_in(image: Any) -> Path | None:
     """The file that holds an image's values, unless they are in memory."""
     file = getattr(getattr(image, "dataobj", None), "file_like", None)
@@ -125,7 +153,7 @@ def header_tr(image: nib.Nifti1Image) -> float:
 
 def read_volume(source: Any, name: str = "The image") -> tuple[FloatArray, FloatArray]:
     """The values and affine of a 3D image."""
-    image, name = open_image(source, name), name_of(source, name)
+    image, name = open_any_image(source, name), name_of(source, name)
     if np.prod(image.shape[3:]) != 1:
         raise InputError(f"{name} must be a single volume; its shape is {image.shape}.")
     with reading_image(name):

@@ -18,7 +18,7 @@ _T = TypeVar("_T")
 
 #: Flags that are arguments of a call, and no declared option.
 _ARGUMENTS = {"overwrite": "overwrite=True", "output_dir": "output_dir", "spec": "spec"}
-_ARGUMENTS["confounds_file"] = "confounds_file"
+_ARGUMENTS |= {name: name for name in ("confounds_file", "functional_runs")}
 
 _FLAG = re.compile(rf"{QUOTED}|(?<![^\s(])--([a-z][a-z0-9-]*)")
 _VALUE = re.compile(r""" (-?[0-9][0-9.e+-]*(?<![.e+-])|[A-Z]+|'[^']*'|"[^"]*")(?![\w%:])""")

@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, collect_notes, listing
+from ...errors import InputError, collect_notes, listing, note
 from ...glm.estimates import PERFORMANCE_HEADER
 from ...io.atomic import staged
+from ...io.fsl import level1
+from ...io.fsl.model import FslModel, fsl_models
+from ...io.results import matrix as formats
 from ...io.text import StrPath
 from ...matrix.run_design import RunDesign
 from ...model.arrays import FloatArray
 from ...options.calls import as_keywords
 from ...options.matrix import MatrixOptions
 from ...reports.matrix.text import design_finding, design_methods, summarise
+from ...reports.words import joined
 from ...results import Result
-from .files import OUTPUTS, basis_table, diagnostics_table, roc_table, write_design
 from .run import run_folder
 
 if TYPE_CHECKING:
@@ -51,11 +54,26 @@ class DesignMatrix(Result):
     files: dict[str, Path] = field(default_factory=dict)
     _design: RunDesign = None  # type: ignore[assignment]
     _options: MatrixOptions = None  # type: ignore[assignment]
+    #: The regressors of the saved ``design.fsf``.
+    ev_files: tuple[Path, ...] = ()
+    _fsl: FslModel = None  # type: ignore[assignment]
+    #: None for a stated problem, which has no times.
+    _run: formats.Acquisition | None = None
 
     @property
     def methods(self) -> str:
         """A paragraph for a paper."""
         return design_methods(self._design, self._options)
+
+    @property
+    def session_info(self) -> list[dict[str, Any]]:
+        """For the ``Level1Design`` of Nipype's FSL or SPM interfaces. It needs functional_runs."""
+        return DesignMatrices((self,)).session_info
+
+    @property
+    def model_contrasts(self) -> list[tuple[Any, ...]]:
+        """The contrasts of ``session_info``, as Nipype takes them."""
+        return DesignMatrices((self,)).model_contrasts
 
     def plot(self, contrast: str | None = None) -> "Figure":
         """Draw a contrast's bias, variance, t and ROC curve beside the usual models'."""
@@ -68,7 +86,7 @@ class DesignMatrix(Result):
 
     def save(self, output_dir: StrPath, overwrite: bool = False) -> "DesignMatrix":
         """Write the files for nilearn and FSL, and return the result with their paths."""
-        return _saved([self], output_dir, overwrite)[0]
+        return save_runs([self], output_dir, overwrite)[0]
 
     def _facts(self) -> dict[str, Any]:
         return {
@@ -106,6 +124,26 @@ class DesignMatrices(Result):
         return [run.basis for run in self.runs]
 
     @property
+    def diagnostics(self) -> list[pd.DataFrame]:
+        return [run.diagnostics for run in self.runs]
+
+    @property
+    def roc(self) -> list[pd.DataFrame]:
+        return [run.roc for run in self.runs]
+
+    @property
+    def objective(self) -> list[float]:
+        return [run.objective for run in self.runs]
+
+    @property
+    def bound(self) -> list[float]:
+        return [run.bound for run in self.runs]
+
+    @property
+    def ev_files(self) -> list[tuple[Path, ...]]:
+        return [run.ev_files for run in self.runs]
+
+    @property
     def files(self) -> list[dict[str, Path]]:
         return [run.files for run in self.runs]
 
@@ -117,13 +155,40 @@ class DesignMatrices(Result):
     def notes(self) -> tuple[str, ...]:
         return self.runs[0].notes
 
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper; where the runs' matrices differ, one for each kind."""
+        kinds: dict[str, list[str]] = {}
+        for number, run in enumerate(self.runs, 1):
+            kinds.setdefault(run.methods, []).append(str(number))
+        if len(kinds) == 1:
+            return self.runs[0].methods
+        return "\n\n".join(
+            f"Run{'s' * (len(runs) > 1)} {joined(runs)}: {text}" for text, runs in kinds.items()
+        )
+
+    @property
+    def session_info(self) -> list[dict[str, Any]]:
+        """For the ``Level1Design`` of Nipype's FSL or SPM interfaces. It needs functional_runs."""
+        files = [list(map(str, run._run.scans.files)) if run._run else [] for run in self.runs]
+        if not all(files):
+            raise InputError("session_info names each run's image: give functional_runs, as files.")
+        scans = [own if own[1:] else own[0] for own in files]
+        return level1.session_info([run._fsl for run in self.runs], scans)
+
+    @property
+    def model_contrasts(self) -> list[tuple[Any, ...]]:
+        """The contrasts of ``session_info``, as Nipype takes them."""
+        return level1.model_contrasts([run._fsl for run in self.runs])
+
     def plot(self, contrast: str | None = None) -> "Figure":
-        """Draw the first run; each of ``runs`` can draw itself."""
-        return self.runs[0].plot(contrast)
+        """Draw the first run that has the contrast; each of ``runs`` can draw itself."""
+        having = (run for run in self.runs if contrast in run._design.performance)
+        return next(having, self.runs[0]).plot(contrast)
 
     def save(self, output_dir: StrPath, overwrite: bool = False) -> Self:
         """Write each run's files in a folder of its own, and return the result with their paths."""
-        return replace(self, runs=tuple(_saved(self.runs, output_dir, overwrite)))
+        return replace(self, runs=tuple(save_runs(self.runs, output_dir, overwrite)))
 
     def _facts(self) -> dict[str, Any]:
         return {
@@ -142,30 +207,90 @@ class DesignMatrices(Result):
         }
 
 
-def design_matrix(design: RunDesign, options: MatrixOptions, notes: list[str]) -> DesignMatrix:
-    basis = basis_table(design)
+def design_matrices(
+    designs: Sequence[RunDesign],
+    runs: Sequence[formats.Acquisition | None],
+    options: MatrixOptions,
+    notes: Sequence[str],
+) -> DesignMatrices:
+    """The result for runs that are analysed together."""
+    models = fsl_models(designs, (*options.contrast, *options.f_contrast))
+    parts = zip(designs, models, runs, strict=True)
+    return DesignMatrices(tuple(_design_matrix(*part, options, notes) for part in parts))
+
+
+def _design_matrix(
+    design: RunDesign,
+    model: FslModel,
+    run: formats.Acquisition | None,
+    options: MatrixOptions,
+    notes: Sequence[str],
+) -> DesignMatrix:
+    basis = formats.basis_table(design)
     return DesignMatrix(
         design=pd.DataFrame(design.matrix, columns=design.names),
         contrasts={h.name: design.weights(h)[0] for h in design.hypotheses if h.kind == "t"},
         f_contrasts={h.name: design.weights(h) for h in design.hypotheses if h.kind == "F"},
         basis=pd.DataFrame(basis).set_index("time") if basis else None,
-        diagnostics=pd.DataFrame(diagnostics_table(design)),
-        roc=pd.DataFrame(roc_table(design)),
+        diagnostics=pd.DataFrame(formats.diagnostics_table(design)),
+        roc=pd.DataFrame(formats.roc_table(design)),
         objective=design.columns.objective,
         bound=design.columns.bound,
         finding=design_finding(design),
         notes=tuple(notes),
         _design=design,
         _options=options,
+        _fsl=model,
+        _run=run,
     )
 
 
-def _saved(runs: Sequence[DesignMatrix], folder: StrPath, overwrite: bool) -> list[DesignMatrix]:
+def save_runs(
+    runs: Sequence[DesignMatrix], folder: StrPath, overwrite: bool, evs_in: StrPath = ""
+) -> list[DesignMatrix]:
+    """Save each run. ``evs_in`` is a subfolder for the regressors that ``design.fsf`` names."""
     saved = []
-    with as_keywords(), collect_notes() as notes, staged(folder, overwrite, OUTPUTS) as stage:
+    with (
+        as_keywords(),
+        collect_notes() as notes,
+        staged(folder, overwrite, formats.OUTPUTS) as stage,
+    ):
         notes += runs[0].notes
         for index, run in enumerate(runs):
             place = run_folder(index, len(runs))
-            names = write_design(stage / place, run._design, run._options, notes)
-            saved.append(replace(run, files={k: Path(folder, place, v) for k, v in names.items()}))
+            evs = Path(evs_in, place, formats.DESIGN_EVS)
+            ev_files = _write(stage / place, run, notes, stage / evs, Path(folder, evs).absolute())
+            files = {
+                kind: Path(folder, place, name)
+                for kind, name in formats.NAMES.items()
+                if (stage / place / name).exists()
+            }
+            saved.append(replace(run, files=files, ev_files=tuple(ev_files)))
     return [replace(run, notes=tuple(notes)) for run in saved]
+
+
+def _write(
+    folder: Path, result: DesignMatrix, notes: list[str], evs: Path, final_evs: Path
+) -> list[Path]:
+    design, model, run, ev_files = result._design, result._fsl, result._run, []
+    formats.write_tables(folder, design)
+    if not model.matrix.size:
+        note("No FSL files were written: the design is a constant, which FILM removes.")
+    else:
+        formats.write_film(folder, design, model)
+        ev_files = formats.write_feat(folder, model, run.scans, evs, final_evs) if run else []
+    formats.write_summary(
+        folder,
+        design,
+        basis=formats.write_basis(folder, design, run) if run else None,
+        finding=result.finding,
+        methods=result.methods,
+        notes=notes,
+        options=result._options.to_dict(),
+    )
+    if result._options.report:
+        from ...reports.matrix.design import design_page
+
+        page = design_page(design, formats.basis_table(design), result.methods, notes)
+        page.write(folder / formats.NAMES["report"])
+    return ev_files

@@ -10,6 +10,10 @@ from ...progress import Progress
 from ..parser import add_options, add_output, given
 
 
+def _add_files(group: Any, flag: str, text: str) -> None:
+    group.add_argument(flag, nargs="+", action="extend", type=Path, metavar="FILE", help=text)
+
+
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "matrix",
@@ -27,17 +31,17 @@ def add_parser(subparsers: Any) -> None:
         "condition.",
     )
     add_output(parser)
-    add_options(parser.add_argument_group("the run"), ScanOptions)
+    scans = parser.add_argument_group("the run")
+    _add_files(
+        scans,
+        "--functional-runs",
+        "Each run's image, in place of --tr and --n-scans. design.fsf then names it.",
+    )
+    add_options(scans, ScanOptions)
     add_options(parser.add_argument_group("the model"), ModelOptions)
     reading = parser.add_argument_group("events, confounds and report")
-    reading.add_argument(
-        "--confounds-file",
-        nargs="+",
-        action="extend",
-        type=Path,
-        metavar="FILE",
-        help="A confounds table for each run.",
-    )
+    _add_files(reading, "--confounds-file", "A confounds table for each run.")
+    _add_files(reading, "--outlier-files", "For each run, the volumes to censor, counted from 0.")
     others = [
         item.name
         for group in (ScanOptions, ModelOptions, MethodOptions)
@@ -54,6 +58,8 @@ def run(args: argparse.Namespace, progress: Progress) -> None:
     result = optimal_matrix(
         args.events,
         confounds_file=args.confounds_file,
+        functional_runs=args.functional_runs,
+        outlier_files=args.outlier_files,
         output_dir=args.output_dir,
         overwrite=args.overwrite,
         progress=progress,

@@ -1,4 +1,4 @@
-"""FSL's VEST text matrices: `design.mat`, `design.con` and `design.fts`; and FEAT's bases."""
+"""FSL's VEST text matrices: `design.mat`, `design.con` and `design.fts`."""
 
 import math
 import re
@@ -8,16 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, note
-from ..model.arrays import FloatArray
-from .text import StrPath, read_text
+from ...errors import InputError
+from ...model.arrays import FloatArray
+from ..text import StrPath, read_text
 
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 # FEAT's default: the effect must reach this z, in noise of this many percent.
-_REQUIRED_Z, _NOISE_PERCENT = 5.3, 0.66
-
-#: Seconds between the rows of a custom basis, and between FEAT's samples of an event.
-BASIS_STEP = 0.05
+REQUIRED_Z, NOISE_PERCENT = 5.3, 0.66
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +93,6 @@ def _write(path: Path, header: dict[str, object], matrix: FloatArray, style: str
     return path
 
 
-def film_form(design: FloatArray, contrasts: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Drop the constant and demean the other columns, since FILM demeans the data itself."""
-    varies = np.ptp(design, axis=0) > 1e-12 * np.abs(design).max(axis=0)
-    return (design - design.mean(axis=0))[:, varies], contrasts[:, varies]
-
-
 def write_mat(path: Path, design: FloatArray) -> Path:
     """Write a design, scans by columns, as it is."""
     header: dict[str, object] = {
@@ -115,7 +106,8 @@ def write_mat(path: Path, design: FloatArray) -> Path:
 def write_con(path: Path, names: Sequence[str], contrasts: FloatArray, design: FloatArray) -> Path:
     """Write t contrasts, a row each, with the heights of their effective regressors in `design`.
 
-    `/RequiredEffect` is a rough guide: it assumes white noise at FEAT's default level.
+    `/RequiredEffect` is a rough guide: it assumes white noise at FEAT's default level. A row
+    of zeros gets heights of 0, as in FEAT.
     """
     estimators = contrasts @ np.linalg.pinv(design)
     variance = np.maximum(np.sum(estimators**2, axis=1), np.finfo(float).tiny)
@@ -129,7 +121,7 @@ def write_con(path: Path, names: Sequence[str], contrasts: FloatArray, design: F
         "NumWaves": contrasts.shape[1],
         "NumContrasts": len(contrasts),
         "PPheights": _cells(heights),
-        "RequiredEffect": _cells(_REQUIRED_Z * _NOISE_PERCENT * heights * np.sqrt(variance), ".3f"),
+        "RequiredEffect": _cells(REQUIRED_Z * NOISE_PERCENT * heights * np.sqrt(variance), ".3f"),
     }
     return _write(path, header, contrasts, ".10e")
 
@@ -139,20 +131,3 @@ def write_fts(path: Path, members: FloatArray) -> Path:
     return _write(
         path, {"NumWaves": members.shape[1], "NumContrasts": len(members)}, members, ".0f"
     )
-
-
-def write_basis(path: Path, basis: FloatArray, durations: FloatArray) -> float:
-    """Write a custom basis for events of these durations, and return the factor that it got.
-
-    FEAT adds the basis once for each 0.05 s of an event, and once for an impulse. Unlike its own
-    HRFs it is not normalised, so for effects on our scale it must carry the step itself.
-    """
-    lasting = np.asarray(durations) > 0
-    scale = BASIS_STEP if lasting.any() else 1.0
-    if lasting.any() and not lasting.all():
-        note(
-            f"{path.name} is scaled for events with a duration. In FEAT, multiply the height of "
-            f"each event of duration 0 by {1 / BASIS_STEP:g}."
-        )
-    np.savetxt(path, basis * scale, "%.8e")
-    return scale

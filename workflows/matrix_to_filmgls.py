@@ -19,12 +19,17 @@ def main(folder):
     # In place of your data.
     study = simulate_study(folder / "bids", subjects=1, shape=(10, 10, 6))
 
-    matrix = Node(OptimalDesignMatrix(tr=2, n_scans=205, report=False), name="matrix")
+    matrix = Node(
+        OptimalDesignMatrix(functional_runs=study.bold_files[0], report=False), name="matrix"
+    )
     matrix.inputs.trait_set(
         events_file=study.events_files[0], contrast=["A - B", "C"], f_contrast="A; B"
     )
     # The matrix holds the drift columns, so give film_gls data that are not high-pass filtered.
-    film = Node(fsl.FILMGLS(in_file=study.bold_files[0], threshold=1000), name="film")
+    # It fits only voxels whose mean is above the threshold. FEAT's 1000 is for images that FEAT
+    # has scaled to 10,000, and on others leaves most of the brain out without a word.
+    film = Node(fsl.FILMGLS(threshold=0, smooth_autocorr=True, mask_size=5), name="film")
+    film.inputs.in_file = study.bold_files[0]
 
     workflow = Workflow("my_fsl_model", base_dir=folder)
     workflow.connect([

@@ -29,9 +29,11 @@ class Scans:
     #: The image's file or, as SPM may have it, one for each volume. Empty if it is not known.
     files: tuple[Path, ...] = ()
 
+    def __post_init__(self) -> None:
+        check_size(self.count, 1)
+
     @property
     def times(self) -> FloatArray:
-        check_size(self.count, 1)
         return self.start + self.tr * np.arange(self.count)
 
     def later(self, seconds: float) -> Self:

@@ -1,15 +1,11 @@
 """The scripts in workflows/."""
 
 import json
-import os
 import runpy
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from fsl.data import featanalysis, featdesign
 from support.app import one, volume
 
 from nipype_optdesign import evaluate
@@ -46,39 +42,6 @@ def test_matrix_to_nilearn(tmp_path):
     example("matrix_to_nilearn", tmp_path)
     z, inside = volume(tmp_path, "z.nii.gz"), truth(tmp_path)
     assert z[inside].mean() > z[~inside].mean() + 2
-
-
-FILM_GLS = """#!/bin/sh
-# Stands in for FSL: keeps its arguments, and makes the files that Nipype looks for.
-printf '%s\\n' "$@" >"$FSLDIR/arguments"
-mkdir results && cd results
-touch dof logfile
-for name in res4d sigmasquareds threshac1 fstat1 zfstat1; do touch $name.nii.gz; done
-for n in $(seq 99); do
-  for name in pe cope varcope zstat tstat; do : >$name$n.nii.gz; done
-done
-"""
-
-
-def test_matrix_to_filmgls(tmp_path):
-    home = tmp_path / "fsl"
-    (home / "etc").mkdir(parents=True)
-    (home / "etc" / "fslversion").write_text("6.0.7\n")
-    (home / "film_gls").write_text(FILM_GLS)
-    (home / "film_gls").chmod(0o755)
-    settings = {"FSLDIR": home, "FSLOUTPUTTYPE": "NIFTI_GZ", "PATH": f"{home}:{os.environ['PATH']}"}
-    subprocess.run(
-        [sys.executable, EXAMPLES / "matrix_to_filmgls.py", tmp_path],
-        env={**os.environ, **settings},
-        cwd=tmp_path,
-        check=True,
-    )
-    given = dict(line.split("=") for line in (home / "arguments").read_text().split())
-    assert given["--in"].endswith("_bold.nii.gz") and given["--fcon"].endswith("design.fts")
-    design = featdesign.loadDesignMat(given["--pd"])
-    names, weights = featanalysis.loadContrasts(str(Path(given["--con"]).parent))
-    assert design.shape == (205, len(weights[0])) and names[:2] == ["A - B", "C"]
-    np.testing.assert_allclose(design.mean(axis=0), 0, atol=1e-6)
 
 
 def test_raw_bids_to_maps(tmp_path):

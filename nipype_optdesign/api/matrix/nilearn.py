@@ -122,6 +122,12 @@ def _runs(
     whose = f"sub-{label}" if label else "the model"
     if not images or events is None:
         raise InputError(f"There are no images, or no events, for {whose}.")
+    if len(images) == 2 and is_surface_image(images[0]) and hasattr(confounds, "columns"):
+        raise InputError(
+            f"nilearn has taken the two runs of {whose} for the hemispheres of one, and returned "
+            "only the first's confounds. Leave confounds_strategy out of first_level_from_bids, "
+            "and choose them here, with --confound-strategy or --confounds."
+        )
     given = {"events": events, "confounds": confounds, "sample_masks": masks}
     columns = [
         per_run([own] if isinstance(own, np.ndarray) else own, len(images), f"{name} of {whose}")

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...errors import InputError, note
 from ...model.arrays import BoolArray
+from ...model.motion import MOTION
 from ...model.nuisance import Confounds
 from ...options.common import RunOptions
-from ..confounds import MOTION, read_confounds
+from ..confounds import read_confounds
 from ..fmriprep_columns import modern_columns
 from ..images import open_series, stored_in
 from ..names import modern_name
@@ -100,7 +101,8 @@ def model_confounds(
         table = None
     else:
         table = modern_columns(as_table(given, name, headless="confound_"))
-    file = series and find_confounds(Dataset(series.parent), BidsFile.parse(series))
+    named = BidsFile.parse(series or Path())
+    file = find_confounds(Dataset(named.path.parent), named) if named.is_preprocessed else None
     stored = modern_columns(as_table(file, name)) if file else None
     choosing = options.confounds or options.confound_strategy != "auto"
     if table and (

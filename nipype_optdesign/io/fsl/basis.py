@@ -66,8 +66,12 @@ def write_basis_events(folder: Path, events: Events, shift: float, scale: float)
     for name, stem in zip(events.conditions, safe_names(events.conditions), strict=True):
         own = events.select(events.trial_type == name)
         steps = np.maximum(np.round(own.duration / BASIS_STEP), 1)
-        first = np.round((own.onset + shift + own.duration / 2) / BASIS_STEP - (steps - 1) / 2)
-        heights = own.modulation * _areas(own) / (steps * scale)
+        # An event is shared between the two nearest places on the grid, which keeps its time.
+        first, late = np.divmod(
+            (own.onset + shift + own.duration / 2) / BASIS_STEP - (steps - 1) / 2, 1
+        )
+        heights = np.ravel([1 - late, late] * own.modulation * _areas(own) / (steps * scale))
+        first, steps = np.concatenate([first, first + 1]), np.tile(steps, 2)
         # FEAT keeps only the later of two events that overlap, so their sum is written.
         edges, place = np.unique(np.concatenate([first, first + steps]), return_inverse=True)
         levels = np.cumsum(np.bincount(place, np.concatenate([heights, -heights])))[:-1]

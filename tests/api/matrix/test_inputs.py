@@ -168,7 +168,7 @@ def test_a_condition_after_the_last_scan_is_left_out_with_a_note():
         (EVENTS.assign(duration=np.nan), "", "line 2: the duration is n/a"),
         (EVENTS[:0], "", "Conditions found: none"),
         (pd.concat([EVENTS.assign(trial_type=name) for name in "AB"]), "", "cannot be told from"),
-        (event_related(100, conditions=map(str, range(200)), gaps=(1, 1)), "", "limit of 100"),
+        (event_related(100, conditions=map(str, range(300)), gaps=(0.5, 0.5)), "", "limit of 255"),
         (EVENTS, "--delay-range 3 -1", "lower value first"),
         (EVENTS, "--delay-range -1000 3000", "in seconds"),
         (EVENTS, "--ar 1.1", "not stationary"),

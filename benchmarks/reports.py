@@ -26,8 +26,7 @@ CASES = {
     "Group report": (
         _GROUP,
         """from pathlib import Path
-from nipype_optdesign.reports.group.comparison import write_report
-write_report(Path("report.html"), result)""",
+result.page().write("report.html")""",
     ),
     "nilearn: plot_stat_map of three maps, and view_img of one": (
         _GROUP,

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from nipype_optdesign import compare_conditions, load_comparison, simulate_study, summarize_run
-from nipype_optdesign.reports.group.comparison import write_report
 from nipype_optdesign.reports.group.methods import methods_text
 from nipype_optdesign.reports.group.text import claims, largest_cluster
 from nipype_optdesign.reports.references import WORKS, citations
@@ -111,7 +110,7 @@ def test_only_a_pooled_map_is_limited_to_claims_about_clusters(ask):
 )
 def test_each_kind_of_result_has_a_whole_report(ask, tmp_path, question, words):
     result = ask(**question)
-    html = unescape(write_report(tmp_path / "report.html", result).read_text())
+    html = unescape(result.page().html())
     text = re.sub(r"(?s)<script>.*</script>|<style>.*</style>|<[^>]*>", " ", html)
     assert words in text and not re.search(r"\b(nan|None)\b", text)
     assert citations(" ".join(methods_text(result))) <= WORKS.keys()
@@ -121,7 +120,7 @@ def test_a_model_of_the_first_release_can_be_plotted_and_reported(tmp_path):
     stored = next(Path(__file__).parents[1].rglob("lrmglm_format_1"))
     result = load_comparison(stored)
     assert len(lines(result.plot().axes[-1])) == 2
-    html = write_report(tmp_path / "report.html", result).read_text()
+    html = result.page().html()
     assert (
         "with its neighbours" in html and "Core mask" not in html and "threshold-free" not in html
     )

@@ -13,10 +13,11 @@ from ...errors import InputError, collect_notes, note
 from ...io.atomic import STAGING_PREFIX, check_output
 from ...io.bids.sidecars import entities
 from ...io.results.comparison import EARLIER_FILES, read_model
-from ...io.results.summaries import StoredSummary, read_summary, write_summary
+from ...io.results.summaries import StoredSummary, read_summaries, read_summary, write_summary
 from ...io.runs import RunInfo
 from ...io.text import StrPath, as_list
 from ...lrmglm.fit.study import subject_labels
+from ...model.run import RunQuality
 from ...model.splines import SplineBasis
 from ...options.calls import public_call
 from ...options.lrmglm import ComparisonOptions, LRMGLMOptions
@@ -106,15 +107,18 @@ def compare_conditions(
             runs = [modulated(run) for run in opened]
             names = [run.recording.name for run in runs]
             conditions = [run.events.conditions for run in runs]
+            qualities: list[Any] = [RunQuality.of(run.events, run.confounds) for run in runs]
         elif events_files is not None or confounds_files is not None:
             raise InputError("Summaries hold their events and confounds; give neither again.")
         else:
-            stored = [s if isinstance(s, StoredSummary) else read_summary(s) for s in sources]
+            stored = read_summaries(sources)
             check_summaries(stored, settings, options)
             names = [run.summary.name for run in stored]
             conditions = [run.summary.conditions for run in stored]
+            qualities = [run.summary.quality for run in stored]
         subjects, sessions = _labels(names, subjects, sessions, settings)
-        asked = {"participants": participants, "names": names}
+        measured = {"mean_fd": [quality and quality.mean_fd for quality in qualities]}
+        asked = {"participants": participants, "names": names, "measured": measured}
         question = check_question(settings, subjects, sessions, conditions, **asked)
         if bold_files is not None:
             stored = _summaries(runs, settings, scratch, progress)

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from ...errors import InputError, listing, quoted, suggestion
 from ...io.atomic import staged
@@ -13,6 +13,9 @@ from ...io.results.comparison import EARLIER_FILES, REPORT, StoredComparison, wr
 from ...io.text import StrPath
 from ...options.calls import as_keywords
 from ...results import Result
+
+if TYPE_CHECKING:
+    from ...reports.page import Page
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,18 +62,26 @@ class ComparisonResult(Result, StoredComparison):
 
         return plot_comparison(self)
 
+    def page(self) -> "Page":
+        """Return the report, which ``.write(path)`` saves."""
+        from ...reports.group.comparison import comparison_page
+
+        return comparison_page(self)
+
+    def write(self, folder: Path) -> dict[str, Path]:
+        """Write every file but the report into a folder that exists, and return them by key."""
+        return write_result(folder, self)
+
     def save(self, output_dir: StrPath, overwrite: bool = False) -> Self:
         """Write the maps, tables, model and report; return the result with its ``files``."""
-        from ...reports.group.comparison import write_report
-
         with (
             as_keywords(),
             staged(output_dir, overwrite, EARLIER_FILES) as stage,
             ThreadPoolExecutor(1) as beside,
         ):
             # Compressing the maps releases the GIL, so it passes while the report is drawn.
-            writing = beside.submit(copy_context().run, write_result, stage, self)
-            write_report(stage / REPORT, self)
+            writing = beside.submit(copy_context().run, self.write, stage)
+            self.page().write(stage / REPORT)
             written = writing.result()
         folder = Path(output_dir).absolute()
         files = {key: folder / path.name for key, path in written.items()}

@@ -114,7 +114,7 @@ def read_fit(path: StrPath) -> tuple[Comparison, dict[str, Any], list[str]]:
             missing = read("cluster_values_missing", *values.shape)
             fields["cluster_values"] = np.where(missing, np.nan, values)
         if group := header["group"]:
-            labels = {name: tuple(group[name]) for name in ("tested", "subjects", "sessions")}
+            labels = {name: tuple(own) for name, own in group.items() if isinstance(own, list)}
             fields["group"] = GroupQuestion(**{**group, **labels})
         fit = Comparison(
             conditions=tuple(header["conditions"]),

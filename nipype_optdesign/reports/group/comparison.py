@@ -1,7 +1,6 @@
 """The report of a comparison."""
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -29,8 +28,8 @@ from .text import (
 _DRAWN, _DRAWN_LISTED = 8, 32
 
 
-def write_report(path: Path, result: StoredComparison) -> Path:
-    """Write the finding, the maps, the clusters' responses, how the fit went, and the methods."""
+def comparison_page(result: StoredComparison) -> Page:
+    """The finding, the maps, the clusters' responses, how the fit went, and the methods."""
     fit = result.comparison
     page = Page(title(fit), result.finding, result.notes)
     if not fit.errors_controlled:
@@ -56,7 +55,7 @@ def write_report(path: Path, result: StoredComparison) -> Path:
         page.text(" ".join([*fit.group.coding, fit.group.direction]))
     _add_selection(page, result)
     page.methods(*methods_text(result))
-    return page.write(path)
+    return page
 
 
 def _labels(result: StoredComparison) -> dict[str, str]:

@@ -55,7 +55,7 @@ def open_runs(
         # Parcels stay on their runs' own grids, and so must the mask.
         grid = getattr(recording.frame, "base", frame)
         inside = laid if laid and laid.same_frame(grid) else mask
-        named_as = {"name": f"Run {index + 1}", "events_name": name}
+        named_as: dict[str, Any] = {"name": f"Run {index + 1}", "events_name": name}
         runs.append(inspect_run(recording, table, inside, own, options, **named_as))
         laid = runs[-1].mask
     return runs

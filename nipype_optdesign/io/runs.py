@@ -52,8 +52,9 @@ def inspect_run(
         events, events_name = recording.events(options), f"The stimuli of {recording.name}"
     events_name = events_name or name_of(events, f"{name}'s events")
     events = as_events(events, events_name, options, tr)
+    listed, events = events, recording.modelled(events)
     events.check_timing(start + n_scans * tr, events_name)
-    confounds = recording.confounds(confounds, options, f"{name}'s confounds", sample_mask)
+    confounds = recording.confounds(confounds, listed, options, f"{name}'s confounds", sample_mask)
     if mask is not None and not isinstance(mask, Space):
         check_template(mask, recording.name)
         mask = recording.masked(mask)

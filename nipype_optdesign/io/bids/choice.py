@@ -165,7 +165,7 @@ def by_acquisition(files: Iterable[BidsFile]) -> list[list[BidsFile]]:
             chosen.append(group)
     for reason, dropped in left_out.items():
         if dropped:
-            note(f"Left out, as {reason}: {some_names(dropped)}.")
+            note(f"Left out, as {reason}: {some_names(dropped)}.", values(dropped, "sub"))
     return chosen
 
 

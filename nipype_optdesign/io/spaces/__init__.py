@@ -11,19 +11,20 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ...errors import InputError, InputNote
+from ...errors import InputError, InputNote, note
 from ...model.space import Space
 from ...options.common import RunOptions
 from ..bids.sidecars import inherited
 from ..images import open_image
 from ..text import StrPath
+from .atlas import atlas_files
 from .base import FileSpace, Reader, Recording
 from .formats.cifti import is_cifti
 from .formats.gifti import is_gifti, paired_hemispheres, with_twin
-from .formats.snirf import is_nirs
 from .maps import open_map
 from .nirs.channels import Channels
-from .parcels import ParcelRecording, Parcels, atlas_files
+from .nirs.light import is_nirs
+from .parcels import ParcelRecording, Parcels
 from .surfaces.recordings import CiftiRecording, GiftiRecording
 from .surfaces.space import Grayordinates, Surface, Vertices
 from .volume import Mask, VolumeRecording
@@ -48,6 +49,8 @@ __all__ = [
 
 #: How the files of a run end, the longest first.
 SUFFIXES = (".dtseries.nii", ".func.gii", ".nii.gz", ".snirf", ".nii")
+
+_FOR_NIRS = ("short_distance", "max_distance", "haemoglobin_unit", "length_unit", "time_unit")
 
 _SPACES: dict[str, type[FileSpace]] = {
     kind.noun: kind for kind in (Mask, Vertices, Grayordinates, Parcels, Channels)
@@ -85,6 +88,10 @@ def open_recording(source: Any, name: str, options: RunOptions | None = None) ->
             f"--surface is for GIFTI and CIFTI, but {recording.name} holds "
             f"{recording.frame.noun}. Choose surface data with --space, or leave it out."
         )
+    unused = [] if is_nirs(source) else [n for n in _FOR_NIRS if getattr(options, n) is not None]
+    for name in unused:
+        flag = name.replace("_", "-")
+        note(f"--{flag} is for fNIRS, and has no effect on {recording.frame.noun}.")
     if options.locations_of:
         recording = recording.at(_frame_of(options.locations_of, options))
     return ParcelRecording(recording, options) if options.atlas else recording
@@ -106,7 +113,7 @@ def source_files(path: StrPath, options: RunOptions | None = None) -> list[Path]
     path, options = Path(path), options or RunOptions()
     files = with_twin(path) if is_gifti(path) else [path]
     if is_nirs(path):
-        files += inherited(path, "channels.tsv")[-1:]
+        files += inherited(path, "channels.tsv")[-1:] + inherited(path, "nirs.json")
     else:
         stems = (path.name.removesuffix(ending) for ending in (*SUFFIXES, ".gii"))
         namesakes = (path.with_name(f"{stem}.json") for stem in stems)

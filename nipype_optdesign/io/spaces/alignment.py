@@ -44,7 +44,9 @@ def reference_run(named: Sequence[_Named]) -> int:
 
 
 def _preference(space: Space) -> float:
-    return round(space.voxel_sizes.prod(), 3) if isinstance(space, Mask) else space.inside.size
+    if isinstance(space, Mask):
+        return float(round(space.voxel_sizes.prod(), 3))
+    return space.inside.size if isinstance(space, Channels) else 0
 
 
 def _change(given: _Named, reference: _Named) -> str:

@@ -11,7 +11,7 @@ from ...options.common import RunOptions
 from ..tables import as_numbers
 from .base import Recording
 from .formats.gifti import is_gifti
-from .formats.snirf import is_nirs
+from .nirs.light import is_nirs
 
 
 class ArrayRecording(Recording):

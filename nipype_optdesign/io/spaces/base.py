@@ -80,7 +80,13 @@ class Recording(ABC):
         """Those that the recording itself holds, for a run that is given none."""
         raise InputError(f"{self.name} has no events. Give an events file or a DataFrame.")
 
-    def confounds(self, source: Any, options: RunOptions, name: str, sample_mask: Any) -> Confounds:
+    def modelled(self, events: Events) -> Events:
+        """The events that are conditions, and not marks of what to censor."""
+        return events
+
+    def confounds(
+        self, source: Any, events: Events, options: RunOptions, name: str, sample_mask: Any
+    ) -> Confounds:
         """Those of a user's table, and any that the recording brings."""
         return read_confounds(source, self.n_scans, options, name, sample_mask)
 

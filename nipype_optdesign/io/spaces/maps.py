@@ -14,14 +14,19 @@ from ..tables import as_table
 from .base import FileSpace
 from .formats.cifti import is_cifti, open_cifti
 from .formats.gifti import is_gifti, open_hemispheres
-from .nirs.channels import CHROMOPHORES, Channels
+from .nirs.channels import Channels
+from .nirs.light import CHROMOPHORES
 from .parcels import laid_over
 from .surfaces.recordings import cifti_frame, gifti_frame
 from .volume import Mask
 
 
 def open_map(
-    source: Any, name: str, surface: Sequence[Any] = (), atlas: Any = None
+    source: Any,
+    name: str,
+    surface: Sequence[Any] = (),
+    atlas: Any = None,
+    atlas_map: str | None = None,
 ) -> tuple[FloatArray, FileSpace]:
     """The values at all the locations, NaN where there are none, and the space of them all.
 
@@ -30,7 +35,7 @@ def open_map(
     values, space = _opened(source, name, surface)
     if atlas is None:
         return values, space
-    parcels = laid_over(atlas, space, name)
+    parcels = laid_over(atlas, space, name, atlas_map)
     own = values[parcels.base.inside]
     known, size = np.isfinite(own) & (own != 0), len(parcels.index)
     counts = np.bincount(parcels.member[known], minlength=size)

@@ -1,7 +1,5 @@
 """Parcels: an atlas laid over voxels or vertices, whose series are averaged within each label."""
 
-import os
-from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,23 +13,17 @@ from ...errors import InputError, collect_notes, listing, note
 from ...model.arrays import FloatArray, IntArray
 from ...model.space import Listed, Space
 from ...options.common import RunOptions
-from ..text import StrPath, check_file
+from ..text import check_file
+from .atlas import Atlas, atlas_files, open_atlas
 from .base import FileSpace, Reader, Recording, described
-from .formats.gifti import is_gifti, with_twin
-from .formats.labels import LabelMap, names_file, read_label_map, read_names
+from .formats.labels import LabelMap
 from .resampling import nearest
-from .surfaces.anatomy import CORTEX
 from .surfaces.space import Surface
 from .templates import check_template
 from .volume import Mask
 
-MAX_PARCELS = 20_000
-
 #: A parcel with signal in less than this share of it is named in a note.
 BARELY_COVERED = 0.5
-
-#: What atlases of the surface call the part that is no parcel.
-_NO_PARCEL = frozenset({"???", "unknown", "background", "medialwall"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,43 +124,20 @@ class Parcels(Listed, FileSpace):
         return cls(inside.astype(bool), base, member, index, labels, coverage)
 
 
-def read_atlas(source: Any, frame: Mask | Surface) -> Parcels:
+def read_atlas(source: Any, frame: Mask | Surface, which: str | None = None) -> Parcels:
     """Lay an atlas over all of a run's locations. ``coverage`` is the share within the grid."""
-    atlas = read_label_map(getattr(source, "image", source), "The atlas")
-    values = _sampled(atlas, frame)
-    numbers = {name: _whole_numbers(own, atlas.name) for name, own in atlas.surfaces.items()}
-    if atlas.volume is not None:
-        numbers["voxels"] = _whole_numbers(atlas.volume, atlas.name)
-    # Two GIFTI files may each use the same numbers, for parcels that are not the same.
-    by_file = "" not in atlas.tables and bool(atlas.surfaces)
-    files = numbers if by_file else {"": np.unique(np.concatenate(list(numbers.values())))}
-    file_of = np.full(len(values), "")
-    if by_file and isinstance(frame, Surface):
-        file_of = frame.anatomy.per_column(lambda model, _: model.name)
-
-    listed, place = _listed_names(source), np.full(len(values), -1)
-    rows: list[tuple[str, int, str]] = []
-    for file, found in files.items():
-        names = {**atlas.tables.get(file, {}), **listed}
-        kept = [n for n in found.tolist() if not _is_background(atlas.tables.get(file, {}).get(n))]
-        own = np.flatnonzero((file_of == file) & np.isin(values, kept) & frame.inside.ravel())
-        place[own] = len(rows) + np.searchsorted(kept, values[own])
-        rows += [(file, number, names.get(number) or str(number)) for number in kept]
-    used = {number for _, number, _ in rows}
-    if listed and (unnamed := sorted(used - set(listed))):
-        note(f"{names_file(source)} has no name for label(s) {listing(unnamed)} of {atlas.name}.")
-    rows += [("", n, name) for n, name in sorted(listed.items()) if n and not _among(n, numbers)]
+    atlas = open_atlas(source, which)
+    place = _sampled(atlas.places, frame).astype(int) - 1
+    place[~frame.inside.ravel()] = -1
     if (place < 0).all():
         raise InputError(
-            f"The atlas {atlas.name} has no label on any of the data's {frame.noun}. "
+            f"The atlas {atlas.places.name} has no label on any of the data's {frame.noun}. "
             "Give one in the data's template space."
         )
-
-    base = frame.within((place >= 0).reshape(frame.inside.shape))
-    member, index = place[place >= 0], np.array([number for _, number, _ in rows])
-    inside = np.bincount(member, minlength=len(rows)) > 0
-    coverage: Any = inside * (_in_view(atlas, index, frame) if isinstance(frame, Mask) else 1.0)
-    return Parcels(inside, base, member, index, _distinct(rows), coverage)
+    base, member = frame.within((place >= 0).reshape(frame.inside.shape)), place[place >= 0]
+    inside = np.bincount(member, minlength=len(atlas.index)) > 0
+    coverage: Any = inside * (_in_view(atlas, frame) if isinstance(frame, Mask) else 1.0)
+    return Parcels(inside, base, member, atlas.index, atlas.names, coverage)
 
 
 def _sampled(atlas: LabelMap, frame: Mask | Surface) -> NDArray[Any]:
@@ -176,89 +145,50 @@ def _sampled(atlas: LabelMap, frame: Mask | Surface) -> NDArray[Any]:
         if not atlas.surfaces and all(model.n_vertices for model in frame.anatomy.models):
             raise InputError(
                 f"The atlas {atlas.name} is a volume, but the data lie on a surface. Give a "
-                ".label.gii or .dlabel.nii, or choose volumes with --space."
+                ".label.gii, .annot or .dlabel.nii, or choose volumes with --space."
             )
         if not atlas.surfaces:
             note(f"The atlas {atlas.name} is a volume, so the cortical surface is left out.")
-        return np.rint(frame.sample(atlas))
+        return frame.sample(atlas)
     if atlas.surfaces:
         raise InputError(
             f"The atlas {atlas.name} lies on a surface, but the data are volumes. Give a NIfTI "
             "atlas, or choose surface data with --space."
         )
-    return np.rint(atlas.at_voxels(np.argwhere(frame.inside), frame.affine))
+    return atlas.at_voxels(np.indices(frame.inside.shape).reshape(3, -1).T, frame.affine)
 
 
-def _whole_numbers(values: NDArray[Any], name: str) -> IntArray:
-    """The labels that occur. Negative ones mark what has none, as 0 does."""
-    found = np.unique(values[values > 0])
-    if len(found) > MAX_PARCELS or np.any(np.abs(found - np.rint(found)) > 0.01):
-        raise InputError(
-            f"{name} is not an atlas of at most {MAX_PARCELS:,} whole numbers. If it was "
-            "resampled, use nearest neighbours; of probabilities, take the likeliest label."
-        )
-    return np.setdiff1d(np.rint(found).astype(int), [0])
-
-
-def _among(number: int, numbers: dict[str, IntArray]) -> bool:
-    return any(number in found for found in numbers.values())
-
-
-def _listed_names(source: Any) -> dict[int, str]:
-    table = names_file(source) if os.path.exists(source) else None
-    return read_names(table) if table else {}
-
-
-def _is_background(name: str | None) -> bool:
-    plain = (name or "").casefold().replace("_", "").replace(" ", "")
-    return plain in _NO_PARCEL or plain.endswith("medialwall")
-
-
-def _distinct(rows: list[tuple[str, int, str]]) -> tuple[str, ...]:
-    """Names that occur twice get their side, or else their number."""
-    counts = Counter(name for _, _, name in rows)
-    return tuple(
-        name if counts[name] == 1 else f"{name} ({CORTEX.get(file, number)})"
-        for file, number, name in rows
-    )
-
-
-def _in_view(atlas: LabelMap, index: IntArray, grid: Mask) -> FloatArray:
+def _in_view(atlas: Atlas, grid: Mask) -> FloatArray:
     """The share of each label's own voxels that lie within the data's grid."""
-    assert atlas.volume is not None
-    voxels = np.argwhere(atlas.volume >= 0.5)
-    box = LabelMap("", volume=np.broadcast_to(1, grid.inside.shape), affine=grid.affine)
-    order = np.argsort(index)
-    parcel = order[np.searchsorted(index[order], np.rint(atlas.volume[tuple(voxels.T)]))]
-    seen = np.bincount(parcel, box.at_voxels(voxels, atlas.affine), len(index))
-    return np.asarray(seen / np.maximum(np.bincount(parcel, minlength=len(index)), 1))
+    volume, count = atlas.places.volume, len(atlas.index)
+    assert volume is not None
+    box, parcel = np.broadcast_to(1, grid.inside.shape), volume[volume > 0] - 1
+    seen = np.bincount(
+        parcel, nearest(box, grid.affine, np.argwhere(volume), atlas.places.affine), count
+    )
+    return np.asarray(seen / np.maximum(np.bincount(parcel, minlength=count), 1))
 
 
 #: The atlas that was laid last, with what it was read from: a study's runs share one.
 _latest: list[tuple[Any, Space, Parcels, list[str]]] = []
 
 
-def atlas_files(path: StrPath) -> list[Path]:
-    """An atlas, its other hemisphere and its table of names, as far as it has them."""
-    table = names_file(path)
-    return [*(with_twin(path) if is_gifti(path) else [Path(path)]), *([table] if table else [])]
-
-
-def laid_over(source: Any, frame: Space, name: str) -> Parcels:
+def laid_over(source: Any, frame: Space, name: str, which: str | None = None) -> Parcels:
     """`read_atlas` for the data called ``name``, which reads a study's atlas once."""
     if not isinstance(frame, Mask | Surface):
         raise InputError(f"--atlas needs images, but {name} holds {frame.noun}.")
     check_template(source, name)
     if hasattr(source, "image"):
-        return read_atlas(source, frame)
-    state = [(path.absolute(), check_file(path).stat().st_mtime_ns) for path in atlas_files(source)]
+        return read_atlas(source, frame, which)
+    files = atlas_files(source)
+    state = which, [(path.absolute(), check_file(path).stat().st_mtime_ns) for path in files]
     for earlier, space, parcels, notes in _latest:
         if earlier == state and space.same_frame(frame):
             for text in notes:
                 note(text)
             return parcels
     with collect_notes() as notes:
-        parcels = read_atlas(source, frame)
+        parcels = read_atlas(source, frame, which)
     _latest[:] = [(state, frame, parcels, notes)]
     return parcels
 
@@ -271,7 +201,8 @@ class ParcelRecording(Recording):
     def __init__(self, whole: Recording, options: RunOptions) -> None:
         if options.smoothing_fwhm:
             note("--smoothing-fwhm mixes signal across the borders of the parcels of --atlas.")
-        self.whole, self.frame = whole, laid_over(options.atlas, whole.frame, whole.name)
+        self.whole = whole
+        self.frame = laid_over(options.atlas, whole.frame, whole.name, options.atlas_map)
         self.name, self.path, self.n_scans = whole.name, whole.path, whole.n_scans
 
     def timing(self, options: RunOptions, metadata: Any = None) -> tuple[float, float]:

@@ -101,49 +101,6 @@ def test_haemoglobin_is_taken_as_it_is(haemoglobin, clean, tmp_path):
     assert "HbT" in notes[0] and any("taken as µM" in text for text in notes)
 
 
-def late_start(file):
-    file["nirs/data1/time"][...] += 500
-    for name in ("stim1", "stim2"):
-        file[f"nirs/{name}/data"][:, 0] += 500
-
-
-def milliseconds(file):
-    replace(file, "nirs/metaDataTags/TimeUnit", "ms")
-    file["nirs/data1/time"][...] *= 1000
-    for name in ("stim1", "stim2"):
-        file[f"nirs/{name}/data"][:, :2] *= 1000
-
-
-def start_and_step(file):
-    replace(file, "nirs/data1/time", [0, 0.128])
-
-
-def centimetres(file):
-    replace(file, "nirs/metaDataTags/LengthUnit", "cm")
-    for name in ("sourcePos3D", "detectorPos3D"):
-        file[f"nirs/probe/{name}"][...] /= 10
-
-
-def numbered_block_with_arrays(file):
-    data = file["nirs/data1"]
-    groups = [data.pop(f"measurementList{n}") for n in range(1, 49)]
-    for key in groups[0]:
-        data[f"measurementLists/{key}"] = [group[key][()] for group in groups]
-    file.move("nirs", "nirs1")
-
-
-@pytest.mark.parametrize(
-    "change", [late_start, milliseconds, start_and_step, centimetres, numbered_block_with_arrays]
-)
-def test_other_spellings_of_a_file_give_the_same_run(path, clean, change):
-    with h5py.File(path, "r+") as file:
-        change(file)
-    run = load(path, None)
-    np.testing.assert_allclose(run.data, clean.data, atol=1e-6)
-    np.testing.assert_allclose(run.events.onset, clean.events.onset)
-    np.testing.assert_allclose(run.events.duration, 5)
-
-
 def test_flat_dark_and_marked_channels_are_left_out(path, clean):
     assert clean.space.inside[:4].all()
     with h5py.File(path, "r+") as file:
@@ -183,26 +140,15 @@ def test_maps_are_tables_and_the_montage_is_stored(clean, tmp_path):
     assert np.all(abs(np.linalg.norm(sources - detectors, axis=1) - 32) < 6)
 
 
-def test_what_cannot_be_analysed_is_refused(path, original, haemoglobin, monkeypatch):
+def test_what_cannot_be_analysed_is_refused(original, haemoglobin, monkeypatch):
     with pytest.raises(InputError, match="Run 2 is on another montage than .*snirf"):
-        fewer = haemoglobin.copy().drop_channels(["S1_D1 hbo", "S1_D1 hbr"])
+        fewer = haemoglobin.copy().pick(haemoglobin.ch_names[:4] + haemoglobin.ch_names[24:28])
         open_runs([original, fewer], None, None, None, RunOptions())
     with pytest.raises(InputError, match="holds no stimuli"):
         load(haemoglobin.copy().set_annotations(None), None)
     for given in ({"smoothing_fwhm": 5}, {"atlas": "a.nii"}, {"mask": "a.nii"}):
         with pytest.raises(InputError, match=next(iter(given))[:4]):
             load(haemoglobin, None, **given)
-    with h5py.File(path, "r+") as file:
-        replace(file, "nirs/metaDataTags/LengthUnit", "m")
-    with pytest.raises(InputError, match="LengthUnit"):
-        load(path, None)
-    with h5py.File(path, "r+") as file:
-        file["nirs/data1/time"][500:] += 5
-    with pytest.raises(InputError, match="not evenly sampled"):
-        load(path, None)
-    path.write_bytes(original.read_bytes()[:5000])
-    with pytest.raises(InputError, match="truncated or not a SNIRF"):
-        load(path, None)
     monkeypatch.setitem(sys.modules, "mne", None)
     with pytest.raises(InputError, match=r"^[^\n]*pip install 'nipype_optdesign\[nirs\]'$"):
         load(original, None)

@@ -56,8 +56,8 @@ class CiftiFile:
     affine: FloatArray
     #: The seconds between maps, for a time series; else None.
     step: float | None
-    #: The first map's table, in a file of labels.
-    labels: dict[int, str]
+    #: Each map's name and, in a file of labels, its table.
+    maps: tuple[tuple[str, dict[int, str]], ...]
 
 
 def is_cifti(source: Any) -> bool:
@@ -78,7 +78,7 @@ def open_cifti(source: Any, name: str) -> CiftiFile:
             )
         if len(values.shape) != 2 or values.shape[1] != sum(len(m.indices) for m in layout.models):
             raise ValueError("its brain models do not match its data")
-    return replace(layout, name=name, values=values, labels=dict(layout.labels))
+    return replace(layout, name=name, values=values)
 
 
 @lru_cache(maxsize=4)
@@ -95,9 +95,14 @@ def _layout(xml: bytes) -> CiftiFile | None:
     step = None
     if maps.get("SeriesUnit", "").upper() == "SECOND":
         step = float(maps.attrib["SeriesStep"]) * 10.0 ** int(maps.get("SeriesExponent", 0))
-    table = maps.findall("NamedMap[1]/LabelTable/Label")
-    labels = {int(label.attrib["Key"]): (label.text or "").strip() for label in table}
-    return CiftiFile("", None, models, shape, affine, step, labels)
+    named = tuple(
+        (
+            (one.findtext("MapName") or "").strip(),
+            {int(label.attrib["Key"]): (label.text or "").strip() for label in one.iter("Label")},
+        )
+        for one in maps.iter("NamedMap")
+    )
+    return CiftiFile("", None, models, shape, affine, step, named)
 
 
 def _split(path: Path) -> tuple[bytes, ArrayProxy]:

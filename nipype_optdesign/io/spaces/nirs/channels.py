@@ -12,8 +12,12 @@ from ....model.arrays import BoolArray, FloatArray
 from ....model.space import Listed, Space
 from ...tables import read_table, write_table
 from ..base import FileSpace, Reader, described
+from .light import CHROMOPHORES
 
-CHROMOPHORES = ("hbo", "hbr")
+#: A channel shorter than this many mm sees the scalp, and hardly the brain.
+SHORT = 15.0
+#: Hardly any light crosses more than this many mm.
+FAR = 60.0
 
 #: Heads and caps differ, but channels that typically lie this much further apart, in mm, are
 #: another montage under the same names.
@@ -38,6 +42,8 @@ class Channels(Listed, FileSpace):
     optodes: FloatArray
     #: Whether haemoglobin was worked out here, from light.
     from_light: bool = False
+    #: The lengths in mm between which channels were analysed; None if there was no upper limit.
+    limits: tuple[float, float | None] = (SHORT, None)
 
     @property
     def preparation(self) -> str:
@@ -47,9 +53,11 @@ class Channels(Listed, FileSpace):
             "modified Beer-Lambert law, with a partial pathlength factor of 6. Channels with a "
             "scalp coupling index under 0.5 were left out of a run, where a heartbeat showed. "
         )
+        least, most = self.limits
+        far = f", and any over {most:g} mm were left out" if most else ""
         return converted * self.from_light + (
-            "HbO and HbR were downsampled with an anti-alias filter. Any channels under 15 mm "
-            "were set aside, to serve as confounds."
+            f"HbO and HbR were downsampled with an anti-alias filter. Any channels under {least:g} "
+            f"mm were set aside, to serve as confounds{far}."
         )
 
     @property
@@ -134,14 +142,18 @@ class Channels(Listed, FileSpace):
         return np.array(columns)[:, self.inside]
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        about = described(self, montage=self.montage, from_light=self.from_light)
+        about = described(
+            self, montage=self.montage, from_light=self.from_light, limits=self.limits
+        )
         return {**about, "space_optodes": self.optodes}
 
     @classmethod
     def restored(cls, about: dict[str, Any], read: Reader) -> Self:
         montage = tuple(about["montage"])
         inside = read("inside", len(CHROMOPHORES) * len(montage)).astype(bool)
-        return cls(inside, montage, read("space_optodes", len(montage), 2, 3), about["from_light"])
+        optodes = read("space_optodes", len(montage), 2, 3)
+        least, most = about.get("limits", cls.limits)
+        return cls(inside, montage, optodes, about["from_light"], (least, most))
 
 
 def _from_above(points: FloatArray) -> FloatArray:

@@ -1,16 +1,21 @@
 """From light to haemoglobin, by MNE's steps, and down to a rate that suits the models."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import signal
 
-from ....errors import note
-from ....model.arrays import BoolArray, FloatArray
+from ....errors import InputError, note
+from ....model.arrays import BoolArray, FloatArray, IntArray
 from ....model.subspaces import svd
+from .light import INTENSITY, Series, quiet_mne
 
 #: MNE's default partial pathlength factor.
 PATHLENGTH_FACTOR = 6.0
+
+#: Those, in nm, at which haemoglobin's absorption is tabled and light gets through the head.
+WAVELENGTHS = (600, 1000)
 
 #: The scalp coupling index under which a channel is taken to be off the head.
 MIN_COUPLING = 0.5
@@ -48,16 +53,32 @@ def scalp_coupling(density: Any, n_pairs: int) -> FloatArray:
     return np.maximum(typical, scalp_coupling_index(density).reshape(n_pairs, -1)[:, 0])
 
 
-def from_light(raw: Any, name: str) -> tuple[FloatArray, BoolArray]:
+def from_light(
+    light: list[FloatArray], series: list[list[Series]], lengths: FloatArray, rate: float, name: str
+) -> tuple[FloatArray, BoolArray]:
     """HbO and HbR in µM, (pairs, 2, samples), and which pairs touch the scalp.
 
-    ``raw`` holds intensity or optical density, with each pair's wavelengths together.
+    Each pair has its intensities or optical densities, by wavelength, and its length in mm.
     """
-    from mne.preprocessing import nirs
+    if any(one.unit.casefold() == "db" for own in series for one in own):
+        raise InputError(f"{name} holds light in dB. Export intensity or optical density.")
+    colours = [tuple(one.wavelength for one in own) for own in series]
+    values, coupling = np.zeros((len(light), 2, light[0].shape[1])), np.zeros(len(light))
+    with quiet_mne():
+        from mne.preprocessing import nirs
 
-    density = raw if "fnirs_od" in raw else nirs.optical_density(raw)
-    pairs = list(dict.fromkeys(channel.split()[0] for channel in raw.ch_names))
-    coupling = scalp_coupling(density, len(pairs))
+        for own in set(colours):
+            pairs = [pair for pair, other in enumerate(colours) if other == own]
+            data = np.array([light[pair] for pair in pairs])
+            if series[0][0].kind == INTENSITY:
+                data = -np.log(data / data.mean(axis=-1, keepdims=True))
+            coupling[pairs] = scalp_coupling(_as_raw(data[:, [0, -1]], rate), len(pairs))
+            # Older versions of MNE take two wavelengths only, and the repair treats each alone.
+            for first in range(0, len(own), 2):
+                two = [first, min(first + 1, len(own) - 1)]
+                repaired = nirs.tddr(_as_raw(data[:, two], rate))
+                data[:, two] = repaired.get_data().reshape(len(pairs), 2, -1)
+            values[pairs] = np.linalg.pinv(_absorption(own)) @ data / lengths[pairs, None, None]
     coupled = coupling >= MIN_COUPLING
     if coupled.mean() < _MIN_PULSING:
         note(
@@ -65,21 +86,42 @@ def from_light(raw: Any, name: str) -> tuple[FloatArray, BoolArray]:
             "Unless the data were filtered or sampled slowly, check the fit of the cap."
         )
         coupled[:] = True
-    repaired = nirs.temporal_derivative_distribution_repair(density)
-    picks = [f"{pair} {kind}" for pair in pairs for kind in ("hbo", "hbr")]
-    molar = nirs.beer_lambert_law(repaired, PATHLENGTH_FACTOR).get_data(picks)
-    return 1e6 * molar.reshape(len(pairs), 2, -1), coupled
+    return values, coupled
 
 
-def fill_dropouts(data: FloatArray, intensity: bool) -> tuple[BoolArray, int]:
-    """Interpolate rare gaps in (pairs, series, samples). Return the usable pairs, and the count."""
+def _as_raw(density: FloatArray, rate: float, colours: tuple[int, ...] = (760, 850)) -> Any:
+    """(pairs, 2, samples) as MNE wants them, with each pair 1 mm long."""
+    import mne
+
+    # MNE sorts channels by their names.
+    first = 10 ** len(str(len(density)))
+    names = [f"S{first + pair}_D1 {nm}" for pair in range(len(density)) for nm in colours]
+    info = mne.create_info(names, rate, "fnirs_od")
+    for channel, nm in zip(info["chs"], colours * len(density), strict=True):
+        channel["loc"][:10] = [0, 0, 0, 0, 0, 0, 1e-3, 0, 0, nm]
+    return mne.io.RawArray(density.reshape(len(names), -1), info)
+
+
+@cache
+def _absorption(colours: tuple[int, ...]) -> FloatArray:
+    """MNE's optical density for 1 µM of HbO and of HbR in a channel of 1 mm, (wavelengths, 2)."""
+    from mne.preprocessing.nirs import beer_lambert_law
+
+    def rows(other: int) -> FloatArray:
+        raw = _as_raw(np.eye(2)[None], 1.0, (colours[0], other))
+        return np.linalg.inv(1e6 * beer_lambert_law(raw, PATHLENGTH_FACTOR).get_data())
+
+    return np.array([rows(colours[1])[0], *(rows(other)[1] for other in colours[1:])])
+
+
+def fill_dropouts(data: FloatArray, intensity: bool) -> tuple[BoolArray, IntArray]:
+    """Interpolate rare gaps in (series, samples). Return which are usable, and each one's count."""
     missing = ~np.isfinite(data) | (intensity & (data <= 0))
-    usable = (missing.mean(axis=-1) <= _MAX_DROPOUTS).all(axis=1)
-    for pair, row in np.argwhere(missing.any(axis=-1) & usable[:, None]):
-        gaps, series = missing[pair, row], data[pair, row]
+    usable = missing.mean(axis=1) <= _MAX_DROPOUTS
+    for row in np.flatnonzero(missing.any(axis=1) & usable):
+        gaps, series = missing[row], data[row]
         series[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), series[~gaps])
-    usable &= (np.ptp(data, axis=-1) > 0).all(axis=1)
-    return usable, int(missing[usable].sum())
+    return usable & (data != data[:, :1]).any(axis=1), missing.sum(axis=1)
 
 
 def decimated(series: FloatArray, step: int) -> FloatArray:

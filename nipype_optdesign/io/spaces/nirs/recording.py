@@ -1,6 +1,8 @@
 """An fNIRS run, as HbO and HbR in µM at about one scan a second."""
 
-import re
+import fnmatch
+import math
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -9,36 +11,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....errors import InputError, listing, note
+from ....errors import InputError, listing, note, quoted, suggestion
 from ....model.arrays import BoolArray, FloatArray
 from ....model.events import Events
 from ....model.nuisance import Confounds
 from ....model.space import Space
 from ....options.common import RunOptions
-from ...bids.sidecars import inherited
+from ...bids.sidecars import read_metadata
 from ...confounds import read_confounds
-from ...images import reading_image
-from ...tables import read_table
 from ...timing.events import as_events
 from ..base import Recording
-from ..formats.snirf import from_raw, quiet_mne, read_snirf
+from ..formats.snirf import read_snirf
 from . import haemoglobin
-from .channels import CHROMOPHORES, Channels
+from .artefacts import is_listed_bad, is_marked_bad
+from .channels import Channels
+from .concentration import to_micromolar
+from .light import CHROMOPHORES, INTENSITY, from_raw
+from .listed import read_listed
+from .montage import Montage
 
 #: The seconds between scans, unless --tr says otherwise.
 SCAN_INTERVAL = 1.0
 
-#: A channel shorter than this many mm sees the scalp, and hardly the brain.
-SHORT = 15.0
-
-#: No light crosses more than the second of these, in mm, and no probe is smaller than the first.
-_PLAUSIBLE = (4.0, 100.0)
-
-#: Haemoglobin never varies by this many mol/L, so such values are in µM already.
-_MAX_MOLAR = 1e-3
-
-_KINDS = (CHROMOPHORES, ("fnirs_od",), ("fnirs_cw_amplitude",))
-_PAIR = re.compile(r"S(\d+)[-_]D(\d+)", re.IGNORECASE)
+#: A pair within this factor of --short-distance may be short on one head and long on another.
+_NEAR = 1.5
 
 
 class NirsRecording(Recording):
@@ -48,163 +44,235 @@ class NirsRecording(Recording):
 
     def __init__(self, source: Any, name: str, options: RunOptions) -> None:
         self.path = None if hasattr(source, "info") else Path(source)
-        self.name = str(self.path or name)
+        self.name, self.unit = str(self.path or name), options.haemoglobin_unit
         if options.smoothing_fwhm:
             raise InputError(f"--smoothing-fwhm does not apply to the channels of {self.name}.")
-        self.light = read_snirf(self.path) if self.path else from_raw(source)
-        self.kind, self.pairs, self.rows = self._channels()
-        places = np.array([self.light.raw.info["chs"][row]["loc"][3:9] for row in self.rows[:, 0]])
-        optodes = 1000 * np.nan_to_num(places).reshape(-1, 2, 3)
-        self.long = self._long(np.linalg.norm(optodes[:, 0] - optodes[:, 1], axis=1))
-        inside = np.ones(len(CHROMOPHORES) * self.long.sum(), dtype=bool)
-        montage = tuple(self.pairs[self.long].tolist())
-        self.frame = Channels(inside, montage, optodes[self.long], self.kind != "hbo")
-        self.step = max(round((options.tr or SCAN_INTERVAL) * self.light.rate), 1)
-        self.n_scans = -(-int(self.light.raw.n_times) // self.step)
+        self.light = read_snirf(self.path, options) if self.path else from_raw(source, self.name)
+        self.clock, self.kind = self.light.clock, self.light.series[0].kind
+        if options.haemoglobin_unit and self.kind not in CHROMOPHORES:
+            note(f"--haemoglobin-unit has no effect on {self.name}, which holds {self.kind}.")
+        if options.time_unit and not self.path:
+            note(f"--time-unit has no effect on {self.name}, which has its own rate.")
+        self.listed = read_listed(self.path, self.light)
+        self.montage = own = Montage.of(self.light, self.listed.short, options, self.name)
+        self.frame = Channels(
+            np.ones(len(CHROMOPHORES) * own.long.sum(), dtype=bool),
+            tuple(own.pairs[own.long].tolist()),
+            np.nan_to_num(own.optodes[own.long]),
+            self.kind not in CHROMOPHORES,
+            own.limits,
+        )
+        self._check_left(self._unusable())
+        self.step = max(round((options.tr or SCAN_INTERVAL) * self.clock.rate), 1)
+        self.n_scans = -(-self.clock.count // self.step)
 
-    def _channels(self) -> tuple[str, NDArray[Any], NDArray[Any]]:
-        """What is measured, each pair's name, and its rows of the Raw, (pairs, series)."""
-        raw = self.light.raw
-        types = raw.get_channel_types()
-        kind = next((kind for kind in _KINDS if set(kind) & set(types)), None)
-        if kind is None:
-            raise InputError(
-                f"{self.name} holds no fNIRS intensity, optical density or haemoglobin."
-            )
-        found: dict[str, list[int]] = {}
-        for row in sorted(range(len(types)), key=lambda row: raw.ch_names[row]):
-            if types[row] in kind:
-                found.setdefault(raw.ch_names[row].split()[0], []).append(row)
-        pairs = sorted(found, key=lambda pair: [int(n) for n in re.findall(r"\d+", pair)])
-        most = max(2, *map(len, found.values()))
-        if lacking := [pair for pair in pairs if len(found[pair]) < most]:
-            raise InputError(
-                f"{self.name} lacks a wavelength or a chromophore in {listing(lacking)}. "
-                "Each channel needs all the wavelengths, or both HbO and HbR."
-            )
-        return kind[0], np.array(pairs), np.array([found[pair] for pair in pairs])
-
-    def _long(self, lengths: FloatArray) -> BoolArray:
-        if not _PLAUSIBLE[0] <= np.median(lengths) <= _PLAUSIBLE[1]:
-            facts = f"{self.name}: sources lie {np.median(lengths):.3g} mm from their detectors"
-            if self.kind != "hbo":
-                raise InputError(f"{facts}. Check the positions of the optodes, and LengthUnit.")
-            note(f"{facts}, so short channels cannot be told, and all are analysed.")
-        elif (lengths >= SHORT).any():
-            return lengths >= SHORT
-        return np.ones(len(lengths), dtype=bool)
+    def at(self, frame: Space) -> Recording:
+        """A pair near a limit of length is then long, or not, in all the runs alike."""
+        near = isinstance(frame, Channels) and self.frame.resembles(frame)
+        if not near or self.frame.same_frame(frame):
+            return super().at(frame)
+        assert isinstance(frame, Channels)
+        own, least = self.montage, self.montage.limits[0]
+        long = np.isin(own.pairs, frame.montage) & (own.long | (own.lengths * _NEAR > least))
+        short = own.short | (own.long & (own.lengths < least * _NEAR))
+        other = copy(self)
+        other.montage = replace(own, long=long, short=short & ~long)
+        other.frame = replace(frame, from_light=self.frame.from_light)
+        vars(other).pop("_converted", None)
+        return other
 
     def timing(self, options: RunOptions, metadata: Any = None) -> tuple[float, float]:
-        tr = self.step / self.light.rate
+        rate, tr = self.clock.rate, self.step / self.clock.rate
+        if metadata is None:
+            metadata = read_metadata(self.path) if self.path else {}
+        stated = metadata.get("SamplingFrequency")
+        if isinstance(stated, int | float) and not math.isclose(stated, rate, rel_tol=0.01):
+            note(
+                f"{self.name}: the sidecar gives {stated:g} samples a second; using {rate:.4g} "
+                "from the file's own times."
+            )
         if options.tr and abs(tr / options.tr - 1) > 1e-3:
             note(f"{self.name}: the nearest to --tr that its rate allows is {tr:.4g} s.")
         return tr, options.start_time or 0.0
 
     def events(self, options: RunOptions) -> Events:
-        marks = [mark for mark in self.light.marks if not _is_artefact(mark[2])]
+        for fault in self.light.faults:
+            raise InputError(fault)
+        marks = [mark for mark in self.light.marks if not is_marked_bad(mark.name)]
         if not marks:
             raise InputError(f"{self.name} holds no stimuli. Give it an events.tsv.")
         if options.condition_column:
             raise InputError(f"--condition-column needs an events.tsv, and {self.name} has none.")
-        onset, duration, names = zip(*marks, strict=True)
-        start = options.start_time or 0.0
-        table = {"onset": np.add(onset, start), "duration": duration, "trial_type": names}
+        heights: dict[str, set[float]] = {}
+        for mark in marks:
+            heights.setdefault(mark.name, set()).add(mark.more.get("amplitude", 1.0))
+        if varied := [name for name, own in heights.items() if len(own) > 1]:
+            note(
+                f"{self.name}: the amplitudes of {listing(varied)} vary. They scale no event, "
+                "but can be given as --modulators 'amplitude'."
+            )
+        columns = dict.fromkeys(column for mark in marks for column in mark.more)
+        table: dict[str, Any] = {c: [mark.more.get(c) for mark in marks] for c in columns}
+        table["onset"] = [mark.onset + (options.start_time or 0.0) for mark in marks]
+        table["duration"] = [mark.duration for mark in marks]
+        table["trial_type"] = [mark.name for mark in marks]
         return as_events(table, f"The stimuli of {self.name}", options)
 
-    def confounds(self, source: Any, options: RunOptions, name: str, sample_mask: Any) -> Confounds:
-        """A table has a row for each of the file's samples. The short channels join it."""
-        given = read_confounds(source, self.light.raw.n_times, options, name, sample_mask)
-        good = given.keep.copy()
-        for onset, duration, mark in self.light.marks:
-            if _is_artefact(mark) and np.isfinite(onset + duration):
-                first, last = np.rint(self.light.rate * np.array([onset, onset + duration]))
-                good[max(int(first), 0) : max(int(last) + 1, 0)] = False
+    def modelled(self, events: Events) -> Events:
+        return events.select([not is_listed_bad(name) for name in events.trial_type])
+
+    def confounds(
+        self, source: Any, events: Events, options: RunOptions, name: str, sample_mask: Any
+    ) -> Confounds:
+        """A table has a row for each stored sample. Auxiliary and short channels join it."""
+        auxiliary, for_table = self._auxiliary(source is not None, options)
+        stored = self.clock.stored
+        given = read_confounds(source, len(stored), for_table, name, sample_mask)
+        left_out = self.clock.sampled(stored, (~given.keep[None]).astype(float), name)[0] > 0
+        keep = self._kept(left_out | self.clock.in_gaps, events, options.start_time or 0.0)
+        columns = {key: self._auxiliary_values(key) for key in auxiliary}
+        if flat := [key for key, values in columns.items() if not np.ptp(values)]:
+            note(f"{self.name}: left out, as constant: {listing(flat)}.")
+        columns = {key: values for key, values in columns.items() if key not in flat}
+        for key, values in given.columns.items():
+            columns[key] = self.clock.sampled(stored, values[None], name)[0]
+        columns = {key: haemoglobin.decimated(values, self.step) for key, values in columns.items()}
+        if options.confound_strategy != "none" and self.montage.short.any():
+            series, faults = self._converted
+            if (short := self.montage.short & (faults == "")).any():
+                scalp = series[..., short].reshape(self.n_scans, -1)
+                for n, values in enumerate(haemoglobin.scalp_regressors(scalp, keep).T, 1):
+                    columns[f"short_channels_{n}"] = values
+        values = np.array(list(columns.values())).reshape(len(columns), self.n_scans).T
+        return Confounds(tuple(columns), values - values[keep].mean(axis=0), keep)
+
+    def _auxiliary(self, has_table: bool, options: RunOptions) -> tuple[list[str], RunOptions]:
+        """The auxiliary series that --confounds names, and the options for the table."""
+        known = {name.casefold(): name for name in self.light.auxiliary}
+        names, others = [], []
+        for pattern in options.confounds:
+            key = pattern.casefold()
+            found = [key] if key in known else fnmatch.filter(known, key)
+            if not found and not has_table:
+                raise InputError(
+                    f"--confounds: {self.name} has no confounds table, and no auxiliary channel "
+                    f"{quoted(pattern)}{suggestion(pattern, known.values())}. Its auxiliary "
+                    f"channels: {listing(known.values())}."
+                )
+            names += [known[own] for own in found]
+            others += [pattern] * (not found or (has_table and "*" in pattern))
+        if bad := [name for name in names if name in self.listed.bad_auxiliary]:
+            note(f"{self.name}: not used as confounds, as marked bad: {listing(bad)}.")
+        only = names and options.confound_strategy == "auto"
+        strategy = "none" if only else options.confound_strategy
+        for_table = replace(options, confounds=tuple(others), confound_strategy=strategy)
+        return [name for name in names if name not in bad], for_table
+
+    def _auxiliary_values(self, name: str) -> FloatArray:
+        times, values = self.light.auxiliary[name]()
+        called = f"{self.name}: the auxiliary channel {quoted(name)}"
+        usable, filled = haemoglobin.fill_dropouts(values[None], intensity=False)
+        if not np.isfinite(values).all():
+            raise InputError(f"{called} has too many NaN. Leave it out of --confounds.")
+        if filled.any():
+            note(f"{called} has {filled.sum():,} NaN sample(s), which were interpolated.")
+        return self.clock.sampled(times, values[None], called)[0] if usable else np.zeros(1)
+
+    def _kept(self, bad: BoolArray, events: Events, start: float) -> BoolArray:
+        """The scans in which no sample is bad, by ``bad`` or by a mark or an event."""
+        conditions = self.modelled(events).conditions
+        spans = [
+            (mark.onset, mark.duration, mark.name)
+            for mark in self.light.marks
+            if is_marked_bad(mark.name, conditions) and np.isfinite(mark.onset + mark.duration)
+        ]
+        rows = zip(events.onset - start, events.duration, events.trial_type, strict=True)
+        spans += [row for row in rows if row[2] not in conditions]
+        for onset, duration, _ in spans:
+            first, last = np.rint(self.clock.rate * np.array([onset, onset + duration]))
+            bad[max(int(first), 0) : max(int(last) + 1, 0)] = True
         edges = np.maximum(self.step * np.arange(self.n_scans) - self.step // 2, 0)
-        keep = np.logical_and.reduceat(good, edges)
+        keep = np.logical_and.reduceat(~bad, edges)
         if keep.sum() < 2:
             raise InputError(f"{self.name}: all but {keep.sum()} scans are marked as bad.")
-        if (good != given.keep).any():
-            note(f"{self.name}: {(~keep).sum()} of {len(keep)} scans are marked bad, and censored.")
-        values = np.zeros((self.n_scans, 0))
-        if given.names:
-            values = haemoglobin.decimated(given.values, self.step)
-        names = list(given.names)
-        if options.confound_strategy != "none" and not self.long.all():
-            series, faults = self._converted
-            if (short := ~self.long & (faults == "")).any():
-                scalp = haemoglobin.scalp_regressors(
-                    series[..., short].reshape(self.n_scans, -1), keep
-                )
-                names += [f"short_channels_{n + 1}" for n in range(scalp.shape[1])]
-                values = np.hstack([values, scalp])
-        return Confounds(tuple(names), values - values[keep].mean(axis=0), keep)
+        if spans:
+            note(
+                f"{self.name}: {(~keep).sum()} of {len(keep)} scans are marked bad, and censored: "
+                f"{listing(dict.fromkeys(name for *_, name in spans))}."
+            )
+        if doubtful := [name for name in conditions if is_marked_bad(name)]:
+            note(
+                f"{self.name}: {listing(doubtful)} in its events table is taken as a condition. "
+                "To censor such stretches, start their name with BAD_."
+            )
+        return keep
 
     def read(self, space: Space | None, options: RunOptions) -> tuple[NDArray[Any], Space]:
         series, faults = self._converted
+        pairs = self.montage.pairs
         for fault in sorted(set(faults) - {""}):
-            note(f"{self.name}: left out, as {fault}: {listing(self.pairs[faults == fault])}.")
-        inside = np.tile(faults[self.long] == "", len(CHROMOPHORES))
-        data = series[..., self.long].reshape(self.n_scans, -1)
-        return data.compress(inside, axis=1), replace(self.frame, inside=inside)
+            note(f"{self.name}: left out, as {fault}: {listing(pairs[faults == fault].tolist())}.")
+        good = self.montage.long & (faults == "")
+        inside = np.tile(np.isin(self.frame.montage, pairs[good]), len(CHROMOPHORES))
+        data = series.compress(good, axis=-1).reshape(self.n_scans, -1)
+        return data, replace(self.frame, inside=inside)
+
+    def _unusable(self) -> NDArray[Any]:
+        """For each pair that would be used, why it cannot be, as far as no sample is needed."""
+        montage = self.montage
+        faults = np.full(len(montage.pairs), "", dtype=object)
+        if self.kind in CHROMOPHORES:
+            faults[[len(rows) < 2 for rows in montage.rows]] = "without both HbO and HbR"
+        else:
+            faults[~(montage.lengths > 0)] = "without positions"
+            few = [len(rows) < 2 for rows in self._rows]
+            faults[few] = "without two wavelengths of {} to {} nm".format(*haemoglobin.WAVELENGTHS)
+        faults[np.isin(montage.pairs, [*self.light.bad, *self.listed.bad])] = "marked bad"
+        return np.where(montage.long | montage.short, faults, "")
+
+    @cached_property
+    def _rows(self) -> list[list[int]]:
+        """Each pair's series that say something of haemoglobin."""
+        if self.kind in CHROMOPHORES:
+            return self.montage.rows
+        (least, most), series = haemoglobin.WAVELENGTHS, self.light.series
+        return [
+            [row for row in rows if least <= series[row].wavelength <= most]
+            for rows in self.montage.rows
+        ]
 
     @cached_property
     def _converted(self) -> tuple[FloatArray, NDArray[Any]]:
         """µM as (scans, chromophores, pairs), and for each pair why it is bad, if it is."""
-        with quiet_mne() as mne:
-            with reading_image(self.name, "SNIRF file"):
-                data = self.light.raw.get_data(self.rows.ravel()).reshape(*self.rows.shape, -1)
-            faults = np.full(len(self.pairs), "", dtype=object)
-            usable, filled = haemoglobin.fill_dropouts(data, self.kind == "fnirs_cw_amplitude")
-            faults[~usable] = "flat, dark or NaN"
-            faults[np.isin(self.pairs, self._marked_bad())] = "marked bad"
-            if filled:
-                note(f"{self.name}: {filled:,} dark or NaN sample(s) were interpolated.")
-            good = self._check_left(faults)
-            if self.kind == "hbo":
-                values = data[good]
-                if np.median(values.std(axis=-1)) < _MAX_MOLAR:
-                    values *= 1e6
-                else:
-                    note(f"{self.name}: its values are too large for mol/L, and are taken as µM.")
-            else:
-                info = mne.pick_info(self.light.raw.info, self.rows[good].ravel())
-                info["bads"] = []
-                raw = mne.io.RawArray(np.concatenate(data[good]), info)
-                with reading_image(self.name, "recording that MNE can convert to haemoglobin"):
-                    values, coupled = haemoglobin.from_light(raw, self.name)
-                faults[np.flatnonzero(good)[~coupled]] = "poorly coupled to the scalp"
-                self._check_left(faults)
-        series = np.zeros((self.n_scans, len(CHROMOPHORES), len(self.pairs)))
-        series[..., good] = haemoglobin.decimated(values.T, self.step)
-        return series, faults
+        montage, data, faults = self.montage, self.light.read(), self._unusable()
+        usable, filled = haemoglobin.fill_dropouts(data, self.kind == INTENSITY)
+        wanted = (montage.long | montage.short) & (faults == "")
+        faults[wanted & [not usable[rows].all() for rows in self._rows]] = "flat, dark or NaN"
+        self._check_left(faults)
+        good = np.flatnonzero(wanted & (faults == ""))
+        rows = [self._rows[pair] for pair in good]
+        if count := sum(filled[own].sum() for own in rows):
+            note(f"{self.name}: {count:,} dark or NaN sample(s) were interpolated.")
+        series = [[self.light.series[row] for row in own] for own in rows]
+        lengths = montage.lengths[good]
+        if self.kind in CHROMOPHORES:
+            values = data[np.array(rows)]
+            stated = self.listed.units if self.path else None
+            values *= to_micromolar(values, series, lengths, stated, self.unit, self.name)[
+                ..., None
+            ]
+        else:
+            light = [data[own] for own in rows]
+            values, coupled = haemoglobin.from_light(
+                light, series, lengths, self.clock.rate, self.name
+            )
+            faults[good[~coupled]] = "poorly coupled to the scalp"
+            self._check_left(faults)
+        scans = np.zeros((self.n_scans, len(CHROMOPHORES), len(montage.pairs)))
+        scans[..., good] = haemoglobin.decimated(values.T, self.step)
+        return scans, faults
 
-    def _check_left(self, faults: NDArray[Any]) -> BoolArray:
-        if not (faults[self.long] == "").any():
-            causes = " or ".join(sorted(set(faults[self.long])))
+    def _check_left(self, faults: NDArray[Any]) -> None:
+        if not (faults[self.montage.long] == "").any():
+            causes = " or ".join(sorted(set(faults[self.montage.long])))
             raise InputError(f"Every long channel of {self.name} is {causes}. Leave the run out.")
-        return np.asarray(faults == "")
-
-    def _marked_bad(self) -> list[str]:
-        names = list(self.light.raw.info["bads"])
-        for file in inherited(self.path, "channels.tsv")[-1:] if self.path else ():
-            table = read_table(file, expect="name")
-            if table.find("status"):
-                rows = zip(table.text("name"), table.text("status"), strict=True)
-                bad = [name for name, status in rows if status.casefold() == "bad"]
-                if unknown := [name for name in bad if _pair_of(name) not in self.pairs]:
-                    raise InputError(
-                        f"{file} marks {listing(unknown)} as bad, but {self.name} has no such "
-                        "channel. Name channels by their optodes' numbers, as in 'S1_D2 760'."
-                    )
-                names += bad
-        return [_pair_of(name) for name in names]
-
-
-def _pair_of(name: str) -> str:
-    found = _PAIR.match(name)
-    return f"S{int(found[1])}_D{int(found[2])}" if found else name.partition(" ")[0]
-
-
-def _is_artefact(mark: str) -> bool:
-    """MNE's names for stretches that are not to be used."""
-    return re.match(r"BAD[_ ]|EDGE boundary", mark) is not None

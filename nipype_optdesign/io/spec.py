@@ -21,7 +21,7 @@ _MAX_BYTES = 200_000
 
 
 def read_spec(path: StrPath) -> dict[str, Any]:
-    """The options that a spec sets. A key that is no option is an error."""
+    """The options that a spec sets. A key that is no option is an error; a path is from it."""
     text = read_text(path, _MAX_BYTES)
     try:
         content = tomllib.loads(text)
@@ -33,6 +33,8 @@ def read_spec(path: StrPath) -> dict[str, Any]:
     if (made_by := content.pop("software_version", __version__)) != __version__:
         note(f"{path} is from version {made_by}, and this is {__version__}: the design may differ.")
     values = _checked(content, GenerateOptions, str(path))
+    if values.get("hrf_table"):
+        values["hrf_table"] = Path(path).parent / values["hrf_table"]
     for key in _TABLES.keys() & values.keys():
         values[key] = [
             _checked(one, _TABLES[key], f"{path}, {key[:-1]} {k}") if isinstance(one, dict) else one
@@ -63,6 +65,8 @@ def write_spec(path: StrPath, options: GenerateOptions) -> Path:
     """Write every option that decides the design, defaults too, with the version."""
     values = {name: value for name, value in options.to_dict().items() if value != ()}
     values.pop("nprocs", None)
+    if "hrf_table" in values:
+        values["hrf_table"] = str(values["hrf_table"])
     for name in values.keys() & BY_RUN:
         values[name] = values[name] if len(values[name]) > 1 else values[name][0]
     tables = [(key, table) for key in _TABLES for table in values.pop(key, ())]

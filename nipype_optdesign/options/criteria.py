@@ -1,12 +1,39 @@
 """Options for scoring a stimulus sequence, and for searching for a good one."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from ..errors import InputError
 from .base import Options, option
 
-Objective = Literal["detection", "estimation", "mix", "maximin", "maximin-efficient", "amplitude"]
+Objective = Literal[
+    "detection",
+    "estimation",
+    "mix",
+    "maximin",
+    "maximin-efficient",
+    "amplitude",
+    "pairwise",
+    "latency",
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions(Options):
+    """The user's own responses."""
+
+    hrf_table: Path | None = option(
+        None,
+        "Your own HRFs, such as an earlier study's hrftable.tsv: a column 'time' in seconds, then "
+        "a column each. The first is the usual one.",
+        metavar="FILE",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.hrf_table and getattr(self, "hrf", "spm") != "spm":
+            raise InputError("Give --hrf-table or --hrf, not both.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +47,8 @@ class ScoringOptions(Options):
     )
     contrast: tuple[str, ...] = option(
         (),
-        "Contrasts to optimise, such as 'A - B'. Default: each condition against rest.",
+        "Contrasts to optimise, such as 'A - B'. Default: each condition against rest. With "
+        "--objective pairwise, the conditions whose pairs count.",
         metavar="EXPRESSION",
     )
     ar: tuple[float, ...] = option(
@@ -35,7 +63,7 @@ class ScoringOptions(Options):
     )
     drift: str = option("poly:2", "Drift model: poly:ORDER, cosine:SECONDS or none.")
     hrf: Literal["spm", "glover"] = option(
-        "spm", "The HRF of detection, mix and amplitude. The maximin objectives vary SPM's."
+        "spm", "The usual HRF. The maximin objectives vary SPM's."
     )
     lag_spacing: float | None = option(
         None,
@@ -89,7 +117,10 @@ class ScoringOptions(Options):
 class CriterionOptions(ScoringOptions):
     """One objective and the model under which it is scored."""
 
-    objective: Objective = option("detection", "What the design should be good for.")
+    objective: Objective = option(
+        "detection",
+        "What the design should be good for. pairwise is for RSA, and latency for showing a lag.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

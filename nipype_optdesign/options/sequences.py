@@ -6,7 +6,7 @@ from typing import Literal
 from ..errors import InputError, quoted
 from .base import REQUIRED, Options, declared, option
 from .common import EventsOptions
-from .criteria import CriterionOptions, Objective, ScoringOptions, SearchOptions
+from .criteria import CriterionOptions, Objective, ScoringOptions, SearchOptions, TableOptions
 from .trials import (
     BlockOptions,
     Modulator,
@@ -43,7 +43,8 @@ def _refuse(*conflicts: tuple[object, str]) -> None:
 
 
 def _modulated(has_modulators: bool, objectives: tuple[str, ...]) -> tuple[object, str]:
-    others = [name for name in objectives if name not in ("detection", "estimation", "maximin")]
+    allowed = ("detection", "estimation", "maximin", "pairwise", "latency")
+    others = [name for name in objectives if name not in allowed]
     return has_modulators and others, (
         f"{', '.join(others)} compares with designs that have no modulators; with those, use "
         "--objective detection, estimation or maximin"
@@ -190,6 +191,7 @@ class ExperimentOptions(Options):
 class GenerateOptions(
     AssessmentOptions,
     SearchOptions,
+    TableOptions,
     CriterionOptions,
     SpacingOptions,
     RuleOptions,
@@ -230,6 +232,11 @@ class GenerateOptions(
         """Whether there is more to a run than single events in an unbroken row."""
         return bool(self.parts or self.breaks or self.blocks or self.modulators or self.rare)
 
+    @property
+    def has_many_conditions(self) -> bool:
+        """Whether there are too many for the search on slots, which also chooses their counts."""
+        return len(self.conditions) > (12 if self.objective == "pairwise" else 64)
+
     def _check_timing(self) -> None:
         if (self.isi is None) == (not self.gap):
             raise InputError(
@@ -249,6 +256,10 @@ class GenerateOptions(
                 (self.gap or self.is_structured or self.draft or self.has_unequal_runs) and special,
                 f"{special} needs plain slots: --isi and equal runs, with no parts, breaks, "
                 "blocks, modulators, rare trials or --draft",
+            ),
+            (
+                self.has_many_conditions and special,
+                f"{special} can't take as many as {len(self.conditions)} conditions; leave it out",
             ),
             (
                 self.run_shifts and self.runs not in (1, len(self.run_shifts)),
@@ -294,7 +305,8 @@ class GenerateOptions(
                 f"A {self.sequence} sequence has no --blocks; use --sequence optimal or random",
             ),
             (
-                self.blocks and self.objective not in ("detection", "maximin"),
+                self.blocks
+                and self.objective not in ("detection", "maximin", "pairwise", "latency"),
                 f"{self.objective} has no model of a sustained response; with --blocks, use "
                 "--objective detection or maximin",
             ),
@@ -343,7 +355,9 @@ class _ScanOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EvaluateOptions(EventsOptions, AssessmentOptions, RuleOptions, ScoringOptions, _ScanOptions):
+class EvaluateOptions(
+    EventsOptions, AssessmentOptions, RuleOptions, TableOptions, ScoringOptions, _ScanOptions
+):
     """How given events are scored."""
 
     objective: tuple[Literal[Objective, "circulant"], ...] = option(

@@ -1,16 +1,17 @@
 """``evaluate``: what a set of events can show, before anything is scanned."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ... import __version__
 from ...errors import InputError, collect_notes, note
 from ...io.atomic import check_output, staged
+from ...io.matrix_inputs import read_hrf_table
+from ...io.results.designs import assessment_summary, stamped
 from ...io.text import StrPath, write_json
 from ...io.timing.sources import read_runs
 from ...matrix.effects import with_modulators
@@ -19,10 +20,12 @@ from ...model.arrays import IntArray
 from ...options.calls import as_keywords, public_call
 from ...options.sequences import EvaluateOptions
 from ...progress import Progress
+from ...reports.sequences import findings
 from ...reports.sequences.text import contrast_table
 from ...results import Result
-from ...sequences import RunTiming, Score, SlotLayout, build_criterion, calibrate
-from ...sequences.assessment.contrasts import Analysis, Assessment, ContrastAssessment, assess
+from ...sequences import Criterion, RunTiming, Score, SlotLayout, build_criterion, calibrate
+from ...sequences.assessment.analysis import Analysis
+from ...sequences.assessment.contrasts import Assessment, ContrastAssessment, assess
 from ...sequences.assessment.orders import (
     OrderSummary,
     Shuffler,
@@ -31,6 +34,8 @@ from ...sequences.assessment.orders import (
     summarize_events,
     sustained,
 )
+from ...sequences.assessment.remedies import trial_parts
+from ...sequences.criteria.bases import from_onset
 from ...sequences.experiment.trials import one_each
 from ...sequences.rules.order import MAX_CONDITIONS
 from ...sequences.search.budget import Budget
@@ -40,7 +45,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-FORMAT_VERSION = 1
 NAMES = {"summary": "evaluation.json", "report": "report.html"}
 
 Source: TypeAlias = "StrPath | Events | DataFrame"
@@ -78,24 +82,25 @@ class Evaluation(Result):
     report: Path | None = None
     _found: Any = None
 
+    @property
+    def finding(self) -> str:
+        """The scores, what our analysis makes of the design, and first any overlap."""
+        found: _Found = self._found
+        scores = ", ".join(f"{name} {value:.4g}" for name, value in self.scores.items())
+        details = self.details[next(iter(self.scores))]
+        about = found.analysis, found.assessment, details, self.options.noise
+        return findings.finding(f"Scores: {scores}", *about)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with a number under each objective's name."""
-        return {
-            **self.scores,
-            "contrasts": [asdict(contrast) for contrast in self.contrasts],
-            "counts": self.counts,
-            "counterbalance_score": self.counterbalance_score,
-            "warning": self.warning,
-            "details": self.details,
-            "options": self.options.to_dict(),
-            "notes": self.notes,
-            "format_version": FORMAT_VERSION,
-            "software_version": __version__,
-        }
+        names = ("counts", "counterbalance_score", "warning", "details", "options", "notes")
+        own = {name: getattr(self, name) for name in (*names, "finding")}
+        assessed = assessment_summary(self._found.assessment, self.options.drift)
+        return stamped("evaluation", {**self.scores, **assessed, **own})
 
     def _facts(self) -> dict[str, Any]:
         counts = ", ".join(f"{n} {name}" for name, n in self.counts.items())
-        return {**self.scores, "events": counts, "warning": self.warning, "report": self.report}
+        return {"events": counts, "warning": self.warning, "report": self.report}
 
     def _table(self) -> dict[str, list[Any]]:
         return contrast_table(self.contrasts, self.options.drift)
@@ -115,7 +120,7 @@ class Evaluation(Result):
         with as_keywords(), staged(output_dir, overwrite) as stage:
             write_json(stage / NAMES["summary"], self.to_dict())
             found: _Found = self._found
-            page = evaluation_report(self.options, self.scores, *found, self.notes)
+            page = evaluation_report(self.options, self.finding, *found, self.notes)
             page.write(stage / NAMES["report"])
         summary, report = (Path(output_dir).absolute() / name for name in NAMES.values())
         return replace(self, summary_file=summary, report=report)
@@ -172,10 +177,13 @@ def evaluate(
             )
         kinds = {name: "block" for run in presented for name in run.trial_type[sustained(run)]}
         kinds |= {f"{name}_x_{column}": column for name in counts for column in settings.modulators}
-        analysis = Analysis(settings, effects, kinds)
+        table = from_onset(read_hrf_table(settings.hrf_table)) if settings.hrf_table else None
+        analysis = Analysis(settings, effects, kinds, trial_parts(presented), table)
         order = summarize_events(given, settings.counterbalance)
         shufflers = [Shuffler(run, settings, settings.isi, order.conditions) for run in presented]
-        scores = _scores(runs, effects, settings, progress)
+        # Only parts that the events name keep conditions from being paired.
+        alike = kinds | (analysis.parts if "part" in presented[0].extra else {})
+        scores, criteria = _scores(runs, analysis, alike, settings, progress)
         rng = np.random.default_rng(settings.seed)
 
         def shuffled() -> list[RunTiming]:
@@ -184,7 +192,7 @@ def evaluate(
                 for (own, times), shuffler, parent in zip(runs, shufflers, parents, strict=True)
             ]
 
-        assessment = assess(analysis, runs, shuffled, settings)
+        assessment = assess(analysis, runs, shuffled, settings, next(iter(criteria), None))
     result = Evaluation(
         scores={name: score.value for name, score in scores.items()},
         details={
@@ -238,10 +246,12 @@ def _runs(events: "Source | Sequence[Source]", options: EvaluateOptions) -> list
 
 def _scores(
     runs: list[RunTiming],
-    conditions: tuple[str, ...],
+    analysis: Analysis,
+    kinds: dict[str, str],
     options: EvaluateOptions,
     progress: Progress | None,
-) -> dict[str, Score]:
+) -> tuple[dict[str, Score], list[Criterion]]:
+    conditions, criteria = analysis.conditions, []
     # Slots that start at different times in different runs call for finer lags.
     starts = [run.events.onset[0] - runs[0].events.onset[0] for run in runs]
     shifts = [round(start % options.isi, 6) for start in starts] if options.isi else []
@@ -252,7 +262,14 @@ def _scores(
             continue
         try:
             criterion = build_criterion(
-                options, conditions, tr=options.tr, isi=options.isi, shifts=shifts, objective=name
+                options,
+                conditions,
+                tr=options.tr,
+                isi=options.isi,
+                shifts=shifts,
+                objective=name,
+                table=analysis.table,
+                kinds=kinds,
             )
             if reason := criterion.shortage([run.frame_times for run in runs]):
                 raise InputError(reason)
@@ -267,6 +284,7 @@ def _scores(
             if budget.stopped:
                 raise KeyboardInterrupt
         scores[name] = criterion.score(runs)
+        criteria.append(criterion)
         if scores[name].reason:
             note(f"{name} is 0. {scores[name].reason}")
-    return scores
+    return scores, criteria

@@ -15,7 +15,7 @@ from ...io.timing.fsl import write_three_columns
 from ...io.timing.labels import write_labels
 from ...io.timing.psychopy import write_conditions
 from ...model import Events
-from ...sequences.assessment.contrasts import Analysis
+from ...sequences.assessment.analysis import Analysis
 from ...sequences.experiment.designs import Design, Experiment
 
 #: Each output's name. A subject's files lie in ``sub-NN/``, and their stems start with it.
@@ -32,6 +32,7 @@ NAMES = {
     "fsl_names": "fsl/{stem}_conditions.json",
     "psychopy": "psychopy/{stem}_run-{run:02d}_conditions.csv",
     "spec": "spec.toml",
+    "table": "spec_hrftable.tsv",
     "summary": "design.json",
     "report": "report.html",
 }
@@ -86,7 +87,7 @@ def write_runs(
         tr=experiment.tr,
         n_scans=[len(run.frame_times) for run in modelled],
         contrasts={contrast.name: contrast.weights for contrast in analysis.contrasts},
-        hrf=analysis.options.hrf,
+        hrf=analysis.hrf if analysis.table else analysis.options.hrf,
         drift=analysis.options.drift,
     )
     more = {

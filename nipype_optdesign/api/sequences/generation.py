@@ -1,27 +1,32 @@
 """``generate``: from an experiment's rules to files for the stimulus computer."""
 
 from collections import defaultdict
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ... import __version__
 from ...errors import collect_notes
 from ...io.atomic import check_output, staged
+from ...io.matrix_inputs import read_response_table
 from ...io.names import check_label
+from ...io.results.designs import design_summary
 from ...io.spec import read_spec, write_spec
+from ...io.tables import write_table
 from ...io.text import StrPath, write_json
 from ...model import Events
+from ...model.hrf_table import ResponseTable
 from ...options.calls import as_keywords, public_call
 from ...options.sequences import GenerateOptions
 from ...progress import Progress
-from ...reports.sequences import text
+from ...reports.sequences import findings, text
 from ...results import Result
-from ...sequences.assessment.contrasts import Analysis, Assessment, ContrastAssessment, assess
+from ...sequences.assessment.analysis import Analysis
+from ...sequences.assessment.contrasts import Assessment, ContrastAssessment, assess
 from ...sequences.assessment.orders import OrderSummary, summarize_order
+from ...sequences.criteria.bases import from_onset
 from ...sequences.experiment.designs import Experiment
 from ...sequences.experiment.planning import plan_experiment
 from ...sequences.search.budget import Budget
@@ -32,15 +37,14 @@ from .unused import note_unused_in_design
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: In version 2, ``n_scans`` is a list if the runs differ in length.
-FORMAT_VERSION = 2
 _STAGE = "Assessing the design"
 
 
 class _Found(NamedTuple):
-    """What files and figures are made from; the fields after ``spec`` are the report's."""
+    """What files and figures are made from; the fields after ``table`` are the report's."""
 
     spec: Path | None
+    table: ResponseTable | None
     options: GenerateOptions
     experiment: Experiment
     outcomes: list[Outcome]
@@ -103,12 +107,17 @@ class GeneratedDesign(Result):
 
     @property
     def finding(self) -> str:
-        """The runs and their value, in a sentence."""
-        lengths = [len(times) for times in self._found.experiment.frame_times]
+        """The runs and their value, what our analysis makes of them, and first any overlap."""
+        found: _Found = self._found
+        lengths = [len(times) for times in found.experiment.frame_times]
         each = f" for each of {len(self.values)} subjects" * (len(self.values) > 1)
-        return (
+        scores = (
             f"{self.objective} {self.value:.6g}; counterbalancing "
             f"{min(self.counterbalance_scores):.2f}; {text.run_lengths(lengths, self.tr)}{each}"
+        )
+        details = found.outcomes[0].score.details
+        return findings.finding(
+            scores, found.analysis, found.assessment, details, found.options.noise
         )
 
     def _facts(self) -> dict[str, Any]:
@@ -142,13 +151,20 @@ class GeneratedDesign(Result):
                         name = "afni_scripts" if kind == "afni_script" else f"{kind}_files"
                         files[name] += [folder / path for path in paths]
                 notes = list(dict.fromkeys([*self.notes, *more]))
-                write_spec(stage / names["spec"], options)
-                write_json(stage / names["summary"], {**_summary(self), "notes": notes})
-                design_report(*found[1:], notes).write(stage / names["report"])
-        spec, summary, report = (folder / names[kind] for kind in ("spec", "summary", "report"))
-        return replace(
-            self, notes=notes, spec_file=spec, summary_file=summary, report=report, **files
-        )
+                resolved = options
+                if found.table:
+                    # With a copy of the table, the folder gives the same design wherever it goes.
+                    resolved = replace(options, hrf_table=Path(NAMES["table"]))
+                    files["support_files"].append(folder / NAMES["table"])
+                    if "table" in names:
+                        write_table(stage / names["table"], found.table.columns())
+                write_spec(stage / names["spec"], resolved)
+                about = _subjects(options), found.outcomes, found.assessment
+                summary = design_summary(replace(self, notes=notes), options, *about)
+                write_json(stage / names["summary"], summary)
+                design_report(*found[2:], notes).write(stage / names["report"])
+        files |= {f"{kind}_file": folder / names[kind] for kind in ("spec", "summary")}
+        return replace(self, notes=notes, report=folder / names["report"], **files)
 
 
 @public_call(GenerateOptions)
@@ -193,9 +209,11 @@ def generate(
             _checked_names(output_dir, overwrite, settings, source)
         experiment = plan_experiment(settings)
         note_unused_in_design(settings)
-        analysis = Analysis(settings, experiment.trials.regressors, experiment.trials.kinds)
+        table = read_response_table(settings.hrf_table) if settings.hrf_table else None
+        trials, hrfs = experiment.trials, from_onset(table.hrf) if table else None
+        analysis = Analysis(settings, trials.regressors, trials.kinds, trials.part_of, hrfs)
         budget = Budget(settings.nprocs, settings.time_limit, progress)
-        outcomes = find_designs(experiment, settings, budget)
+        outcomes = find_designs(experiment, settings, budget, hrfs)
         budget.report(_STAGE, 0.0)
         rng, first = np.random.default_rng([settings.seed, 3]), outcomes[0].design
         assessment = assess(
@@ -203,6 +221,7 @@ def generate(
             experiment.runs(first),
             lambda: experiment.runs(experiment.random(rng)),
             settings,
+            outcomes[0].criterion,
         )
     codes = [run.codes for run in first]
     order = summarize_order(codes, settings.conditions, settings.counterbalance or 1)
@@ -218,7 +237,7 @@ def generate(
         warning=order.warning(settings.max_repeats, settings.sequence == "optimal"),
         notes=notes,
         modulators=list(experiment.trials.modulators),
-        _found=_Found(source, settings, experiment, outcomes, analysis, assessment, order),
+        _found=_Found(source, table, settings, experiment, outcomes, analysis, assessment, order),
     )
     if output_dir is not None:
         design = design.save(output_dir, overwrite)
@@ -229,11 +248,16 @@ def generate(
 def _checked_names(
     folder: StrPath, overwrite: bool, options: GenerateOptions, spec: Path | None
 ) -> dict[str, str]:
-    """The outputs' names, none of them taken. The user's own spec is never written over."""
-    usual = Path(folder) / NAMES["spec"]
-    is_input = spec is not None and spec.exists() and usual.exists() and usual.samefile(spec)
-    names = NAMES | ({"spec": "spec_resolved.toml"} if is_input else {})
-    singles = [names[kind] for kind in ("summary", "report", "spec")]
+    """The outputs' names, none of them taken. The user's spec and table are never written over."""
+
+    def is_input(source: StrPath | None, kind: str) -> bool:
+        usual = Path(folder) / NAMES[kind]
+        return bool(source and Path(source).exists() and usual.exists() and usual.samefile(source))
+
+    names = NAMES | ({"spec": "spec_resolved.toml"} if is_input(spec, "spec") else {})
+    if not options.hrf_table or is_input(options.hrf_table, "table"):
+        del names["table"]
+    singles = [names[kind] for kind in ("summary", "report", "spec", "table") if kind in names]
     check_output(folder, overwrite, [*earlier_outputs(options.task), *singles])
     return names
 
@@ -259,29 +283,3 @@ def _subjects(options: GenerateOptions) -> list[str | None]:
         return [None]
     width = max(len(str(options.subjects)), 2)
     return [f"{number:0{width}d}" for number in range(1, options.subjects + 1)]
-
-
-def _summary(design: GeneratedDesign) -> dict[str, Any]:
-    options, outcomes = design._found.options, design._found.outcomes
-    subjects = zip(_subjects(options), outcomes, design.counterbalance_scores, strict=True)
-    return {
-        "format_version": FORMAT_VERSION,
-        "software_version": __version__,
-        "seed": options.seed,
-        "objective": design.objective,
-        "value": design.value,
-        "tr": design.tr,
-        "n_scans": design.n_scans,
-        "conditions": options.conditions,
-        "subjects": [
-            {
-                "subject": label,
-                "value": outcome.score.value,
-                "counterbalance_score": balance,
-                "counts": [np.bincount(run.codes.clip(0))[1:] for run in outcome.design],
-                "details": outcome.score.details,
-            }
-            for label, outcome, balance in subjects
-        ],
-        "contrasts": [asdict(contrast) for contrast in design.contrasts],
-    }

@@ -16,7 +16,7 @@ _SCORING = {
 }
 #: The table of contrasts reads these under any objective, but a search does not.
 _SEARCHING = {
-    "hrf": ("detection", "mix", "amplitude"),
+    "hrf": ("detection", "mix", "amplitude", "pairwise", "latency"),
     "peak_range": ("maximin", "maximin-efficient"),
     "onset_range": ("maximin", "maximin-efficient"),
 }
@@ -28,6 +28,8 @@ def note_unused_in_scores(options: EvaluateOptions) -> None:
 
 def note_unused_in_design(options: GenerateOptions) -> None:
     needs = _lacking(_SCORING | _SEARCHING, [options.objective])
+    if options.hrf_table:
+        needs |= dict.fromkeys(("peak_range", "onset_range"), "SPM's HRF, and no --hrf-table")
     if not options.counterbalance:
         needs["counterbalance_weight"] = "--counterbalance"
     if not options.breaks:

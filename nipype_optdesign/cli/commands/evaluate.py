@@ -47,10 +47,11 @@ def run(args: argparse.Namespace, progress: Progress) -> None:
         print(json.dumps(result.to_dict(), indent=2, default=lambda value: value.tolist()))
         return
     options = result.options
+    print(textwrap.fill(result.finding, 100, break_on_hyphens=False), end="\n\n")
     print(_table([("Objective", "Value"), *result.scores.items()], digits=6), end="\n\n")
     table = contrast_table(result.contrasts, options.drift)
     print(_table([list(table), *zip(*table.values(), strict=True)], digits=4), end="\n\n")
-    print(textwrap.fill(efficiency_legend(options), 100))
+    print(textwrap.fill(efficiency_legend(options, bool(options.hrf_table)), 100))
     print(f"Rank: among {options.random_designs} random designs.")
     print(f"Detectable: with 80% power at p < {options.alpha:g}, in noise of {options.noise:g}%.")
     print(f"Counterbalancing, order {options.counterbalance}: {result.counterbalance_score:.2f}")

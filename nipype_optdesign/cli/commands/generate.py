@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...options.base import declared
-from ...options.criteria import CriterionOptions, SearchOptions
+from ...options.criteria import CriterionOptions, SearchOptions, TableOptions
 from ...options.sequences import (
     BY_RUN,
     AssessmentOptions,
@@ -54,6 +54,7 @@ def add_parser(subparsers: Any) -> None:
         ("rare trials", SpacingOptions),
         ("mixed designs", BlockOptions),
         ("objective and model", CriterionOptions),
+        ("your own responses", TableOptions),
         ("search", SearchOptions),
         ("report", AssessmentOptions),
     ):

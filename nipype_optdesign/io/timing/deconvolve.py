@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from ...model import Events, drift_basis, glover_hrf, regressors, spm_hrf
+from ...model import HRF, Events, drift_basis, glover_hrf, regressors, spm_hrf
 from ...model.drift import parse_drift
 from ...model.regressors import event_response
 from ..names import safe_names
@@ -59,7 +59,7 @@ def write_afni(
     tr: float,
     n_scans: Sequence[int],
     contrasts: Mapping[str, ArrayLike] | None = None,
-    hrf: str = "spm",
+    hrf: str | HRF = "spm",
     drift: str = "poly:2",
 ) -> dict[str, list[Path]]:
     """Write all that AFNI needs, and return the paths by kind. Every name starts with ``stem``.
@@ -120,7 +120,7 @@ def write_afni(
 
 
 def _stimulus(
-    path: Path, runs: Sequence[Events], times: list[np.ndarray], name: str, hrf: str
+    path: Path, runs: Sequence[Events], times: list[np.ndarray], name: str, hrf: str | HRF
 ) -> _Stimulus:
     own = Events.joined([events.select(events.trial_type == name) for events in runs])
     duration = float(own.duration[0])
@@ -131,7 +131,7 @@ def _stimulus(
         peak = event_response(spm_hrf(), np.arange(0, 20, 0.01), duration).max()
         return _Stimulus("-stim_times", path, f"'SPMG1({format_cell(duration)})'", 1 / peak)
     # AFNI has no other model that equals ours, so it gets the regressor itself.
-    response = spm_hrf() if hrf == "spm" else glover_hrf()
+    response = hrf if isinstance(hrf, HRF) else spm_hrf() if hrf == "spm" else glover_hrf()
     series = [regressors(e, t, response, [name]).ravel() for e, t in zip(runs, times, strict=True)]
     np.savetxt(path.with_suffix(".regressor"), np.concatenate(series), "%.8f")
     return _Stimulus("-stim_file", path.with_suffix(".regressor"))

@@ -7,14 +7,15 @@ import numpy as np
 
 from ...model import Events
 from ...options.sequences import AssessmentOptions, EvaluateOptions, GenerateOptions
-from ...sequences.assessment.contrasts import Analysis, Assessment
+from ...sequences.assessment.analysis import Analysis
+from ...sequences.assessment.contrasts import Assessment
 from ...sequences.assessment.orders import OrderSummary
 from ...sequences.criteria.information import RunTiming
 from ...sequences.experiment.classical import rival_designs
 from ...sequences.experiment.designs import Experiment
 from ...sequences.search.subjects import Outcome
 from ..page import Page
-from . import figures
+from . import figures, findings
 from .text import contrast_table, efficiency_legend, methods, run_lengths
 
 #: Larger models take seconds to score, so the rivals are then compared on detection alone.
@@ -34,11 +35,12 @@ def design_report(
     outcome = outcomes[0]
     runs = experiment.runs(outcome.design)
     rivals = rival_designs(experiment, np.random.default_rng([options.seed, 4]))
-    finding = (
+    scores = (
         f"{run_lengths([len(run.frame_times) for run in runs], experiment.tr)}, with a "
-        f"{options.objective} value of {outcome.score.value:.4g}. {_weakest(assessment, options)}"
+        f"{options.objective} value of {outcome.score.value:.4g}"
     )
-    page = Page(f"Design of task {options.task}", finding, notes)
+    finding = findings.finding(scores, analysis, assessment, outcome.score.details, options.noise)
+    page = Page(f"Design of task {options.task}", finding + _weakest(assessment, options), notes)
     if warning := order.warning(options.max_repeats, options.sequence == "optimal"):
         page.warning(warning)
     _contrasts(page, assessment, options)
@@ -84,7 +86,7 @@ def design_report(
 
 def evaluation_report(
     options: EvaluateOptions,
-    scores: Mapping[str, float],
+    finding: str,
     runs: Sequence[RunTiming],
     presented: Sequence[Events],
     shuffled: Sequence[RunTiming],
@@ -94,10 +96,7 @@ def evaluation_report(
     notes: Sequence[str],
 ) -> Page:
     """Given events, beside the same trials in a random order."""
-    values = ", ".join(f"{name} {value:.4g}" for name, value in scores.items())
-    page = Page(
-        "Evaluation of a design", f"Scores: {values}. {_weakest(assessment, options)}", notes
-    )
+    page = Page("Evaluation of a design", finding + _weakest(assessment, options), notes)
     if warning := order.warning(options.max_repeats, optimal=False):
         page.warning(warning)
     _contrasts(page, assessment, options)
@@ -109,9 +108,10 @@ def evaluation_report(
 
 
 def _weakest(assessment: Assessment, options: AssessmentOptions) -> str:
-    pool = [c for c in assessment.contrasts if c.name in assessment.aims]
-    weakest = min(pool, key=lambda contrast: contrast.efficiency)
-    subject = f"The {'weakest ' * (len(pool) > 1)}contrast, {weakest.name},"
+    if assessment.pair_efficiency is not None:
+        return ""
+    weakest = assessment.weakest
+    subject = f" The {'weakest ' * (len(assessment.aims) > 1)}contrast, {weakest.name},"
     if weakest.detectable_peak is None:
         return f"{subject} can't be estimated."
     rank = ""
@@ -137,14 +137,15 @@ def _contrasts(
         f"deviation {options.noise:g}%; its peak is the height of the response to one event."
     )
     per_unit = " A modulator's effect is per standard deviation." * bool(options.modulators)
-    page.text(efficiency_legend(options) + per_unit)
+    page.text(efficiency_legend(options, bool(options.hrf_table)) + per_unit)
 
 
 def _shapes(page: Page, analysis: Analysis, profiles: Mapping[str, np.ndarray]) -> None:
+    band = f"A band spans onset delays of {analysis.onsets[0]:g} to {analysis.onsets[-1]:g} s."
     page.figure(
-        partial(figures.shapes, analysis.peaks, profiles),
-        "Detection efficiency when the HRF has another shape and is modelled with it. A band spans "
-        f"onset delays of {analysis.onsets[0]:g} to {analysis.onsets[-1]:g} s.",
+        partial(figures.shapes, analysis, profiles),
+        "Detection efficiency when the HRF has another shape and is modelled with it. "
+        + ("Each point is a curve of the table." if analysis.table else band),
         (8, 2.6),
     )
 

@@ -11,7 +11,8 @@ from matplotlib.ticker import EngFormatter
 
 from ...model import Events, drift_basis, regressors
 from ...model.arrays import FloatArray
-from ...sequences.assessment.contrasts import Analysis, Assessment
+from ...sequences.assessment.analysis import Analysis
+from ...sequences.assessment.contrasts import Assessment
 from ...sequences.assessment.orders import OrderSummary, stretches
 from ...sequences.criteria.information import RunTiming
 from ..style import DIVERGING, GREY, add_axes, colour
@@ -46,7 +47,7 @@ def timeline(runs: Sequence[RunTiming], analysis: Analysis, figure: Figure) -> N
     end = max(run.frame_times[-1] for run in shown)
     height = 0.84 / len(names)
     series = regressors(*runs[0], analysis.hrf, names)[:, :, 0]
-    lines = []
+    lines, bars, inks = [], [], []
     for k, name in enumerate(names):
         for number, (events, _) in enumerate(shown, start=1):
             own = events.trial_type == name
@@ -58,9 +59,11 @@ def timeline(runs: Sequence[RunTiming], analysis: Analysis, figure: Figure) -> N
                 base, room = base - height / 2, height / 2
             x = events.onset[own][:, None] + widths[:, None] * [0, 0, 1, 1]
             y = base - room * sizes[:, None] * [0, 1, 1, 0]
-            top.add_collection(PolyCollection(list(np.dstack([x, y])), color=colour(k), lw=0))
+            bars += list(np.dstack([x, y]))
+            inks += [colour(k)] * len(x)
         style = _LINES[k // 8 % len(_LINES)]
         lines += bottom.plot(runs[0].frame_times, series[:, k], style, color=colour(k), lw=0.9)
+    top.add_collection(PolyCollection(bars, facecolors=inks, lw=0))
     top.set(ylabel="Run", yticks=range(1, len(shown) + 1), ylim=(len(shown) + 0.5, 0.5))
     bottom.set(xlabel="Time (s)", ylabel="Response\n(impulse peaks)")
     for axes in (top, bottom):
@@ -151,14 +154,15 @@ def matrices(
     right.set(xlabel="Next trial", ylabel="This trial")
 
 
-def shapes(peaks: FloatArray, profiles: Mapping[str, FloatArray], figure: Figure) -> None:
+def shapes(analysis: Analysis, profiles: Mapping[str, FloatArray], figure: Figure) -> None:
     """Each design's efficiency over times to peak (rows) and onsets (columns)."""
-    axes = add_axes(figure, 0.75, 0.1, 5.6, 2)
+    axes, peaks = add_axes(figure, 0.75, 0.1, 5.6, 2), analysis.peaks
     for k, (name, values) in enumerate(profiles.items()):
         low, high = values.min(axis=1), values.max(axis=1)
         axes.fill_between(peaks, low, high, color=colour(k), alpha=0.25, lw=0)
         axes.plot(peaks, low, _LINES[k % 4], color=colour(k), marker="o", ms=3, label=name)
-    axes.set(xlabel="Time-to-peak parameter (s; SPM's is 6)", ylabel="Efficiency", ylim=(0, None))
+    label = "Time to peak (s)" if analysis.table else "Time-to-peak parameter (s; SPM's is 6)"
+    axes.set(xlabel=label, ylabel="Efficiency", ylim=(0, None))
     figure.legend(loc="upper right")
 
 

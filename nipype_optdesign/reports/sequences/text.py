@@ -14,11 +14,13 @@ from ...sequences.experiment.designs import Design, Experiment
 from ...sequences.experiment.gaps import SECOND, Jitter
 from ...sequences.experiment.schedules import forbidden_pairs
 from ...sequences.search.subjects import Outcome
+from .findings import drift_words
 
 _HEADINGS = {
     "name": "Contrast",
     "efficiency": "Efficiency",
     "filtered_efficiency": "High-passed",
+    "analysed_efficiency": "As analysed",
     "mismatched_efficiency": "Late HRF",
     "variance_inflation": "VIF",
     "percentile": "Rank (%)",
@@ -34,6 +36,8 @@ _AIMS = {
     "maximin": "the worst-case efficiency over {shapes}",
     "maximin-efficient": "the worst-case efficiency, relative to locally optimal designs, over "
     "{shapes}",
+    "pairwise": "the efficiency of all pairwise differences in height, with {hrf}",
+    "latency": "the efficiency of estimating latency, with the height and width of {hrf} unknown",
     "amplitude": "the worst-case relative efficiency of amplitudes under {hrf} with its temporal "
     "derivative (Alghamdi, 2019)",
 }
@@ -52,13 +56,23 @@ def contrast_table(contrasts: Sequence[ContrastAssessment], drift: str) -> dict[
     return table
 
 
-def efficiency_legend(options: ScoringOptions) -> str:
+def efficiency_legend(options: ScoringOptions, has_table: bool = False) -> str:
     """What the table's other efficiencies are."""
     filtered = "High-passed: the efficiency under a 128 s high-pass filter. "
     return filtered * (parse_drift(options.drift)[0] != "cosine") + (
-        "Late HRF: what is left of it if the analysis assumes the usual response and the true one "
-        f"is the worst with a time-to-peak parameter of {_span(options.peak_range)} s and an onset "
-        f"of {_span(options.onset_range)} s."
+        "As analysed: under the filter, when all conditions share one HRF whose latency and width "
+        "are learned from the data. Late HRF: what is left of the efficiency if an analysis "
+        "assumes the usual response and the true one is the worst of "
+        f"{_shapes(options, has_table)}."
+    )
+
+
+def _shapes(options: ScoringOptions, has_table: bool) -> str:
+    if has_table:
+        return "the table's HRFs"
+    return (
+        f"HRFs with a time-to-peak parameter of {_span(options.peak_range)} s and an onset of "
+        f"{_span(options.onset_range)} s"
     )
 
 
@@ -193,23 +207,24 @@ def _rules(options: GenerateOptions) -> list[str]:
 
 def methods(options: GenerateOptions, experiment: Experiment, outcome: Outcome) -> str:
     """A paragraph for a paper."""
+    named = "SPM's HRF" if options.hrf == "spm" else "Glover's HRF"
     aim = _AIMS.get(options.objective, options.objective).format(
-        hrf="SPM's HRF" if options.hrf == "spm" else "Glover's HRF",
+        hrf="the first HRF of a given table" if options.hrf_table else named,
         weight=options.detection_weight,
         rest=1 - options.detection_weight,
-        shapes=f"HRFs with a time-to-peak parameter of {_span(options.peak_range)} s and an onset "
-        f"of {_span(options.onset_range)} s (Kao et al., 2013)",
+        shapes=f"{_shapes(options, bool(options.hrf_table))} (Kao et al., 2013)",
     )
-    kind, size = parse_drift(options.drift)
-    drift = f"polynomial drift of order {size:g}"
-    if kind == "cosine":
-        drift = f"a {size:g} s high-pass filter"
+    drift = drift_words(options.drift)
     noise = f"AR({len(options.ar)}) noise ({', '.join(f'{rho:g}' for rho in options.ar)})"
     if options.ar_range:
         noise = f"the worst autoregressive noise (first coefficient {_span(options.ar_range)})"
     aims = "each regressor against rest"
     if options.contrast:
         aims = f"the contrast{'s' * (len(options.contrast) > 1)} {_joined(options.contrast)}"
+    if options.objective == "pairwise":
+        aims = counted(outcome.criterion.n_contrasts, "pair")
+    elif options.objective == "latency" and not options.contrast:
+        aims = "each regressor's latency"
     software = f"nipype_optdesign {__version__} (seed {options.seed})"
     design = outcome.design
     text = _runs(experiment, design) + _blocks(options, experiment)

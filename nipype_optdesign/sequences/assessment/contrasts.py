@@ -1,33 +1,28 @@
-"""What a design gives each contrast, in the usual analysis with one response a condition."""
+"""What a design gives each contrast: under its own criterion's model, and as it is analysed."""
 
-import copy
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
 
 from ...errors import InputError, note, quoted
-from ...model import HRF, Contrast, double_gamma, drift_basis, parse_contrast
+from ...model import Contrast, drift_basis
 from ...model.arrays import FloatArray
-from ...model.drift import parse_drift
 from ...model.noise.autoregressive import autocovariance
 from ...model.regressors import event_response
-from ...options.criteria import ScoringOptions
 from ...options.sequences import AssessmentOptions
-from ..criteria.bases import Responses
-from ..criteria.information import RunTiming, run_information
-from ..criteria.linear import chosen_hrf
-from ..criteria.plan import InformationBlock
+from ..criteria import Criterion, Latency, Pairwise
+from ..criteria.information import RunTiming
+from .analysis import USUAL_FILTER, Analysis
+from .remedies import Remedy, best_remedy
 
 POWER = 0.8
-#: The filter of most analyses, and the share of an efficiency that it may take without a note.
-USUAL_FILTER, _FILTER_LOSS = "cosine:128", 0.1
-#: With more conditions than this, pairwise differences are listed only on request.
-_MOST_FOR_PAIRS = 4
-_SHAPE_GRID = (7, 5)
+#: The share of an efficiency that the analysis's filter may take without a word.
+_FILTER_LOSS = 0.1
+#: From this inflation of its variance on, overlap has doubled a contrast's standard error.
+_MUCH_OVERLAP = 4.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +47,21 @@ class ContrastAssessment:
     #: The efficiency that is left if the HRF has the worst of those shapes, and the analysis
     #: still assumes the usual one: it falls with the square of the share of the effect found.
     mismatched_efficiency: float | None = None
+    #: The efficiency in our default analysis: under that filter, with one response that all
+    #: conditions share and that is learned from the data.
+    analysed_efficiency: float | None = None
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """A contrast that can hardly be told from its neighbours."""
+
+    contrast: str
+    #: Its variance as analysed, over that with no overlap. None if it is infinite.
+    inflation: float | None
+    #: The other regressor that it leans on most. None if none stands out.
+    neighbour: str | None
+    remedy: Remedy | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,106 +73,18 @@ class Assessment:
     correlation: FloatArray
     #: The names of the contrasts that the design is meant for.
     aims: tuple[str, ...]
+    overlap: Overlap | None = None
+    #: The largest share of an aim's efficiency that the analysis's filter takes, if that is much.
+    filter_loss: float | None = None
+    #: For pairs and for latency, the percentage of random designs with a lower objective.
+    percentile: float | None = None
+    #: For pairs, the weakest one's efficiency as analysed.
+    pair_efficiency: float | None = None
 
-
-class Analysis:
-    """The linear model that the runs will be analysed with, jointly, each with its own drift."""
-
-    def __init__(
-        self,
-        options: ScoringOptions,
-        conditions: Sequence[str],
-        kinds: Mapping[str, str] | None = None,
-    ) -> None:
-        """``kinds`` sets blocks and modulators apart, which are compared only with their like."""
-        self.options, self.conditions = options, tuple(conditions)
-        self.hrf = chosen_hrf(options)
-        self.aims = [parse_contrast(text, conditions) for text in options.contrast]
-        self.contrasts = self.aims or _default_contrasts(self.conditions, kinds or {})
-        self.aims = self.aims or self.contrasts[: len(conditions)]
-        self.peaks = np.unique(np.linspace(*options.peak_range, _SHAPE_GRID[0]))
-        self.onsets = np.unique(np.linspace(*options.onset_range, _SHAPE_GRID[1]))
-        self.shapes = double_gamma(self.peaks[:, None], onset=self.onsets)
-
-    def information(self, runs: Sequence[RunTiming], hrf: HRF) -> FloatArray:
-        """An array (runs, response functions, conditions, conditions)."""
-        basis, drift = Responses(hrf), self.options.drift
-        blocks = [
-            InformationBlock(basis, range(k, k + 1), self.options.ar)
-            for k in range(hrf.n_functions)
-        ]
-        return np.array([run_information(blocks, drift, run, self.conditions) for run in runs])
-
-    def usable(self, runs: Sequence[RunTiming], contrasts: Sequence[Contrast]) -> FloatArray:
-        """1 where a run (column) has every condition of a contrast (row), else 0."""
-        missing = np.array([~np.isin(self.conditions, run.events.trial_type) for run in runs])
-        involved = np.array([contrast.weights != 0 for contrast in contrasts])
-        return 1.0 - (involved @ missing.T)
-
-    def efficiencies(
-        self, runs: Sequence[RunTiming], hrf: HRF, contrasts: Sequence[Contrast]
-    ) -> FloatArray:
-        """An array (contrasts, response functions), with 0 for what can't be estimated."""
-        information, usable = self.information(runs, hrf), self.usable(runs, contrasts)
-        weights = np.array([contrast.weights for contrast in contrasts])
-        result = np.zeros((len(contrasts), hrf.n_functions))
-        for chosen in np.unique(usable, axis=0):
-            rows = (usable == chosen).all(axis=1)
-            result[rows] = _efficiency(np.tensordot(chosen, information, 1), weights[rows])
-        return result
-
-    def filtered(self, runs: Sequence[RunTiming]) -> FloatArray | None:
-        """Each contrast's efficiency under the high-pass filter, if the runs allow one."""
-        other = copy.copy(self)
-        if parse_drift(self.options.drift)[0] != "cosine":
-            other.options = replace(self.options, drift=USUAL_FILTER)
-        try:
-            return other.efficiencies(runs, self.hrf, self.contrasts)[:, 0]
-        except InputError:  # its columns outnumber the scans
-            return None
-
-    def shares_found(self, runs: Sequence[RunTiming], shapes: HRF) -> FloatArray:
-        """(contrasts, shapes): how much of an effect of each true shape the analysis finds."""
-        basis, drift = Responses(HRF.stack([self.hrf, shapes])), self.options.drift
-        pairs = [range(0, k + 2, k + 1) for k in range(shapes.n_functions)]
-        blocks = [InformationBlock(basis, pair, self.options.ar) for pair in pairs]
-        joint = np.array([run_information(blocks, drift, run, self.conditions) for run in runs])
-        shares = []
-        for contrast, usable in zip(self.contrasts, self.usable(runs, self.contrasts), strict=True):
-            total, c = np.tensordot(usable, joint, 1), contrast.weights
-            scale = np.sqrt(np.maximum(np.diag(total[0])[::2], 1e-18))
-            assumed = total[0, ::2, ::2] / np.outer(scale, scale)
-            estimator = np.linalg.pinv(assumed, 1e-10, hermitian=True) @ (c / scale) / scale
-            shares.append(estimator @ total[:, ::2, 1::2] @ c / (c @ c))
-        return np.array(shares)
-
-    def across_shapes(self, runs: Sequence[RunTiming]) -> FloatArray:
-        """The A-efficiency of the contrasts aimed at, for each time to peak (row) and onset."""
-        each = self.efficiencies(runs, self.shapes, self.aims)
-        with np.errstate(divide="ignore"):
-            return (1 / np.mean(1 / each, axis=0)).reshape(len(self.peaks), len(self.onsets))
-
-
-def _default_contrasts(conditions: tuple[str, ...], kinds: Mapping[str, str]) -> list[Contrast]:
-    singles = [Contrast(*pair) for pair in zip(conditions, np.eye(len(conditions)), strict=True)]
-    groups = defaultdict(list)
-    for single in singles:
-        groups[kinds.get(single.name)].append(single)
-    few = [group for group in groups.values() if len(group) <= _MOST_FOR_PAIRS]
-    pairs = [pair for group in few for pair in combinations(group, 2)]
-    return singles + [Contrast(f"{a.name} - {b.name}", a.weights - b.weights) for a, b in pairs]
-
-
-def _efficiency(information: FloatArray, weights: FloatArray) -> FloatArray:
-    """1 / c'M⁻c. Unlike a criterion, a contrast may be estimable in a singular model."""
-    # Equal scales first, so that a modulation's units don't decide what counts as singular.
-    scale = np.sqrt(np.einsum("fii->fi", information))
-    scale[scale < 1e-9] = 1.0
-    values, vectors = np.linalg.eigh(information / scale[:, :, None] / scale[:, None, :])
-    loads = np.einsum("cq,fq,fqk->cfk", weights, 1 / scale, vectors) ** 2
-    kept = values > 1e-10
-    estimable = (loads * ~kept).sum(axis=2) < 1e-12 * loads.sum(axis=2)
-    return estimable / (loads / np.where(kept, values, 1.0)).sum(axis=2)
+    @property
+    def weakest(self) -> ContrastAssessment:
+        """The least efficient of the aims."""
+        return min((c for c in self.contrasts if c.name in self.aims), key=lambda c: c.efficiency)
 
 
 def required_t(alpha: float, degrees_of_freedom: int) -> float:
@@ -180,8 +102,13 @@ def assess(
     runs: Sequence[RunTiming],
     random_design: Callable[[], Sequence[RunTiming]] | None,
     options: AssessmentOptions,
+    criterion: Criterion | None = None,
 ) -> Assessment:
-    """Judge each contrast; ``random_design`` draws the designs that it is ranked among."""
+    """Judge each contrast; ``random_design`` draws the designs that it is ranked among.
+
+    A ``criterion`` that is not about these contrasts' heights is ranked as well.
+    """
+    criterion = criterion if isinstance(criterion, Pairwise | Latency) else None
     contrasts, hrf = analysis.contrasts, analysis.hrf
     fitted = sum(drift_basis(analysis.options.drift, run.frame_times).shape[1] for run in runs)
     n_scans = sum(len(run.frame_times) for run in runs)
@@ -196,11 +123,25 @@ def assess(
     efficiency = analysis.efficiencies(runs, hrf, contrasts)[:, 0]
     worst = analysis.efficiencies(runs, analysis.shapes, contrasts).min(axis=1)
     found = analysis.shares_found(runs, analysis.shapes).min(axis=1).clip(0, 1)
-    filtered = analysis.filtered(runs)
-    chance = np.zeros((options.random_designs if random_design else 0, len(contrasts)))
+    filtered = analysed = overlap = percentile = pair = None
+    score = criterion and criterion.score(runs)
+    with suppress(InputError):  # the filter's columns may outnumber the scans
+        usual = analysis.filtered()
+        filtered = usual.efficiencies(runs, hrf, contrasts)[:, 0]
+        analysed = usual.shared(runs, contrasts)
+        if score and "weakest_pair" in score.details:
+            named = {contrast.name: contrast.weights for contrast in analysis.aims}
+            first, second = (named[name] for name in score.details["weakest_pair"])
+            pair = float(usual.shared(runs, [Contrast("", first - second)])[0])
+        elif not isinstance(criterion, Pairwise):
+            overlap = find_overlap(usual, runs)
+    chance = np.zeros((options.random_designs if random_design else 0, len(contrasts) + 1))
     if random_design is not None:
         for row in chance:
-            row[:] = analysis.efficiencies(random_design(), hrf, contrasts)[:, 0]
+            row[:-1] = analysis.efficiencies(other := random_design(), hrf, contrasts)[:, 0]
+            row[-1] = criterion.score(other).value if criterion else 0.0
+    if score:
+        percentile = _percentile(score.value, chance[:, -1])
     innovation = options.noise / np.sqrt(autocovariance(analysis.options.ar)[0])
     margin = required_t(options.alpha, dof) * innovation
     heights = _typical_heights(runs, analysis)
@@ -217,31 +158,64 @@ def assess(
             continue
         alone = usable[k] @ np.einsum("rii->ri", information)
         uncorrelated = np.sum(contrast.weights[involved] ** 2 / alone[involved])
-        tied = np.isclose(chance[:, k], value, rtol=1e-9, atol=0)
-        beaten = np.where(tied, 0.5, chance[:, k] < value)
         effect = float(margin / np.sqrt(value))
         results.append(
             ContrastAssessment(
                 name=contrast.name,
                 efficiency=value,
                 variance_inflation=float(1 / (value * uncorrelated)),
-                percentile=100 * float(beaten.mean()) if len(beaten) else None,
+                percentile=_percentile(value, chance[:, k]),
                 worst_efficiency=float(worst[k]),
                 detectable_effect=effect,
                 detectable_peak=effect
                 * np.average(heights, weights=np.abs(contrast.weights)).item(),
                 filtered_efficiency=None if filtered is None else float(filtered[k]),
                 mismatched_efficiency=value * float(found[k]) ** 2,
+                analysed_efficiency=None if analysed is None else float(analysed[k]),
             )
         )
     total = information.sum(axis=0)
     scale = np.sqrt(np.maximum(np.diag(total), 1e-18))
     aims = tuple(contrast.name for contrast in analysis.aims)
-    _note_filter_loss([result for result in results if result.name in aims])
-    return Assessment(tuple(results), total / np.outer(scale, scale), aims)
+    loss = _filter_loss([result for result in results if result.name in aims])
+    correlation = total / np.outer(scale, scale)
+    return Assessment(tuple(results), correlation, aims, overlap, loss, percentile, pair)
 
 
-def _note_filter_loss(contrasts: Sequence[ContrastAssessment]) -> None:
+def _percentile(value: float, chance: FloatArray) -> float | None:
+    beaten = np.where(np.isclose(chance, value, rtol=1e-9, atol=0), 0.5, chance < value)
+    return 100 * float(beaten.mean()) if len(chance) else None
+
+
+def find_overlap(analysis: Analysis, runs: Sequence[RunTiming]) -> Overlap | None:
+    """The aim whose variance its neighbours inflate most, if that is much, and what would help."""
+    weights = np.array([contrast.weights for contrast in analysis.aims])
+    information = analysis.information(runs, analysis.hrf)[:, 0]
+    usable = analysis.usable(runs, analysis.aims)
+    alone = np.maximum(usable @ np.einsum("rii->ri", information), 1e-18)
+    ideal = (weights**2 / alone).sum(axis=1)
+    for k, row in enumerate(weights):
+        # Conditions that alternate help each other, and neighbours can take that away too.
+        own = np.tensordot(usable[k], information[:, row != 0][:, :, row != 0], 1)
+        ideal[k] = min(ideal[k], row[row != 0] @ np.linalg.pinv(own) @ row[row != 0] or np.inf)
+    kept = analysis.shared(runs, analysis.aims) * ideal
+    # A contrast that no run has, or that the drift alone takes, has another cause.
+    kept[((weights != 0) & (alone < 1e-9)).any(axis=1)] = 1
+    if kept[worst := int(kept.argmin())] > 1 / _MUCH_OVERLAP:
+        return None
+    contrast, scale = analysis.aims[worst], np.sqrt(alone[worst])
+    correlation = np.tensordot(usable[worst], information, 1) / np.outer(scale, scale)
+    leans = np.abs(np.linalg.solve(correlation + 1e-6 * np.eye(len(scale)), weights[worst] / scale))
+    outside = np.where(weights[worst] == 0, leans, 0)
+    return Overlap(
+        contrast.name,
+        float(1 / kept[worst]) if kept[worst] else None,
+        analysis.conditions[outside.argmax()] if outside.max() > leans.max() / 4 else None,
+        best_remedy(runs, analysis.parts, lambda other: analysis.shared(other, [contrast])[0]),
+    )
+
+
+def _filter_loss(contrasts: Sequence[ContrastAssessment]) -> float | None:
     losses = {
         c.name: 1 - c.filtered_efficiency / c.efficiency
         for c in contrasts
@@ -253,6 +227,8 @@ def _note_filter_loss(contrasts: Sequence[ContrastAssessment]) -> None:
             f"{quoted(max(losses, key=losses.__getitem__))}. If you will filter, design and score "
             f"with --drift {USUAL_FILTER}."
         )
+        return most
+    return None
 
 
 def _typical_heights(runs: Sequence[RunTiming], analysis: Analysis) -> FloatArray:

@@ -9,7 +9,6 @@ import numpy as np
 
 from .bases import with_derivative
 from .criterion import Criterion, grid, unit_range
-from .linear import chosen_hrf
 from .plan import InformationBlock, ParameterView, ScoringPlan
 from .scoring import Floats, Ints
 
@@ -41,7 +40,7 @@ class LocalAmplitude(Criterion):
         return np.unique(np.vstack([np.outer(fine, np.ones(self.n_conditions)), sample]), axis=0)
 
     def build(self) -> ScoringPlan:
-        basis, angles = with_derivative(chosen_hrf(self.options)), np.arctan(self.ratios)
+        basis, angles = with_derivative(self.hrf), np.arctan(self.ratios)
         # The amplitude's gradient (eqs. 4.9, 4.10) is the unit vector at that angle.
         gradients = np.stack([np.cos(angles), np.sin(angles)], axis=2)
         estimands = (self.rows[None, :, :, None] * gradients[:, None]).reshape(
@@ -75,7 +74,7 @@ class Amplitude(LocalAmplitude, name="amplitude"):
         return ratios, index.ravel()
 
     def reference_problems(self) -> list[Criterion]:
-        local = LocalAmplitude(self.options, self.conditions, self.tr, self.isi, self.shifts)
+        local = self.related(LocalAmplitude, self.options)
         local.ratios = self._representatives()[0]
         return [local]
 

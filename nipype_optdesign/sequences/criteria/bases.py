@@ -5,16 +5,50 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.hrf import EDGE_TOLERANCE, HRF, HRF_LENGTH, double_gamma, knots
+from ...errors import note
+from ...model.hrf import EDGE_TOLERANCE, HRF, HRF_LENGTH, double_gamma, glover_hrf, knots, spm_hrf
 from ...model.regressors import event_response
+from ...options.criteria import ScoringOptions
 from .scoring import Floats, Ints
 
 _MANY_FUNCTIONS = 300
 _MOST_KEPT = 8_000_000
+#: A response below this share of its peak has not begun.
+_NEGLIGIBLE = 0.05
+
+
+def chosen_hrf(options: ScoringOptions, table: HRF | None = None) -> HRF:
+    """The usual HRF: the first of the user's own, or the one that the options name."""
+    if table is not None:
+        return table.combined(np.eye(table.n_functions)[0])
+    return glover_hrf() if options.hrf == "glover" else spm_hrf()
+
+
+def from_onset(table: HRF) -> HRF:
+    """The user's responses from time 0 on, as criteria need them; delayed if they begin earlier."""
+    if table.start >= 0:
+        return table
+    times = knots(table.start, table.stop)
+    lead = max(-times[(np.abs(table(times)) > _NEGLIGIBLE).any(axis=1).argmax()], 0.0)
+    if lead:
+        note(
+            f"The table's responses begin {lead:.2g} s before their events. The design is scored "
+            "as if they all came that much later, which matters only at the ends of a run."
+        )
+    times = knots(0.0, table.stop + lead)
+    return HRF.from_samples(times, table(times - lead))
+
+
+def with_changes(hrf: HRF) -> HRF:
+    """Three functions for each: itself, and its change per second of delay and with its width."""
+    times = knots(hrf.start, hrf.stop)
+    values, later = hrf(times), -hrf.derivative()(times)
+    wider = later * (times[:, None] - times[np.abs(values).argmax(axis=0)])
+    return HRF.from_samples(times, np.stack([values, later, wider], axis=2))
 
 
 @dataclass(frozen=True, eq=False)
-class Responses:
+class HRFBasis:
     """The functions of an :class:`~nipype_optdesign.model.HRF` that starts at 0."""
 
     hrf: HRF
@@ -111,10 +145,10 @@ class Shapes:
         return result
 
 
-def with_derivative(hrf: HRF) -> Responses:
+def with_derivative(hrf: HRF) -> HRFBasis:
     """``hrf`` and SPM's 1 s difference of it, made orthonormal by Gram-Schmidt."""
     times = knots(hrf.start, hrf.stop)
     pair = np.hstack([hrf(times), hrf(times) - hrf(times - 1.0)])
     basis, triangle = np.linalg.qr(pair)
     scale = np.sign(np.diag(triangle)) / np.sqrt(times[1] - times[0])
-    return Responses(HRF.from_samples(times, basis * scale))
+    return HRFBasis(HRF.from_samples(times, basis * scale))

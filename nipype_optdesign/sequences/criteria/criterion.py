@@ -6,18 +6,19 @@ to ``Objective`` in ``options/criteria.py``. Every search, command and node then
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...errors import InputError, listing
-from ...model import check_ar, drift_basis, parse_contrast
+from ...model import HRF, check_ar, drift_basis, parse_contrast
 from ...model.arrays import BoolArray
 from ...model.drift import parse_drift
 from ...options.criteria import ScoringOptions
+from .bases import chosen_hrf
 from .information import RunTiming, information
 from .plan import InformationBlock, ParameterView, Scenario, ScoringPlan
 from .scoring import Floats
@@ -29,6 +30,7 @@ MAX_SCENARIOS = 5_000_000
 _AR_STEP = 0.1
 
 CRITERIA: dict[str, type["Criterion"]] = {}
+_C = TypeVar("_C", bound="Criterion")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +84,15 @@ class Criterion(ABC):
         tr: float,
         isi: float | None = None,
         shifts: Sequence[float] = (),
+        table: HRF | None = None,
+        kinds: Mapping[str, str] | None = None,
     ) -> None:
         if not conditions:
             raise InputError("There are no conditions to score; give at least one.")
         parse_drift(options.drift)
         self.options, self.conditions = options, tuple(conditions)
         self.tr, self.isi, self.shifts = tr, isi, tuple(shifts)
+        self.table, self.hrf, self.kinds = table, chosen_hrf(options, table), kinds or {}
         self.n_conditions = len(conditions)
         self.optimality = options.optimality or self.default_optimality
         self.determinant = self.optimality == "D"
@@ -103,13 +108,24 @@ class Criterion(ABC):
         #: Whether the references' problem stays the same when conditions swap their labels.
         self.exchangeable = False
 
+    def related(self, kind: type[_C], options: ScoringOptions) -> _C:
+        """Another criterion for the same experiment."""
+        return kind(
+            options, self.conditions, self.tr, self.isi, self.shifts, self.table, self.kinds
+        )
+
+    def wanted(self) -> tuple[Floats | None, int]:
+        """Rows whose variances add up to those of the contrasts, and the number of contrasts."""
+        rows = [parse_contrast(text, self.conditions).weights for text in self.options.contrast]
+        return (np.array(rows), len(rows)) if rows else (None, self.n_conditions)
+
     def _independent_contrasts(self) -> tuple[Floats | None, int]:
         """Independent rows with the same total variance and volume as the user's contrasts."""
-        if not self.options.contrast:
-            return None, self.n_conditions
-        rows = [parse_contrast(text, self.conditions).weights for text in self.options.contrast]
-        _, lengths, axes = np.linalg.svd(np.array(rows), full_matrices=False)
-        return (lengths[:, None] * axes)[lengths > 1e-10 * lengths[0]], len(rows)
+        rows, count = self.wanted()
+        if rows is None:
+            return None, count
+        _, lengths, axes = np.linalg.svd(rows, full_matrices=False)
+        return (lengths[:, None] * axes)[lengths > 1e-10 * lengths[0]], count
 
     @property
     def rows(self) -> Floats:

@@ -92,8 +92,13 @@ class _Incidence:
     def information(self, blocks: list[InformationBlock], directions: Floats) -> Floats:
         """The matrices of blocks that share their size and noise."""
         n_scans, q, size = self.matrix.shape[0], self.n_conditions, blocks[0].size
-        white = whitener(n_scans, blocks[0].ar) @ self.matrix
-        drift = self.matrix.T @ directions
+        whitening = whitener(n_scans, blocks[0].ar)
+        if len(blocks) == 1 and not isinstance(self.basis, Lags):
+            series = _stacked(self.matrix, q) @ self.heights(np.array(blocks[0].functions))
+            series = series.reshape(q, n_scans, size).transpose(1, 0, 2).reshape(n_scans, -1)
+            clean, slow = whitening @ series, directions.T @ series
+            return (clean.T @ clean - slow.T @ slow)[None]
+        white, drift = whitening @ self.matrix, self.matrix.T @ directions
         by_lag = None
         # With few distinct lags and many blocks, one pass over the scans serves them all.
         if isinstance(self.basis, Lags) or (len(blocks) > 8 and q * self.size <= n_scans / 2):
@@ -122,18 +127,25 @@ class _Incidence:
         return result
 
 
+def _stacked(matrix: sparse.csr_array | Floats, q: int) -> sparse.coo_array | Floats:
+    """The columns of ``q`` conditions below each other, so that one product serves them all."""
+    n_rows, n = matrix.shape[0], matrix.shape[1] // q
+    if isinstance(matrix, np.ndarray):
+        return matrix.reshape(n_rows, q, n).transpose(1, 0, 2).reshape(q * n_rows, n)
+    cells = matrix.tocoo()
+    places = cells.col // n * n_rows + cells.row, cells.col % n
+    return sparse.coo_array((cells.data, places), shape=(q * n_rows, n))
+
+
 def _gram(matrix: sparse.csr_array | Floats, heights: Floats, q: int, size: int) -> Floats:
     """X'X for each ``size`` columns of ``heights``, where X applies them to each condition."""
-    n, n_rows = len(heights), matrix.shape[0]
-    parts = [matrix[:, k * n : (k + 1) * n] for k in range(q)]
+    n_rows, below = matrix.shape[0], _stacked(matrix, q)
     result = np.empty((heights.shape[1] // size, q * size, q * size))
     step = max(_CACHED_VALUES // (q * size * n_rows), 1)
     for start in range(0, len(result), step):
         some = np.ascontiguousarray(heights[:, start * size : (start + step) * size])
-        columns = np.empty((some.shape[1] // size, q, size, n_rows))
-        for k, part in enumerate(parts):
-            columns[:, k] = (part @ some).T.reshape(-1, size, n_rows)
-        columns = columns.reshape(-1, q * size, n_rows)
+        columns = (below @ some).reshape(q, n_rows, -1, size).transpose(2, 0, 3, 1)
+        columns = np.ascontiguousarray(columns).reshape(-1, q * size, n_rows)
         result[start : start + step] = columns @ columns.transpose(0, 2, 1)
     return result
 

@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...model import HRF, glover_hrf, spm_hrf
 from ...model.noise.autoregressive import autocovariance
-from ...options.criteria import ScoringOptions
-from .bases import Lags, Responses
+from .bases import HRFBasis, Lags
 from .criterion import MAX_PARAMETERS, Criterion, Score
 from .plan import InformationBlock, ParameterView, Scenario, ScoringPlan, Term
 from .scoring import Floats
@@ -22,11 +20,6 @@ _MIN_LAG_SPACING = 0.05
 
 # Up to this many parameters, a search can afford the exact criterion at every step.
 _EXACT_PARAMETERS = 100
-
-
-def chosen_hrf(options: ScoringOptions) -> HRF:
-    """The HRF that the options name."""
-    return glover_hrf() if options.hrf == "glover" else spm_hrf()
 
 
 def common_step(*times: float) -> float:
@@ -40,7 +33,7 @@ class Detection(Criterion, name="detection"):
     """The efficiency of the amplitudes of a known HRF."""
 
     def build(self) -> ScoringPlan:
-        basis = Responses(chosen_hrf(self.options))
+        basis = HRFBasis(self.hrf)
         view = ParameterView(self.n_conditions, self.contrasts)
         blocks = [InformationBlock(basis, range(1), ar) for ar in self.noises]
         return self.crossing(blocks, [view], self.per_contrast)
@@ -128,7 +121,7 @@ class Mix(Criterion, name="mix"):
     def _parts(self) -> list[Criterion]:
         """Estimation and detection in turn, under each noise."""
         return [
-            kind(options, self.conditions, self.tr, self.isi, self.shifts)
+            self.related(kind, options)
             for options in (replace(self.options, ar=ar, ar_range=None) for ar in self.noises)
             for kind in (Estimation, Detection)
         ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.arrays import BoolArray
-from .bases import Shapes
+from .bases import HRFBasis, Shapes, with_changes
 from .criterion import MAX_SCENARIOS, Criterion, Score, grid, unit_range
 from .plan import InformationBlock, ParameterView, ScoringPlan, Term
 from .scoring import Floats, Ints, fill_values, workspace
@@ -65,11 +65,21 @@ class Maximin(Criterion, name="maximin"):
     on_grid_only = False
 
     @cached_property
-    def shapes(self) -> Shapes:
-        """The grid of HRF shapes."""
+    def shapes(self) -> Shapes | HRFBasis:
+        """The grid of HRF shapes, or the user's own, with three functions each."""
+        if self.table is not None:
+            return HRFBasis(with_changes(self.table))
         ranges = (self.options.peak_range, self.options.onset_range)
         peaks, onsets = (grid(low, high, _SHAPE_STEP) for low, high in ranges)
         return Shapes(peaks, onsets)
+
+    @cached_property
+    def _points(self) -> list[dict[str, float]]:
+        """Each shape's parameters."""
+        if isinstance(self.shapes, HRFBasis):
+            return [{"curve": k + 1} for k in range(self.shapes.hrf.n_functions // 3)]
+        pairs = itertools.product(self.shapes.peaks.tolist(), self.shapes.onsets.tolist())
+        return [{"peak": peak, "onset": onset} for peak, onset in pairs]
 
     @cached_property
     def directions(self) -> Floats:
@@ -78,15 +88,15 @@ class Maximin(Criterion, name="maximin"):
 
     @cached_property
     def _blocks(self) -> tuple[InformationBlock, ...]:
-        n_scenarios = len(self.noises) * len(self.shapes) * len(self.directions)
-        n_values = len(self.noises) * len(self.shapes) * (3 * self.n_conditions) ** 2
+        n_scenarios = len(self.noises) * len(self._points) * len(self.directions)
+        n_values = len(self.noises) * len(self._points) * (3 * self.n_conditions) ** 2
         if n_scenarios > MAX_SCENARIOS or n_values > 6 * MAX_SCENARIOS:
             raise InputError(
-                f"{len(self.shapes):,} HRF shapes, {len(self.noises)} AR coefficients and "
+                f"{len(self._points):,} HRF shapes, {len(self.noises)} AR coefficients and "
                 f"{self.n_conditions} conditions are too many (the limit is {MAX_SCENARIOS:,} "
                 "grid points). Narrow --peak-range, --onset-range or --ar-range."
             )
-        starts = range(0, 3 * len(self.shapes), 3)
+        starts = range(0, 3 * len(self._points), 3)
         return tuple(
             InformationBlock(self.shapes, range(s, s + 3), ar) for ar in self.noises for s in starts
         )
@@ -108,13 +118,12 @@ class Maximin(Criterion, name="maximin"):
         views = tuple(self.view(theta) for theta in self.directions)
         return self.crossing(self._blocks, views, self._weight)
 
-    def _shape(self, block: int) -> tuple[float, float]:
-        peak, onset = divmod(block % len(self.shapes), len(self.shapes.onsets))
-        return float(self.shapes.peaks[peak]), float(self.shapes.onsets[onset])
+    def _shape(self, block: int) -> dict[str, float]:
+        return self._points[block % len(self._points)]
 
     @cached_property
     def places(self) -> tuple[Floats, Floats]:
-        blocks = [(*self._shape(k), *block.ar[:1]) for k, block in enumerate(self._blocks)]
+        blocks = [(*self._shape(k).values(), *block.ar[:1]) for k, block in enumerate(self._blocks)]
         outer = np.einsum("va,vb->vab", self.directions, self.directions)
         return unit_range(np.array(blocks)), outer.reshape(len(outer), -1)
 
@@ -125,14 +134,8 @@ class Maximin(Criterion, name="maximin"):
 
     def describe(self, scenario: int) -> dict[str, Any]:
         block, view = divmod(scenario, len(self.directions))
-        peak, onset = self._shape(block)
         amplitudes = (self.directions[view].round(6) + 0.0).tolist()
-        return {
-            "peak": peak,
-            "onset": onset,
-            "amplitudes": amplitudes,
-            **super().describe(scenario),
-        }
+        return {**self._shape(block), "amplitudes": amplitudes, **super().describe(scenario)}
 
     def assess(self, matrices: Floats) -> Score:
         score = super().assess(matrices)
@@ -245,7 +248,7 @@ class MaximinEfficient(Maximin, name="maximin-efficient"):
         return _distinct(np.take_along_axis(self.directions, order, axis=1))
 
     def reference_problems(self) -> list[Criterion]:
-        local = Maximin(self.options, self.conditions, self.tr, self.isi, self.shifts)
+        local = self.related(Maximin, self.options)
         local.shapes, local.directions = self.shapes, self._representatives()[0]
         local.on_grid_only = True
         return [local]

@@ -22,7 +22,7 @@ _DRAWS_FOR_A_NEW_RUN = 200
 _SWEEPS_OF_STIRRING = 40
 
 
-class RunDesign(NamedTuple):
+class RunSequence(NamedTuple):
     """One run, entry by entry."""
 
     #: 1 to Q for the conditions, 0 for a slot of rest, ``EDGE`` for a block's start or end.
@@ -39,14 +39,14 @@ class RunDesign(NamedTuple):
         return self.entries.tobytes() + self.gaps.tobytes()
 
     @classmethod
-    def unpacked(cls, rows: IntArray) -> "RunDesign":
+    def unpacked(cls, rows: IntArray) -> "RunSequence":
         """The run in an array of :mod:`.moves`."""
         gaps = rows[GAP : (len(rows) + 1) // 2].T.copy()
         return cls(rows[CODE].copy(), rows[ENTRY].copy(), gaps, rows[JITTERED] != 0)
 
 
 #: One subject's runs.
-Design = tuple[RunDesign, ...]
+Design = tuple[RunSequence, ...]
 
 
 def distinct_runs(design: Design) -> frozenset[bytes]:
@@ -134,7 +134,7 @@ class Experiment:
         times = [np.arange(plan.n_scans, dtype=np.float64) * self.tr for plan in self.plans]
         return times * max(len(self.shifts), 1)
 
-    def timed(self, plan: RunPlan, order: IntArray, rng: np.random.Generator) -> RunDesign:
+    def timed(self, plan: RunPlan, order: IntArray, rng: np.random.Generator) -> RunSequence:
         """A run with entries in the given order, and all that varies dealt out at random."""
         entries = np.array(order, dtype=np.int64)
         codes, jittered = self.entries.codes[entries], np.zeros(len(entries), dtype=np.bool_)
@@ -151,7 +151,7 @@ class Experiment:
                 gaps[span][rows, part] = rng.permutation(pool)
         for code, valued in () if varies else plan.valued.items():
             entries[codes == code] = rng.permutation(valued)
-        return RunDesign(codes, entries, gaps, jittered)
+        return RunSequence(codes, entries, gaps, jittered)
 
     def _with_variants(self, plan: RunPlan, order: IntArray, rng: np.random.Generator) -> IntArray:
         """The run's own entries in place of bare conditions. Each block keeps its variants."""
@@ -177,7 +177,7 @@ class Experiment:
                 break
             orders.append(order)
 
-        def draw(k: int, order: IntArray | None = None) -> RunDesign:
+        def draw(k: int, order: IntArray | None = None) -> RunSequence:
             if self.examples:
                 return self.stirred(self.examples[k], _SWEEPS_OF_STIRRING, 0.0, rng)
             plan = self.plans[k]
@@ -199,15 +199,15 @@ class Experiment:
         return tuple(runs)
 
     def stirred(
-        self, run: RunDesign, sweeps: int, leeway: float, rng: np.random.Generator
-    ) -> RunDesign:
+        self, run: RunSequence, sweeps: int, leeway: float, rng: np.random.Generator
+    ) -> RunSequence:
         """The run after random moves, which without ``leeway`` never worsen its spacing."""
         both, steps = np.stack([self.packed(run)] * 2), sweeps * len(run.codes)
         seed = int(rng.integers(2**31))
         stir(self.timing, self.extras, both, np.zeros(N_DRAWS), steps, leeway, seed)
-        return RunDesign.unpacked(both[0])
+        return RunSequence.unpacked(both[0])
 
-    def misspacing(self, run: RunDesign) -> float:
+    def misspacing(self, run: RunSequence) -> float:
         """0 if the run's rare trials keep their rules."""
         n = len(run.codes)
         return misspacing(self.extras, self.packed(run), n, 0, n) if self.extras.spaced else 0.0
@@ -225,7 +225,7 @@ class Experiment:
         order = self.extras.balancing[0] or 1
         return mean_balance([run.codes for run in design], len(self.trials.conditions), order)
 
-    def onsets(self, run: RunDesign) -> IntArray:
+    def onsets(self, run: RunSequence) -> IntArray:
         """The onset of every part, in microseconds, in the shape of ``run.gaps``."""
         durations = self.entries.durations[run.entries]
         ends = np.cumsum(run.gaps + durations, axis=1)
@@ -233,7 +233,7 @@ class Experiment:
         lengths = np.where(on_slot, run.gaps[:, 0] + self.timing.isi, ends[:, -1])
         return (np.cumsum(lengths) - lengths)[:, None] + ends - durations
 
-    def packed(self, run: RunDesign) -> IntArray:
+    def packed(self, run: RunSequence) -> IntArray:
         """The run as :mod:`.moves` takes it."""
         rows = [run.codes, run.entries, *run.gaps.T, *self.onsets(run).T, run.jittered]
         return np.array(rows, dtype=np.int64)
@@ -260,7 +260,7 @@ class Experiment:
                 result.append(Events(*times, names[columns[cell]], table.heights[cell], extra))
         return result
 
-    def _further_columns(self, run: RunDesign, index: IntArray, part: IntArray) -> dict[str, Any]:
+    def _further_columns(self, run: RunSequence, index: IntArray, part: IntArray) -> dict[str, Any]:
         trials, table, codes = self.trials, self.entries, run.codes[index]
         entries, is_trial = run.entries[index], codes > 0
         extra: dict[str, Any] = {}

@@ -229,11 +229,14 @@ class _Planner:
             counts = share_out(options, round(filled * n_slots), self.request)
         if counts is None and options.rare:
             raise InputError("Say how rare the --rare trials are, with --counts or --proportions.")
-        if counts is None and (options.is_structured or options.has_unequal_runs):
+        plain = not (
+            options.is_structured or options.has_unequal_runs or options.has_many_conditions
+        )
+        if counts is None and not plain:
             counts = (max(n_slots // (len(codes) + 1), 1),) * len(codes)
             note(
-                f"Only plain, equal runs leave the counts to the search: here they are {counts[0]} "
-                f"each in a {noun} of {n_slots} slots, unless --counts is set."
+                "Only plain, equal runs of few conditions leave the counts to the search: here "
+                f"they are {counts[0]} each in a {noun} of {n_slots} slots, unless --counts is set."
             )
         return n_slots, counts, length or max(needed, rest + n_slots * isi), None
 

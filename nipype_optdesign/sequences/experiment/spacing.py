@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError, quoted
 from ...model.events import check_conditions
 from ...options.sequences import GenerateOptions
-from .designs import Experiment, RunDesign, RunPlan
+from .designs import Experiment, RunPlan, RunSequence
 from .gaps import SECOND, microseconds
 from .moves import Extras
 from .schedules import Schedule
@@ -40,7 +40,7 @@ def plan_extras(options: GenerateOptions, trials: Trials, schedules: Sequence[Sc
 
 def with_examples(experiment: Experiment, options: GenerateOptions) -> Experiment:
     """The experiment with a run for each plan that keeps every rule."""
-    rng, runs = np.random.default_rng(0), list[RunDesign]()
+    rng, runs = np.random.default_rng(0), list[RunSequence]()
     for number, plan in enumerate(experiment.plans, start=1):
         where = f"Run {number}: " * (not experiment.is_uniform)
         for schedule in plan.schedules:
@@ -150,7 +150,7 @@ def _conflict_in_time(
     return None
 
 
-def _search(experiment: Experiment, plan: RunPlan, rng: np.random.Generator) -> RunDesign | None:
+def _search(experiment: Experiment, plan: RunPlan, rng: np.random.Generator) -> RunSequence | None:
     """Stir a run that keeps the order rules until it is spaced too, at times letting it slip."""
     order = plan.order(rng)
     if not experiment.timing.rules[0, 0]:

@@ -66,6 +66,12 @@ class Trials:
         return dict.fromkeys(self.blocks, "block") | scaled
 
     @property
+    def part_of(self) -> dict[str, str]:
+        """The part that each regressor of a trial is of, in their order; empty without parts."""
+        pairs = zip(self.parts, self.columns.T, strict=False)
+        return {self.regressors[k]: part for part, own in pairs for k in own[own >= 0]}
+
+    @property
     def trial_types(self) -> tuple[str, ...]:
         """The regressors that have rows of their own in the events."""
         return self.regressors[: int(self.columns.max()) + 1 + len(self.blocks)]

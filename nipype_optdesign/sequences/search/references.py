@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, note
+from ...model.hrf import knots
 from ...options.criteria import ScoringOptions, SearchOptions
 from ..criteria.criterion import Criterion, Reference
 from ..criteria.information import information
@@ -41,6 +42,7 @@ def calibrate(criterion: Criterion, layout: SlotLayout, budget: Budget | None = 
     criterion.exchangeable = criterion.contrasts is None and len(set(durations)) == 1
     layout = replace(layout, durations=tuple(durations), n_scans=layout.scans_per_run)
     settings = tuple(getattr(criterion.options, item.name) for item in fields(ScoringOptions))
+    settings += (criterion.table and criterion.table(knots(0, criterion.table.stop)).tobytes(),)
     key = (type(criterion), settings, criterion.conditions, criterion.isi, criterion.shifts, layout)
     if key in _remembered:
         criterion.set_references(_remembered[key])

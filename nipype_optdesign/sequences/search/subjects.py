@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError, note
+from ...model import HRF
 from ...options.sequences import GenerateOptions
 from ..criteria import build_criterion
 from ..criteria.criterion import Criterion, Score
@@ -37,9 +38,21 @@ class Outcome:
     history: tuple[tuple[int, float], ...] = ()
 
 
-def find_designs(experiment: Experiment, options: GenerateOptions, budget: Budget) -> list[Outcome]:
+def find_designs(
+    experiment: Experiment, options: GenerateOptions, budget: Budget, table: HRF | None = None
+) -> list[Outcome]:
     """A design for each subject, no two alike. The first doesn't depend on how many follow."""
-    criterion = _criterion(experiment, options)
+    trials, isi = experiment.trials, experiment.isi if experiment.is_bare else None
+    kinds = trials.kinds | trials.part_of
+    criterion = build_criterion(
+        options,
+        trials.regressors,
+        tr=experiment.tr,
+        isi=isi,
+        shifts=experiment.shifts,
+        table=table,
+        kinds=kinds,
+    )
     if reason := criterion.shortage(experiment.frame_times):
         raise InputError(reason)
     n_subjects = options.subjects or 1
@@ -69,12 +82,6 @@ def find_designs(experiment: Experiment, options: GenerateOptions, budget: Budge
             "the seed alone will not give it again."
         )
     return outcomes
-
-
-def _criterion(experiment: Experiment, options: GenerateOptions) -> Criterion:
-    isi = experiment.isi if experiment.is_bare else None
-    names = experiment.trials.regressors
-    return build_criterion(options, names, tr=experiment.tr, isi=isi, shifts=experiment.shifts)
 
 
 def _calibrate(
@@ -118,7 +125,7 @@ def _find(
                 f"{options.sequence} sequences differ. Lower --runs, or try another --seed."
             )
         return Outcome(design, criterion.score(experiment.runs(design)), criterion)
-    if experiment.is_bare and not options.draft:
+    if experiment.is_bare and not (options.draft or options.has_many_conditions):
         layout, rules = _layout(experiment), plans[0].schedules[0].rules
         slots = search_slots(criterion, layout, options, rules=rules, budget=budget)
         design = tuple(experiment.timed(plans[0], row, rng) for row in slots.design[: len(plans)])
@@ -186,7 +193,7 @@ def _rescored(
     experiment: Experiment, options: GenerateOptions, outcome: Outcome, budget: Budget
 ) -> Outcome:
     """Score against the references that these very events are given when they are evaluated."""
-    criterion = _criterion(experiment, options)
+    criterion = outcome.criterion.related(type(outcome.criterion), options)
     _calibrate(criterion, experiment, outcome.design, budget)
     score = criterion.score(experiment.runs(outcome.design))
     return replace(outcome, score=score, criterion=criterion)

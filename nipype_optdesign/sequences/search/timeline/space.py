@@ -13,7 +13,7 @@ from ...criteria.information import RunTiming, whitener
 from ...criteria.plan import InformationBlock, ScoringPlan
 from ...criteria.scoring import score_cost, workspace
 from ...experiment.classical import rival_designs
-from ...experiment.designs import Design, Experiment, RunDesign
+from ...experiment.designs import Design, Experiment, RunSequence
 from ...experiment.gaps import SECOND, microseconds
 from ...experiment.moves import CODE, GAP, N_DRAWS
 from ...rules.order import EDGE
@@ -153,7 +153,7 @@ class TimelineSpace:
 
     def _unpacked(self, runs: IntArray) -> Design:
         return tuple(
-            RunDesign.unpacked(r[:, :n]) for r, n in zip(runs, self._runs[:, 0], strict=True)
+            RunSequence.unpacked(r[:, :n]) for r, n in zip(runs, self._runs[:, 0], strict=True)
         )
 
     def walk(self, design: Design, settings: WalkSettings, stop: IntArray) -> Walk[Design]:

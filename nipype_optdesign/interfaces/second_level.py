@@ -14,8 +14,8 @@ _Options: Any = input_spec(SecondLevelOptions)
 class _SecondLevelGLMInputSpec(_Options):
     effect_files = files("One map a subject, or each subject's effect_maps.", mandatory=True)
     contrast_index = traits.Int(desc="Which of each subject's maps to test, counting from 0.")
-    subjects = labels("A label a map. Default: the sub- of each file's name.")
-    sessions = labels("A label a map. Default: the ses- of each file's name.")
+    subjects = labels("A label a map. Default: the sub- in each file's path.")
+    sessions = labels("A label a map. Default: the ses- in each file's path.")
     atlas = File(exists=True, desc="The label image, if the maps are of its parcels.")
     surface = files("The left and the right mesh of GIFTI or CIFTI maps, for their clusters.")
 
@@ -26,6 +26,7 @@ class _SecondLevelGLMOutputSpec(TraitedSpec):
     f_map = map_output("The F statistic, in place of those two, for a term of several columns.")
     z_map = map_output("The z statistic.")
     thresholded_map = map_output("z where it passes the corrected threshold.")
+    n_map = map_output("The number of subjects who were tested at each location.")
     out_files = traits.List(File(exists=True), desc="Every file written.")
     cluster_table = File(exists=True, desc="Each cluster's peak and volume.")
     locations_table = File(exists=True, desc="A row for each parcel or channel.")
@@ -35,11 +36,11 @@ class _SecondLevelGLMOutputSpec(TraitedSpec):
 
 def _one_each(inputs: Any) -> list[str]:
     """A subject's maps of several contrasts must not pass for several subjects."""
-    from ..io.spaces import paired_hemispheres
+    from ..io.effect_maps import distinct_maps
 
     nested = any(isinstance(own, list) for own in inputs.effect_files)
-    groups = inputs.effect_files if nested else paired_hemispheres(inputs.effect_files)
-    maps = [paired_hemispheres(flat(own) or []) for own in groups]
+    groups = inputs.effect_files if nested else distinct_maps(inputs.effect_files)
+    maps = [distinct_maps(flat(own) or []) for own in groups]
     counts, index = sorted({len(own) for own in maps}), optional(inputs.contrast_index)
     if len(counts) > 1:
         raise InputError(

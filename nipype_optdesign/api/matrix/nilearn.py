@@ -94,7 +94,7 @@ def matrices_for_nilearn(
         raise InputError("Give what first_level_from_bids returns, starting with its models.")
     start, planned = stated_start(options, settings), []
     with threadpool_limits(1):
-        study = [_runs(*subject, derivatives) for subject in subjects]
+        study = [_runs(derivatives, *subject) for subject in subjects]
         starts = {run.timing.get("StartTime") for runs in study for run in runs}
         for model, runs in zip(models, study, strict=True):
             own = _with_drift(settings, model)
@@ -116,7 +116,7 @@ def _by_subject(models: Sequence[Any], *lists: Any) -> list[tuple[Any, ...]]:
 
 
 def _runs(
-    model: Any, images: Any, events: Any, confounds: Any, masks: Any, derivatives: StrPath | None
+    derivatives: StrPath | None, model: Any, images: Any, events: Any, confounds: Any, masks: Any
 ) -> list[_Run]:
     label, images = model.subject_label, as_list(images)
     whose = f"sub-{label}" if label else "the model"

@@ -70,7 +70,9 @@ def write_basis_events(folder: Path, events: Events, shift: float, scale: float)
         first, late = np.divmod(
             (own.onset + shift + own.duration / 2) / BASIS_STEP - (steps - 1) / 2, 1
         )
-        heights = np.ravel([1 - late, late] * own.modulation * _areas(own) / (steps * scale))
+        heights = np.ravel(
+            np.array([1 - late, late]) * own.modulation * _areas(own) / (steps * scale)
+        )
         first, steps = np.concatenate([first, first + 1]), np.tile(steps, 2)
         # FEAT keeps only the later of two events that overlap, so their sum is written.
         edges, place = np.unique(np.concatenate([first, first + steps]), return_inverse=True)

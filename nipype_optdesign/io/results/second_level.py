@@ -13,8 +13,9 @@ from ..text import StrPath, check_version, read_json, write_json
 from .archives import read_space, reading
 from .comparison import keyed
 
-#: Version 1 was a test of the mean on voxels, and stored no space.
-FORMAT_VERSION = 2
+#: Version 1 was a test of the mean on voxels, and stored no space. Version 2 had no maps of n and
+#: p, and always a threshold.
+FORMAT_VERSION = 3
 _KIND = "second-level result"
 _SPACE_FILE = "space.npz"
 
@@ -24,6 +25,8 @@ _STEMS = {
     "F": "stat-F_statmap",
     "z": "stat-z_statmap",
     "thresholded": "desc-thresholded_stat-z_statmap",
+    "p": "stat-p_statmap",
+    "n": "stat-n_statmap",
 }
 #: Globs for the maps of an earlier result.
 EARLIER_MAPS = (
@@ -34,9 +37,10 @@ EARLIER_MAPS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StoredSecondLevel:
-    """A test over subjects. ``threshold`` is the corrected cut-off on abs(z)."""
+    """A test over subjects."""
 
-    threshold: float
+    #: The corrected cut-off on abs(z). A permutation test has none, but a map of corrected p.
+    threshold: float | None
     n_significant: int
     finding: str
     #: A DataFrame with a row a cluster.
@@ -44,7 +48,8 @@ class StoredSecondLevel:
     #: What was saved, keyed as ``maps``, and clusters and summary.
     files: dict[str, Path]
     space: Any = None
-    #: Values by location: effect and t, or F; z; and thresholded, which is z where it passes.
+    #: Values by location: effect and t, or F; z; thresholded, which is z where it passes; n, the
+    #: number of subjects; and after permutations the corrected p.
     maps: dict[str, np.ndarray] = field(default_factory=dict)
     #: Sentences for a methods section.
     methods: str = ""
@@ -57,9 +62,22 @@ class StoredSecondLevel:
         return "F" not in self.maps
 
     @property
+    def criterion(self) -> str:
+        """What a location had to pass, in words."""
+        if self.threshold is not None:
+            return f"{'|z|' if self.two_sided else 'z'} = {self.threshold:.2f}"
+        rate, alpha = self.options["error_rate"].upper(), self.options["second_level_alpha"]
+        return f"{rate}-corrected p = {alpha:g}"
+
+    @property
     def cluster_labels(self) -> np.ndarray:
         """Each location's cluster, from 1 for the largest; 0 where it does not pass."""
         return signed_clusters(self.space, self.maps["thresholded"])
+
+
+def outside(name: str) -> float:
+    """A map's value where nothing was tested. A p of 0 there would pass any threshold."""
+    return float(name == "p")
 
 
 def clusters_frame(space: Any, thresholded: np.ndarray) -> Any:
@@ -76,7 +94,7 @@ def write_second_level(folder: Path, result: StoredSecondLevel) -> dict[str, Pat
     """Write a result, and return its files."""
     space, files = result.space, dict[str, Path]()
     for name, values in result.maps.items():
-        files |= keyed(name, space.write_map(folder / _STEMS[name], values))
+        files |= keyed(name, space.write_map(folder / _STEMS[name], values, outside(name)))
     files["clusters"] = write_table(folder / "clusters.tsv", dict(result.clusters.items()))
     if space.listed:
         columns = dict(result.maps)
@@ -112,7 +130,7 @@ def read_second_level(summary_file: StrPath) -> StoredSecondLevel:
         names = summary.get("maps", ["effect", "t", "z", "thresholded"])
         maps = {name: space.read_map(space.files(folder / _STEMS[name])[0])[0] for name in names}
         return StoredSecondLevel(
-            threshold=float(summary["threshold"]),
+            threshold=None if summary["threshold"] is None else float(summary["threshold"]),
             n_significant=int(np.count_nonzero(maps["thresholded"])),
             finding=str(summary["finding"]),
             clusters=clusters_frame(space, maps["thresholded"]),

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
-from ..subspaces import remove
-from .design import GroupDesign, code_span
+from .design import MIN_RESIDUALS, GroupDesign
 
 _SMALLEST_P = 1e-300
-_CHUNK = 8192
+#: Values in the largest array of one block of locations.
+_BLOCK_VALUES = 2**21
+#: Of a unit column's squared length: with less left, the subjects who are there can't estimate it.
+_LOST = 1e-10
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class ParametricTest:
     z: np.ndarray
     #: Two-sided. Where groups may differ in variance, the larger of the ordinary p and Welch's.
     p_values: np.ndarray
+    #: Whether the subjects who have a location can answer the question. If not, its z is 0.
+    testable: np.ndarray
 
 
 def variance_groups(design: GroupDesign) -> list[np.ndarray]:
@@ -41,45 +45,68 @@ def variance_groups(design: GroupDesign) -> list[np.ndarray]:
     return [np.array(members) for members in groups.values()]
 
 
+def separate_variances(design: GroupDesign | None) -> bool:
+    """Whether a location must also pass with a variance for each group and session."""
+    groups = variance_groups(design) if design else []
+    return len(groups) > 1 or any(group.shape[1] > 1 for group in groups)
+
+
 def parametric_test(values: np.ndarray, design: GroupDesign | None = None) -> ParametricTest:
     """Test ``values``, (rows, locations), in which NaN is missing; by default, their mean."""
-    size = values.shape[1]
+    count, size = values.shape
     if design is None:
-        count = len(values)
-        combine, tested, nuisance = np.eye(count), np.ones((count, 1)), np.zeros((count, 0))
-        groups = []
+        combine = sparse.eye_array(count, format="csr")
+        tested, nuisance = np.ones((count, 1)), np.zeros((count, 0))
     else:
-        combine, tested, nuisance = design.combine, design.tested, design.nuisance
-        groups = variance_groups(design)
-    missing = np.isnan(values)
-    effect, statistic, p_ordinary, p_welch = np.zeros(size), np.zeros(size), *np.ones((2, size))
-    for present, where in missing_patterns(combine, missing):
-        basis = code_span(nuisance[present])
-        own = remove(basis, tested[present])
-        frame = code_span(own / np.linalg.norm(tested, axis=0))
-        rank, dof = tested.shape[1], present.sum() - tested.shape[1] - basis.shape[1]
-        if dof < 2 or frame.shape[1] < rank:
-            continue
-        model = np.hstack([frame, basis])
-        kept = [(np.cumsum(present) - 1)[g[present[g].all(axis=1)]] for g in groups]
-        for part in np.array_split(where, -(-len(where) // _CHUNK)):
-            seen = combine[present] @ np.nan_to_num(values[:, part])
-            scores = frame.T @ seen
-            residuals = remove(model, seen)
-            floor = 1e-24 * np.square(seen).sum(axis=0) + 1e-300
-            variance = np.maximum(np.square(residuals).sum(axis=0), floor) / dof
-            ratio = np.square(scores).sum(axis=0) / rank / variance
-            effect[part] = np.linalg.pinv(own)[0] @ seen
-            statistic[part] = np.sign(effect[part]) * np.sqrt(ratio) if rank == 1 else ratio
-            p_ordinary[part] = p_welch[part] = special.fdtrc(rank, dof, ratio)
-            if len(groups) > 1 or any(group.shape[1] > 1 for group in groups):
-                p_welch[part] = _welch(scores, residuals, frame, model, kept)
-    p_values = np.maximum(p_ordinary, p_welch).clip(_SMALLEST_P)
-    if tested.shape[1] > 1:
-        z = -special.ndtri(p_values.clip(max=1 - 1e-16))
-        return ParametricTest(None, statistic, z, p_values)
-    z = -np.sign(statistic) * special.ndtri(p_values / 2)
-    return ParametricTest(effect, statistic, z, p_values)
+        combine, tested, nuisance = sparse.csr_array(design.combine), design.tested, design.nuisance
+    groups = variance_groups(design) if design and separate_variances(design) else []
+    rank, lengths = tested.shape[1], np.linalg.norm(tested, axis=0)
+    effect, ratio, p_values = np.zeros(size), np.zeros(size), np.ones(size)
+    testable, whole = np.zeros(size, dtype=bool), ~np.isnan(values).any(axis=0)
+    step = max(_BLOCK_VALUES // (count * (rank + nuisance.shape[1])), 1)
+    for where in (np.flatnonzero(whole), np.flatnonzero(~whole)):
+        for part in (where[at : at + step] for at in range(0, len(where), step)):
+            seen = (combine @ values[:, part].astype(float)).T[:, :, None]
+            # Locations come first from here on. Those that all subjects have share one model.
+            present = ~np.isnan(seen[:1] if whole[part[0]] else seen)
+            seen = np.nan_to_num(seen)
+            basis, spent = _orthonormal(nuisance * present)
+            own = _without(basis, tested / lengths * present)
+            frame, kept = _orthonormal(own)
+            dof = present.sum(axis=(1, 2)) - spent - rank
+            testable[part] = usable = (dof >= MIN_RESIDUALS) & (kept == rank)
+            model, dof = np.concatenate([frame, basis], axis=2), np.maximum(dof, 1)
+            scores, residuals = (_t(frame) @ seen)[..., 0], _without(model, seen)[..., 0]
+            floor = 1e-24 * np.square(seen).sum(axis=(1, 2)) + 1e-300
+            variance = np.maximum(np.square(residuals).sum(axis=1), floor) / dof
+            ratio[part] = np.square(scores).sum(axis=1) / rank / variance * usable
+            information = np.maximum(np.square(own[..., 0]).sum(axis=1), _LOST)
+            effect[part] = (_t(own) @ seen)[:, 0, 0] / information / lengths[0] * usable
+            p_values[part] = special.fdtrc(rank, dof, ratio[part])
+            if groups:
+                welch = _welch(scores, residuals, frame, model, present[..., 0], groups)
+                p_values[part] = np.maximum(p_values[part], welch)
+    p_values = p_values.clip(_SMALLEST_P)
+    if rank > 1:
+        z = -special.ndtri(p_values.clip(max=1 - 1e-16)) * testable
+        return ParametricTest(None, ratio, z, p_values, testable)
+    z = -np.sign(effect) * special.ndtri(p_values / 2)
+    return ParametricTest(effect, np.sign(effect) * np.sqrt(ratio), z, p_values, testable)
+
+
+def _t(matrices: np.ndarray) -> np.ndarray:
+    return matrices.swapaxes(1, 2)
+
+
+def _without(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.asarray(values - basis @ (_t(basis) @ values))
+
+
+def _orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a basis of each matrix, filled up with columns of zeros, and its rank."""
+    sizes, axes = np.linalg.eigh(_t(columns) @ columns)
+    kept = sizes > _LOST
+    return columns @ (axes * (kept / np.sqrt(np.maximum(sizes, _LOST)))[:, None]), kept.sum(axis=1)
 
 
 def missing_patterns(
@@ -89,7 +116,9 @@ def missing_patterns(
     if not missing.any():
         return [(np.ones(len(combine), dtype=bool), np.arange(missing.shape[1]))]
     patterns, which = np.unique((combine != 0) @ missing, axis=1, return_inverse=True)
-    return [(~lacks, np.flatnonzero(which.ravel() == k)) for k, lacks in enumerate(patterns.T)]
+    ends = np.cumsum(np.bincount(which.ravel()))[:-1]
+    places = np.split(np.argsort(which.ravel(), kind="stable"), ends)
+    return list(zip(~patterns.T, places, strict=True))
 
 
 def _welch(
@@ -97,26 +126,29 @@ def _welch(
     residuals: np.ndarray,
     frame: np.ndarray,
     model: np.ndarray,
+    present: np.ndarray,
     groups: list[np.ndarray],
 ) -> np.ndarray:
     """Return p values that give each group its own covariance between sessions.
 
     For two groups this is Welch's test, and for one group of many sessions Hotelling's.
     """
-    rank = len(scores)
-    free = np.maximum(1 - np.square(model).sum(axis=1), 1e-9)
-    total = np.zeros((residuals.shape[1], rank, rank))
-    spread = np.full(len(total), 1e-300)
-    scale = np.sqrt(np.square(residuals).mean(axis=0)) + 1e-150
-    for members in (members for members in groups if len(members)):
-        own, dof = residuals[members] / scale, free[members].mean(axis=1).sum()
-        covariance = np.einsum("saj,sbj->jab", own, own) / dof
-        weights = np.einsum("sap,sbq->abpq", frame[members], frame[members])
-        part = np.tensordot(covariance, weights, 2)
+    rank = scores.shape[1]
+    free = (1 - np.square(model).sum(axis=2)) * present
+    total, spread = np.zeros((len(scores), rank, rank)), np.full(len(scores), 1e-300)
+    scale = np.sqrt(np.square(residuals).mean(axis=1, keepdims=True)) + 1e-150
+    known = np.ones(len(scores), dtype=bool)
+    for members in groups:
+        dofs = np.maximum(free[:, members].sum(axis=1), _LOST)
+        own = (residuals / scale)[:, members] / np.sqrt(dofs)[:, None]
+        weights = np.einsum("jsap,jsbq->jabpq", frame[:, members], frame[:, members])
+        part, dof = ((_t(own) @ own)[..., None, None] * weights).sum(axis=(1, 2)), dofs.mean(axis=1)
+        # One subject who is left of a group has no spread, which must not pass for a small one.
+        known &= ((dofs > 1e-6) | ~present[:, members].any(axis=1)).all(axis=1)
         total += part
         spread += (np.square(part).sum(axis=(1, 2)) + np.einsum("jpp->j", part) ** 2) / dof
     dof = (np.square(total).sum(axis=(1, 2)) + np.einsum("jpp->j", total) ** 2) / spread - rank + 1
-    scaled = (scores / scale).T[:, :, None]
+    scaled = (scores / scale)[:, :, None]
     wald = (scaled * np.linalg.solve(total + 1e-12 * np.eye(rank), scaled)).sum(axis=(1, 2))
     dof = np.maximum(dof, 1e-3)
-    return np.asarray(special.fdtrc(rank, dof, wald * dof / (rank * (dof + rank - 1))))
+    return np.where(known, special.fdtrc(rank, dof, wald * dof / (rank * (dof + rank - 1))), 1.0)

@@ -27,7 +27,7 @@ def test_the_threshold_is_scipys_and_clusters_have_both_signs(tmp_path, noise, c
     noise[:, :3, :3, :3] += 3
     noise[:, 6:, 6:, 6:] -= 3
     noise[:, 4, :, 5] += 0.9
-    noise[3, 7, 0, 0] = 0  # outside one subject's mask
+    noise[:8, 7, 0, 0] = 0  # outside most subjects' masks
     result = second_level(save(tmp_path, noise), output_dir=tmp_path / "out", correction=correction)
     inside = (noise != 0).all(axis=0)
     p = stats.ttest_1samp(noise[:, inside], 0).pvalue
@@ -49,7 +49,8 @@ def test_nothing_found_is_a_result(tmp_path, noise, correction):
 
 
 def test_refusals(tmp_path, noise):
-    paths = save(tmp_path, [*noise[:2], noise[2, 1:]])
+    paths = save(tmp_path, noise[:3])
+    nib.Nifti1Image(noise[2], AFFINE + 5 * np.eye(4, k=3)).to_filename(paths[2])
     with pytest.raises(InputError, match="needs 3 subjects"):
         second_level(paths[:2], output_dir=tmp_path / "out")
     with pytest.raises(InputError, match="2.nii.gz is on another grid"):
@@ -58,8 +59,11 @@ def test_refusals(tmp_path, noise):
         second_level(nib.Nifti1Image(noise.T, AFFINE))
     with pytest.raises(InputError, match="0.nii.gz is given twice"):
         second_level([*paths[:2], paths[0]])
-    with pytest.raises(InputError, match="0.nii.gz and Effect map 3 hold the same values"):
+    with pytest.raises(InputError, match="0.nii.gz and Effect map 3 hold the same data"):
         second_level([*paths[:2], nib.Nifti1Image(noise[0].astype("f"), AFFINE)])
+    apart = noise[:3] * (np.arange(8) % 3 == np.arange(3)[:, None])[:, None, None]
+    with pytest.raises(InputError, match="no voxel in common"):
+        second_level(save(tmp_path, apart))
 
 
 def test_an_atlas_tests_each_parcels_mean(tmp_path, noise):
@@ -152,3 +156,32 @@ def test_sessions_come_from_the_files_names(tmp_path, noise):
     expected = stats.ttest_1samp(pre + post, 0).statistic
     np.testing.assert_allclose(pooled.image("t").dataobj, expected, atol=1e-4)
     assert "over 7 subjects" in pooled.finding and "averaged" in pooled.notes[0]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("test", [None, "group", "site"])
+def test_a_location_is_tested_on_the_subjects_who_have_it(tmp_path, noise, test):
+    noise[:5] *= 3
+    noise[np.random.default_rng(1).random(noise.shape) < np.linspace(0, 0.6, 8)] = np.nan
+    model = {"group_test": test, "participants": TABLE} if test else {}
+    paths, labels = save(tmp_path, noise), list(TABLE.participant_id)
+    result = second_level(paths, subjects=labels, output_dir=tmp_path / "out", **model)
+    n, z = (nib.load(result.files[name]).get_fdata() for name in ("n", "z"))
+    assert "(at least 8) were tested" in result.finding and "too few" in result.notes[-1]
+    for voxel in list(np.ndindex(8, 8, 8))[::3]:
+        own = noise[:, *voxel]
+        had = ~np.isnan(own)
+        levels = TABLE[test].to_numpy() if test else np.zeros(15)
+        groups = [own[had & (levels == level)] for level in set(levels)]
+        least = min(map(len, groups))
+        assert n[voxel] == (had.sum() if had.sum() > 7 and least else 0)
+        if not n[voxel] or least == 1:
+            assert z[voxel] <= 0 if test == "site" else z[voxel] == 0
+        elif test == "site":
+            assert stats.norm.sf(z[voxel]) >= stats.f_oneway(*groups).pvalue - 1e-5
+        else:
+            if test:
+                p = max(stats.ttest_ind(*groups, equal_var=own).pvalue for own in (True, False))
+            else:
+                p = stats.ttest_1samp(*groups, 0).pvalue
+            assert 2 * stats.norm.sf(abs(z[voxel])) == pytest.approx(p, rel=1e-3)

@@ -16,6 +16,7 @@ from ..._cores import available_cores
 from ...errors import InputError, listing, note, quoted
 from ...io.text import read_text
 from ...options.study import ExecutionOptions
+from .batch import check_requests
 from .slurm import split_arguments
 
 LOCAL = ("Linear", "MultiProc", "LegacyMultiProc")
@@ -31,7 +32,8 @@ def choose_plugin(options: ExecutionOptions, work_dir: Path) -> tuple[str, dict[
             raise InputError("Give --slurm or --use-plugin, not both.")
         name, arguments = _read_plugin(options.use_plugin)
     if options.mem_mb and not name.endswith("MultiProc"):
-        why = "one process runs at a time" if name == "Linear" else "each job asks for its own"
+        why = "each job asks for its own" if name.startswith("SLURM") else "it is for this machine"
+        why = "one process runs at a time" if name == "Linear" else why
         note(f"--mem-mb has no effect here: {why}.")
     if options.nprocs and (name not in LOCAL or name == "Linear" and options.use_plugin):
         note(f"With the {name} plugin, --nprocs sets only the threads of the group level's LRMGLM.")
@@ -48,18 +50,28 @@ def choose_plugin(options: ExecutionOptions, work_dir: Path) -> tuple[str, dict[
             raise InputError(
                 "Slurm's sbatch is not on the PATH. Run on a node that can submit jobs."
             )
-        os.environ.setdefault("LOGNAME", getpass.getuser())
         given = (arguments.get("sbatch_args"), options.sbatch_args)
         arguments["sbatch_args"] = " ".join(filter(None, given))
         split_arguments(arguments["sbatch_args"])
     elif options.sbatch_args:
         raise InputError("--sbatch-args needs --slurm.")
+    elif name not in LOCAL:
+        check_requests(name, arguments)
+    if name not in LOCAL:
+        os.environ.setdefault("LOGNAME", _user())  # Nipype names jobs by it
     if name not in LOCAL and not re.fullmatch(r"[\w@+=:,./-]+", str(work_dir.resolve())):
         raise InputError(
             f"Nipype writes the work folder {quoted(work_dir, 200)} into job scripts unquoted. "
             "Give a --work-dir without spaces or special characters."
         )
     return name, arguments
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "optdesign"
 
 
 def _read_plugin(path: Path) -> tuple[str, dict[str, Any]]:

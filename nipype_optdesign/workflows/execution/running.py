@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...interfaces.base import Interface
 from ...progress import Progress
 from ..wiring import nodes_of
+from .batch import node_arguments
 from .choice import LOCAL, waits
 from .local import LocalPlugin
 from .quiet import log_to, one_thread
@@ -50,23 +51,29 @@ def run_workflow(
             node.interface.in_app = True
         if name == "SLURMGraph":
             node.plugin_args = {"sbatch_args": " ".join(requests(node, arguments))}
+        elif name not in LOCAL:
+            node.plugin_args = node_arguments(name, arguments, node)
     ended: set[str] = set()
 
+    def show(stage: str) -> None:
+        if progress:
+            progress(stage, min(max(len(ended) / len(steps), 0.01), 0.99))
+
     def count(node: Any, status: str) -> None:
-        if progress and status != "start":
+        if status != "start":
             ended.add(node.fullname)
-            progress(stage, min(len(ended) / len(steps), 0.99))
+            show(stage)
 
     if waits(name):
         arguments["status_callback"] = count
-    if progress:
-        progress(stage, 0.01)
+    show(stage)
     with log_to(logs / "nipype.log"), one_thread():
         if name == "MultiProc":
             runner: Any = LocalPlugin(arguments, logs / "nipype.log")
+        elif name == "SLURM":
+            runner = SlurmPlugin(arguments, lambda: show("Waiting for room in Slurm's queue"))
         else:
-            kind = SlurmPlugin if name == "SLURM" else getattr(plugins, f"{name}Plugin")
-            runner = kind(plugin_args=arguments)
+            runner = getattr(plugins, f"{name}Plugin")(plugin_args=arguments)
         failures = _run(workflow, runner, logs)
     if progress:
         progress(stage, 1.0)

@@ -6,12 +6,14 @@ import re
 import shlex
 import subprocess
 import time
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from nipype.pipeline.plugins.slurm import SLURMPlugin
 
-from ...errors import InputError, quoted
+from ...errors import InputError, note, quoted
+from .batch import megabytes
 
 #: For each thing that we ask of Slurm, the flags and variables by which a user asks otherwise.
 _THE_USERS = {
@@ -42,6 +44,25 @@ _LOGGED = {
 #: The state that we give a job which Slurm no longer lists.
 _FORGOTTEN = "FORGOTTEN"
 
+#: What sbatch says when the user, the account or the whole site has too many jobs queued.
+_FULL = re.compile(r"(Max|Grp)SubmitJob|temporarily unable to accept job", re.IGNORECASE)
+#: This alone can also mean a limit on a job's size or time, which waiting does not cure.
+_PERHAPS_FULL = "violates accounting/QOS policy"
+#: After this many seconds, more jobs than a full queue took are tried again.
+_PROBE_AFTER = 300.0
+#: While others' jobs fill the queue: the seconds between tries, and the number of tries.
+_PAUSE, _PAUSES = 30.0, 120
+
+
+class Job(NamedTuple):
+    """Each cluster numbers its jobs by itself. The local one has no name here."""
+
+    number: int
+    cluster: str
+
+    def __str__(self) -> str:
+        return f"{self.number} on {self.cluster}" if self.cluster else str(self.number)
+
 
 def split_arguments(text: str) -> list[str]:
     """sbatch's arguments, with quotes and variables read as a shell reads them."""
@@ -58,9 +79,7 @@ def requests(node: Any, arguments: dict[str, Any], **more: str) -> list[str]:
         template = Path(template).read_text(errors="replace")
     directives = " ".join(re.findall(r"^#SBATCH\s+(.*)", template, re.MULTILINE))
     given = [*split_arguments(arguments.get("sbatch_args", "")), *directives.split(), *os.environ]
-    # Slurm kills a job that passes its request, so ask for more than the estimate.
-    megabytes = math.ceil(1.25 * 1024 * node.mem_gb) + 128
-    wanted = {"mem": f"{megabytes}M", "cpus-per-task": node.n_procs}
+    wanted = {"mem": f"{megabytes(node)}M", "cpus-per-task": node.n_procs}
     wanted |= {name.replace("_", "-"): value for name, value in more.items()}
     return [
         f"--{name}={value}"
@@ -77,21 +96,42 @@ def _call(*command: str) -> subprocess.CompletedProcess[str]:
     )
 
 
-class SlurmPlugin(SLURMPlugin):
-    """A job that is cancelled, times out or runs out of memory fails its own node and no other."""
+def _by_cluster(jobs: Iterable[Job]) -> list[tuple[list[str], list[Job]]]:
+    """The flags that address each cluster, and its jobs."""
+    found: dict[str, list[Job]] = {}
+    for job in jobs:
+        found.setdefault(job.cluster, []).append(job)
+    return [([f"--clusters={name}"] * bool(name), own) for name, own in found.items()]
 
-    def __init__(self, plugin_args: dict[str, Any]) -> None:
+
+class SlurmPlugin(SLURMPlugin):
+    """A job that is cancelled, times out or runs out of memory fails its own node and no other.
+
+    ``waiting`` is called whenever the queue is full.
+    """
+
+    def __init__(
+        self, plugin_args: dict[str, Any], waiting: Callable[[], None] = lambda: None
+    ) -> None:
         super().__init__(plugin_args=plugin_args)
-        self._states: dict[int, str] = {}
-        self._logs: dict[int, Path] = {}
-        self._asked = -math.inf
+        self._states: dict[Job, str] = {}
+        self._logs: dict[Job, Path] = {}
+        self._asked = self._refused = -math.inf
+        self._allowed: float = self.max_jobs
+        self._waiting = waiting
 
     def stop(self) -> None:
         """Cancel the jobs that nobody will wait for."""
-        if self._pending:
-            _call("scancel", *map(str, self._pending))
+        for flags, jobs in _by_cluster(self._pending):
+            _call("scancel", *flags, *(str(job.number) for job in jobs))
 
-    def _submit_batchtask(self, scriptfile: str, node: Any) -> int:
+    def _submit_job(self, node: Any, updatehash: bool = False) -> Job | None:
+        """Nipype offers a node again later if it gets no job."""
+        if len(self.pending_tasks) >= self.max_jobs:
+            return None
+        return super()._submit_job(node, updatehash)
+
+    def _submit_batchtask(self, scriptfile: str, node: Any) -> Job | None:
         log = Path(scriptfile).with_name("slurm-%j.out")
         ours = requests(
             node,
@@ -102,31 +142,70 @@ class SlurmPlugin(SLURMPlugin):
             dependency="singleton",
         )
         own = split_arguments(self._sbatch_args or "")
-        for attempt in range(self._max_tries + 1):
-            time.sleep(self._retry_timeout * (attempt > 0))
-            done = _call("sbatch", *ours, *own, scriptfile)
-            found = re.search(rf"{self._jobid_re}|^(\d+)(?:;\S+)?$", done.stdout, re.MULTILINE)
-            if found and not done.returncode:
-                job = int(found[found.lastindex or 0])
-                self._pending[job] = node.output_dir()
-                self._logs[job] = log.with_name(f"slurm-{job}.out")
-                return job
-        said = " ".join(f"{done.stderr} {done.stdout}".split())[:300]
-        raise InputError(f"Slurm refused a job ({said}). Check --sbatch-args.")
+        tries = pauses = 0
+        while (done := _call("sbatch", *ours, *own, scriptfile)).returncode:
+            said = " ".join(f"{done.stderr} {done.stdout}".split())[:300]
+            full = _FULL.search(said)
+            if self.pending_tasks and (full or _PERHAPS_FULL in said):
+                self.max_jobs, self._refused = len(self.pending_tasks), time.monotonic()
+                self._hold(said, "The others are submitted as earlier ones end.")
+                return None
+            if full and pauses < _PAUSES:
+                pauses += 1
+                self._hold(said, "None of those in the queue is this command's. Waiting for room.")
+                time.sleep(_PAUSE)
+            elif full:
+                raise InputError(
+                    f"Slurm's queue had no room for {_PAUSE * _PAUSES / 60:g} minutes ({said}). "
+                    "Run the command again later, or choose another account in --sbatch-args."
+                )
+            elif tries < self._max_tries:
+                tries += 1
+                time.sleep(self._retry_timeout)
+            else:
+                raise InputError(f"Slurm refused a job ({said}). Check --sbatch-args.")
+        job = self._submitted(done.stdout)
+        self._pending[job] = node.output_dir()
+        self._logs[job] = log.with_name(f"slurm-{job.number}.out")
+        self._states.pop(job, None)
+        return job
 
-    def _is_pending(self, taskid: int) -> bool:
+    def _hold(self, said: str, then: str) -> None:
+        note(f"Slurm takes no more jobs for now ({said}). {then}")
+        self._waiting()
+
+    def _submitted(self, said: str) -> Job:
+        found = re.search(rf"{self._jobid_re}|^(\d+)(?:;\S+)?$", said, re.MULTILINE)
+        if not found:  # another try would queue the job twice
+            raise InputError(
+                f"sbatch gave no job number ({quoted(said.strip(), 200)}), so the job cannot be "
+                "followed, and may still be queued. Leave --quiet and --test-only out of "
+                "--sbatch-args."
+            )
+        cluster = re.search(r"(?:\d on cluster |^\d+;)(\S+)", said, re.MULTILINE)
+        return Job(int(found[found.lastindex or 0]), cluster[1] if cluster else "")
+
+    def _is_pending(self, taskid: Job) -> bool:
         # One question for all the jobs: a cluster's controller serves many users.
         if time.monotonic() - self._asked > 0.5:
-            jobs = ",".join(map(str, self._pending))
-            done = _call("squeue", "--noheader", "--states=all", "--format=%A %T", "--jobs", jobs)
+            for flags, jobs in _by_cluster(self._pending):
+                self._ask(flags, jobs)
             self._asked = time.monotonic()
-            # While the controller does not answer, the jobs go on.
-            if not done.returncode or "Invalid job id" in done.stderr:
-                listed = dict(re.findall(r"^(\d+) (\w+)$", done.stdout, re.MULTILINE))
-                self._states = {job: listed.get(str(job), _FORGOTTEN) for job in self._pending}
+        if self._asked - self._refused > _PROBE_AFTER:
+            self.max_jobs = self._allowed
         return self._states.get(taskid) not in ("COMPLETED", _FORGOTTEN, *_CAUSES)
 
-    def _get_result(self, taskid: int) -> dict[str, Any] | None:
+    def _ask(self, flags: list[str], jobs: list[Job]) -> None:
+        numbers = ",".join(str(job.number) for job in jobs)
+        done = _call(
+            "squeue", *flags, "--noheader", "--states=all", "--format=%A %T", "--jobs", numbers
+        )
+        # While the controller does not answer, the jobs go on.
+        if not done.returncode or "Invalid job id" in done.stderr:
+            listed = dict(re.findall(r"^(\d+) (\w+)$", done.stdout, re.MULTILINE))
+            self._states |= {job: listed.get(str(job.number), _FORGOTTEN) for job in jobs}
+
+    def _get_result(self, taskid: Job) -> dict[str, Any] | None:
         if self._is_pending(taskid):
             return None
         state, log = self._states[taskid], self._logs[taskid]
@@ -140,7 +219,7 @@ class SlurmPlugin(SLURMPlugin):
         message = f"Slurm job {taskid} {cause}." + (f" Its log is {log}." if text else "")
         return {"result": None, "traceback": [f"OSError: {message}\n"]}
 
-    def _has_result(self, taskid: int) -> bool:
+    def _has_result(self, taskid: Job) -> bool:
         """A shared file system may show a job's files only a while after it ends."""
         end = time.monotonic() + float(self._config["execution"]["job_finished_timeout"])
         while not any(Path(self._pending[taskid]).glob("result_*.pklz")):

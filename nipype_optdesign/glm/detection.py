@@ -1,4 +1,4 @@
-"""Detection: the best evidence for a t contrast over the candidate responses, paid for.
+"""Detection with separate HRFs: a t contrast's best evidence, corrected for the search.
 
 Under each candidate the contrast has a score, whose ratio to its standard deviation is a t
 statistic. Whatever the contrast ignores may respond in any candidate's way, so that a late
@@ -12,12 +12,12 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from ..model.arrays import FloatArray
 from ..model.subspaces import svd, unit_columns
 from .precision import LEAST_P, Precision, z_of_t
+from .variances import ByCandidate
 
 _DRAWS = 4096
 #: The values of one candidate's z at which the price of the search is worked out.
@@ -26,22 +26,7 @@ _BATCH_VALUES = 250_000
 
 
 @dataclass(frozen=True, eq=False)
-class ByCandidate:
-    """Candidates by locations, held as ``loadings @ maps``: candidates differ in few ways."""
-
-    loadings: FloatArray
-    maps: NDArray[np.float32]
-
-    def __add__(self, other: Self) -> Self:
-        loadings = np.hstack([self.loadings, other.loadings])
-        _, values, right = svd(unit_columns(loadings.T).T)
-        axes = right[values > 1e-4]
-        maps = axes.astype(np.float32) @ np.vstack([self.maps, other.maps])
-        return type(self)(loadings @ axes.T, maps)
-
-
-@dataclass(frozen=True, eq=False)
-class Detection:
+class CandidateScores:
     """One contrast's evidence under every candidate."""
 
     #: The candidates in words.

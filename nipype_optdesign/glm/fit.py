@@ -1,208 +1,182 @@
-"""One run's estimates: its noise, the matrix for that noise, and generalised least squares."""
+"""A run, fitted once: its noise, and the part of its series that any candidate can explain.
+
+Generalised least squares on a frame of columns is sufficient for every model within their span,
+so no contrast needs the series again.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
-from ..matrix.effects import Hypothesis
-from ..matrix.run_design import RunDesign, design_run
-from ..matrix.run_model import RunModel
-from ..model import whiten
-from ..model.arrays import BoolArray, FloatArray
+from ..matrix.run_design import RunMatrix, canonical_matrix, design_run
+from ..matrix.run_model import CandidateBasis, RunModel
+from ..model.arrays import FloatArray
 from ..model.noise.spectrum import centred
 from ..model.run import Run
-from ..model.subspaces import remove, svd, unit_columns
+from ..model.space import Space
+from ..model.subspaces import orthonormal, remove, span, unit_columns
 from ..options.matrix import FirstLevelOptions
-from .detection import ByCandidate, Detection
-from .estimates import Estimate
-from .noise import NoiseGroup, autoregressive_groups, batches, spectral_groups
-from .precision import Precision
+from .estimates import DesignSummary
+from .noise import NoiseGroup, RunNoise, Whitening, autoregressive_groups, batches, spectral_groups
+from .timing import delay_profile
 
-
-def _estimators(columns: FloatArray, nuisance: FloatArray) -> FloatArray:
-    """The rows that estimate each of the whitened ``columns``, beside the whitened nuisance."""
-    rest = remove(np.linalg.qr(unit_columns(nuisance))[0], columns)
-    scale = np.linalg.norm(columns, axis=0) + 1e-300
-    left, values, right = svd(rest / scale)
-    # What the run cannot tell apart gets a huge variance, and so no weight.
-    return (right.T / np.maximum(values, 1e-7)) @ left.T / scale[:, None]
-
-
-def _score_estimators(flexible: FloatArray, row: FloatArray) -> FloatArray:
-    """From estimators by effect and basis function, those of a contrast's score for each function.
-
-    That is its estimate times its information.
-    """
-    return np.asarray(np.linalg.pinv(np.tensordot(row, flexible, axes=1), rcond=1e-12)).T
-
-
-def _root(covariance: FloatArray, power: float) -> FloatArray:
-    values, vectors = linalg.eigh(covariance)
-    return (vectors * np.maximum(values, 1e-12 * values[-1]) ** power) @ vectors.T
+#: The share of a candidate's energy that may count as noise. Each further function would take
+#: degrees of freedom from the noise at the very frequencies that matter.
+_NOISE_MISFIT = 0.01
+#: The share that a learned HRF may miss, and the columns to stop at with very many conditions.
+_SHARED_MISFIT, _MOST_COLUMNS, _LEAST_FUNCTIONS = 2e-3, 1000, 4
+#: The delays are scanned in this many of the strongest locations, and as many spread over all.
+_SCANNED = 256
 
 
 @dataclass(frozen=True, eq=False)
 class RunFit:
-    """A run with its matrix and its noise, from which any estimate follows."""
+    """Arrays by location may be lazy: anything that ``numpy.asarray`` can read."""
 
-    model: RunModel
-    design: RunDesign
-    groups: list[NoiseGroup]
-    data: NDArray[Any]
-    keep: BoolArray
-    #: The AR noise in which runs' precisions are compared.
+    #: The conditions and their modulators.
+    effects: tuple[str, ...]
+    #: Whether they share a learned HRF. ``matrix`` is then the canonical one, else the optimal.
+    shared: bool
+    matrix: RunMatrix
+    basis: CandidateBasis
+    noise: RunNoise
+    #: The AR noise in which optimal matrices' precisions are compared.
     nominal: tuple[float, ...]
-
-    def _effect_estimators(self, whitening: Any) -> FloatArray:
-        columns = self.design.columns
-        return columns.readout @ _estimators(whitening(columns.values), whitening(self.model.fixed))
-
-    def _flexible_estimators(self, whitening: Any) -> FloatArray:
-        """Effects by basis functions by scans."""
-        columns = self.model.basis.columns
-        rows = _estimators(
-            whitening(columns.reshape(len(columns), -1)), whitening(self.model.fixed)
-        )
-        return rows.reshape(*columns.shape[1:], -1)
-
-    def _nominal(self, series: FloatArray) -> FloatArray:
-        return whiten(series, self.nominal)
-
-    def _applied(self, estimators: list[FloatArray]) -> FloatArray:
-        """Each group's whitened estimators, applied to its members: rows by locations."""
-        found = np.empty((len(estimators[0]), self.data.shape[1]))
-        for group, rows in zip(self.groups, estimators, strict=True):
-            on_scans = group.transposed(rows.T).T
-            for batch in batches(group.members, len(self.data)):
-                series = centred(self.data.take(batch, axis=1), self.keep)
-                found[:, batch] = on_scans.astype(series.dtype) @ series
-        return found
-
-    def _precision(self, weight: float, errors: list[tuple[float, float]]) -> Precision:
-        sampling, pull, pulled = np.empty((3, self.data.shape[1]))
-        for group, error in zip(self.groups, errors, strict=True):
-            sampling[group.members], pull[group.members] = error
-            pulled[group.members] = group.pulled
-        return Precision.of_run(weight, sampling, pull, pulled)
+    #: Scans by rows: orthonormal under the usual whitening, once the nuisance is removed.
+    frame: FloatArray
+    #: ``basis.columns`` on the frame: rows by effects by functions.
+    design: FloatArray
+    #: The series on the frame, rows by locations; and the variance that a response sees in a row.
+    coefficients: ArrayLike
+    noise_variance: ArrayLike
+    #: From `timing.delay_profile`.
+    profile: FloatArray
 
     @cached_property
-    def design_covariance(self) -> FloatArray:
-        """The effects' covariance in the nominal noise, by which runs are weighted."""
-        rows = self._effect_estimators(self._nominal)
-        return rows @ rows.T
+    def nuisance(self) -> FloatArray:
+        return self.matrix.matrix[:, self.matrix.readout.shape[1] :]
 
-    def effects(self) -> FloatArray:
-        """Effects by locations."""
-        return self._applied([self._effect_estimators(group.whiten) for group in self.groups])
-
-    def estimates(self) -> list[Estimate]:
-        """Each of the design's contrasts."""
-        if not (asked := self.design.hypotheses):
-            return []
-        effect, score = self._contrast_estimators(asked)
-        # All rows at once, so that the data are read once.
-        blocks = [*effect, *(rows for rows, _ in score.values())]
-        values = self._applied([np.vstack(rows) for rows in zip(*blocks, strict=True)])
-        found = np.split(values, np.cumsum([len(block[0]) for block in blocks])[:-1])
-        scores = dict(zip(score, found[len(asked) :], strict=True))
-        covariance, estimates = self.design_covariance, []
-        for index, item in enumerate(asked):
-            weight = len(item.weights) / np.sum(item.weights @ covariance * item.weights)
-            estimate = self._estimate(item, effect[index], found[index], weight)
-            if index in score:
-                estimate = replace(
-                    estimate, detection=self._detection(*score[index], scores[index])
-                )
-            estimates.append(estimate)
-        return estimates
-
-    def _contrast_estimators(
-        self, asked: list[Hypothesis]
-    ) -> tuple[list[list[FloatArray]], dict[int, tuple[list[FloatArray], float]]]:
-        """By contrast and group, the rows for the effect; and for a t contrast, for its scores."""
-        mixing, nominal = self.model.basis.mixing, self._flexible_estimators(self._nominal)
-        effect: list[list[FloatArray]] = [[] for _ in asked]
-        score: dict[int, tuple[list[FloatArray], float]] = {
-            index: ([], np.sum((mixing @ _score_estimators(nominal, item.weights[0])) ** 2))
-            for index, item in enumerate(asked)
-            if item.kind == "t"
-        }
-        for group in self.groups:
-            plain = self._effect_estimators(group.whiten)
-            flexible = self._flexible_estimators(group.whiten)
-            for index, item in enumerate(asked):
-                rows = item.weights @ plain
-                if item.kind == "F":
-                    rows = _root(group.covariance(rows), -0.5) @ rows
-                else:
-                    own, information = _score_estimators(flexible, item.weights[0]), score[index][1]
-                    # With the nominal information, a run counts by its design and not its noise.
-                    score[index][0].append(own * information / np.sum((mixing @ own) ** 2))
-                effect[index].append(rows)
-        return effect, score
-
-    def _estimate(
-        self, item: Hypothesis, estimators: list[FloatArray], effect: FloatArray, weight: float
-    ) -> Estimate:
-        variances, errors = np.empty(effect.shape), []
-        for group, rows in zip(self.groups, estimators, strict=True):
-            weights, *error = group.variances(rows)
-            variances[:, group.members] = weights @ group.levels
-            errors.append((error[0], error[1]))
-        variance = variances.mean(axis=0)
-        if len(effect) > 1:
-            effect = effect * np.sqrt(variance / np.where(variances > 0, variances, np.inf))
-        names = self.design.responses.effects
-        by_name = [
-            {n: float(w) for n, w in zip(names, row, strict=True) if w} for row in item.weights
-        ]
-        precision = self._precision(weight, errors)
-        return Estimate(item.name, item.kind, by_name, effect, variance, precision)
-
-    def _detection(
-        self, estimators: list[FloatArray], information: float, scores: FloatArray
-    ) -> Detection:
-        basis, pairs = self.model.basis, list(zip(self.groups, estimators, strict=True))
-        covariance = np.sum([len(g.members) * g.covariance(rows) for g, rows in pairs], axis=0)
-        covariance *= information / np.sum(basis.mixing @ covariance * basis.mixing)
-        white = _root(covariance, -0.5) @ scores
-        loadings = basis.mixing @ _root(covariance, 0.5)
-
-        found = [group.variances(basis.mixing @ rows) for group, rows in pairs]
-        typical = np.hstack(
-            [part[0] * g.typical for part, g in zip(found, self.groups, strict=True)]
+    def same_candidates(self, other: "RunFit") -> bool:
+        ours, theirs = self.basis, other.basis
+        return (
+            ours.candidates == theirs.candidates
+            and ours.delays.shape == theirs.delays.shape
+            and np.allclose([ours.delays, ours.prior], [theirs.delays, theirs.prior])
         )
-        totals = np.maximum(typical.sum(axis=1, keepdims=True), 1e-300)
-        left, values, _ = svd(typical / totals)
-        axes = left[:, values >= 1e-3 * values[0]]
-        maps = np.empty((axes.shape[1], scores.shape[1]))
-        for group, (weights, _, _) in zip(self.groups, found, strict=True):
-            maps[:, group.members] = axes.T @ (weights / totals) @ group.levels
-        # Maps of size 1 let the loadings alone say what matters, when runs are joined.
-        sizes = np.sqrt(np.mean(maps**2, axis=1)) + 1e-300
-        return Detection(
-            basis.candidates,
-            basis.delays,
-            ByCandidate(loadings, white.astype(np.float32)),
-            ByCandidate(totals * axes * sizes, (maps / sizes[:, None]).astype(np.float32)),
-            self._precision(information, [part[1:] for part in found]),
-        )
+
+
+@dataclass(frozen=True, eq=False)
+class RunRecord:
+    """A fit, with all that results say about its run."""
+
+    name: str
+    space: Space
+    percent: bool
+    fingerprint: str
+    notes: tuple[str, ...]
+    methods: str
+    summary: DesignSummary
+    fit: RunFit
+
+    @property
+    def effects(self) -> tuple[str, ...]:
+        return self.fit.effects
+
+
+def _cleaned(whiten: Whitening, columns: FloatArray, nuisance: FloatArray) -> FloatArray:
+    return remove(np.linalg.qr(unit_columns(whiten(nuisance)))[0], whiten(columns))
+
+
+def frame_estimators(whiten: Whitening, frame: FloatArray, nuisance: FloatArray) -> FloatArray:
+    """The rows that give the frame's coefficients from a whitened series."""
+    clean = _cleaned(whiten, frame, nuisance)
+    return np.linalg.inv(clean.T @ clean) @ clean.T
+
+
+def _signal_columns(basis: CandidateBasis, room: int) -> FloatArray:
+    """The functions that hold nearly all of a likely response; the rest counts as noise."""
+    missed = np.cumsum((basis.prior @ basis.mixing**2)[::-1])[::-1]
+    count = min(int(np.sum(missed > _NOISE_MISFIT * missed[0])), room)
+    return basis.columns[:, :, :count]
+
+
+def _noise_and_matrix(
+    model: RunModel, signal: FloatArray, run: Run, options: FirstLevelOptions
+) -> tuple[list[NoiseGroup], RunMatrix]:
+    data, ar, signal = run.data, options.nominal_ar, signal.reshape(len(signal), -1)
+    if options.noise_model == "auto":
+        parts, tr = list(run.space.parts.values()), float(np.diff(run.frame_times).mean())
+        groups, own = spectral_groups(data, parts, signal, model.fixed, run.confounds.keep, tr)
+        ar = own if options.ar is None else ar
+    if options.shares_hrf:
+        matrix, columns = canonical_matrix(model), np.hstack([signal, model.fixed])
+    else:
+        matrix = design_run(model, replace(options, ar=ar))
+        columns = matrix.matrix
+    if options.noise_model != "auto":
+        order = 0 if options.noise_model == "ols" else int(options.noise_model[2:])
+        groups = autoregressive_groups(data, columns, order, options.ar_correction)
+    return groups, matrix
+
+
+def _projected(
+    run: Run, groups: list[NoiseGroup], frame: FloatArray, nuisance: FloatArray, leading: FloatArray
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """The coefficients, and their mean variance along the orthonormal ``leading``."""
+    n_scans, size = run.data.shape
+    coefficients, noise = np.empty((frame.shape[1], size), np.float32), np.empty(size, np.float32)
+    for group in groups:
+        rows = frame_estimators(group.whiten, frame, nuisance)
+        noise[group.members] = group.variances(leading.T @ rows)[0].mean(axis=0) @ group.levels
+        on_scans = group.whiten.transposed(rows.T).T.astype(np.result_type(run.data, np.float32))
+        for batch in batches(group.members, n_scans):
+            series = centred(run.data.take(batch, axis=1), run.confounds.keep)
+            coefficients[:, batch] = on_scans @ series
+    return coefficients, noise
 
 
 def fit_run(model: RunModel, run: Run, options: FirstLevelOptions) -> RunFit:
-    """Estimate the run's noise, and optimise its matrix."""
-    data, keep, nominal = run.data, run.confounds.keep, options.nominal_ar
-    if options.noise_model == "auto":
-        parts, tr = list(run.space.parts.values()), float(np.diff(run.frame_times).mean())
-        responses = model.basis.columns.reshape(len(data), -1)
-        groups, ar = spectral_groups(data, parts, responses, model.fixed, keep, tr)
-        design = design_run(model, replace(options, ar=ar if options.ar is None else nominal))
+    """Estimate the run's noise, and project its series."""
+    (n_scans, size), n_effects, nuisance = run.data.shape, len(model.responses.effects), model.fixed
+    room = max((n_scans - nuisance.shape[1]) // 2 // n_effects, 1)
+    if options.shares_hrf:
+        basis = model.basis(_SHARED_MISFIT, max(_MOST_COLUMNS // n_effects, _LEAST_FUNCTIONS))
+        signal = _signal_columns(basis, room)
     else:
-        design = design_run(model, replace(options, ar=nominal))
-        order = 0 if options.noise_model == "ols" else int(options.noise_model[2:])
-        groups = autoregressive_groups(data, design.matrix, order, options.ar_correction)
-    return RunFit(model, design, groups, data, keep, nominal)
+        basis = model.basis(_NOISE_MISFIT, min(options.max_columns, room))
+        signal = basis.columns
+    groups, matrix = _noise_and_matrix(model, signal, run, options)
+
+    columns = basis.columns.reshape(n_scans, -1)
+    if not options.shares_hrf:
+        optimised = matrix.matrix[:, : matrix.readout.shape[1]]
+        columns = np.hstack([columns, remove(orthonormal(nuisance), optimised)])
+    axes = span(unit_columns(columns), 1e-8)
+    usual = max(groups, key=lambda group: len(group.members)).whiten
+    triangle = np.linalg.qr(_cleaned(usual, axes, nuisance), mode="r")
+    frame = linalg.solve_triangular(triangle, axes.T, trans="T").T
+    design = np.tensordot(triangle @ axes.T, basis.columns, axes=1)
+    leading = orthonormal(design[:, :, 0])
+    coefficients, noise = _projected(run, groups, frame, nuisance, leading)
+
+    scale = np.sqrt(np.where(noise > 0, noise, np.inf))
+    strength = np.einsum("rv,rv->v", coefficients, coefficients) / scale**2
+    some = np.union1d(np.argsort(strength)[-_SCANNED:], np.arange(0, size, -(-size // _SCANNED)))
+    series = centred(run.data[:, some], run.confounds.keep) / scale[some]
+    canonical = model.responses.canonical[:, :, 0]
+    return RunFit(
+        effects=model.responses.effects,
+        shared=options.shares_hrf,
+        matrix=matrix,
+        basis=basis,
+        noise=RunNoise.of(groups),
+        nominal=options.nominal_ar,
+        frame=frame,
+        design=design,
+        coefficients=coefficients,
+        noise_variance=noise,
+        profile=delay_profile(series, canonical, run.frame_times, nuisance, usual, basis.delays),
+    )

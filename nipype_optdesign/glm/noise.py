@@ -1,12 +1,11 @@
 """Groups of locations with like noise, which share weights. Each has a variance of its own."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from ..model.arrays import BoolArray, FloatArray, IntArray
@@ -16,6 +15,7 @@ from ..model.subspaces import remove, unit_columns
 from .autocorrelation import noise_groups, residual_autocorrelation
 
 _BATCH_VALUES = 250_000
+_NONE = np.zeros(0)
 #: No frequency is weighted as if its noise were below this share of that at the responses'. In
 #: data that were filtered, the response is gone from wherever the noise is.
 _WHITE_FLOOR = 0.05
@@ -28,13 +28,35 @@ _MEMORY, _MOST_LAGS = 10.0, 50
 
 
 @dataclass(frozen=True, eq=False)
+class Whitening:
+    """Weights on the scans and then on their cosines; or, with none, an AR filter."""
+
+    by_scan: FloatArray
+    by_cosine: FloatArray
+    ar: FloatArray
+
+    def __call__(self, series: FloatArray) -> FloatArray:
+        if len(self.by_cosine):
+            return cosines(series * self.by_scan[:, None]) * self.by_cosine[:, None]
+        # As in nilearn, the scans before the first are taken to be zero.
+        white = series.copy()
+        for lag, coefficient in enumerate(self.ar, start=1):
+            white[lag:] -= coefficient * series[:-lag]
+        return white
+
+    def transposed(self, white: FloatArray) -> FloatArray:
+        if not len(self.by_cosine):
+            return self(white[::-1])[::-1]
+        series = fft.idct(white * self.by_cosine[:, None], axis=0, norm="ortho")
+        return series * self.by_scan[:, None]
+
+
+@dataclass(frozen=True, eq=False)
 class NoiseGroup:
     """Whitened, a member's noise is independent, of variance ``power`` times its band's level."""
 
     members: IntArray
-    #: The whitening W and its transpose, on columns.
-    whiten: Callable[[FloatArray], FloatArray]
-    transposed: Callable[[FloatArray], FloatArray]
+    whiten: Whitening
     power: FloatArray
     #: Each band's first row.
     starts: IntArray
@@ -72,21 +94,71 @@ class NoiseGroup:
         return weights * np.exp(min(leaning, 1)), sampling, pull
 
 
+@dataclass(frozen=True, eq=False)
+class RunNoise:
+    """A run's groups as plain arrays, which may be read from a file only when they are needed."""
+
+    #: The locations, group after group, and each group's number of them.
+    members: ArrayLike
+    sizes: ArrayLike
+    #: In that order of locations.
+    levels: ArrayLike
+    pulled: ArrayLike
+    starts: ArrayLike
+    #: A row for each group.
+    by_scan: ArrayLike
+    by_cosine: ArrayLike
+    ar: ArrayLike
+    power: ArrayLike
+    typical: ArrayLike
+    errors: ArrayLike
+
+    @classmethod
+    def of(cls, groups: Sequence[NoiseGroup]) -> Self:
+        return cls(
+            members=np.concatenate([group.members for group in groups], dtype=np.int32),
+            sizes=np.array([len(group.members) for group in groups]),
+            levels=np.hstack([group.levels for group in groups], dtype=np.float32),
+            pulled=np.concatenate([group.pulled for group in groups], dtype=np.float32),
+            starts=groups[0].starts,
+            by_scan=np.array([group.whiten.by_scan for group in groups]),
+            by_cosine=np.array([group.whiten.by_cosine for group in groups]),
+            ar=np.array([group.whiten.ar for group in groups]),
+            power=np.array([group.power for group in groups]),
+            typical=np.array([group.typical for group in groups]),
+            errors=np.array([(g.sampling, g.pull, g.in_weights) for g in groups]),
+        )
+
+    def groups(self) -> list[NoiseGroup]:
+        cuts, starts = np.cumsum(np.asarray(self.sizes))[:-1], np.asarray(self.starts)
+        members, levels, pulled = (
+            np.split(np.asarray(values), cuts, axis=-1)
+            for values in (self.members, self.levels, self.pulled)
+        )
+        by_scan, by_cosine, ar, power, typical, errors = map(
+            np.asarray,
+            (self.by_scan, self.by_cosine, self.ar, self.power, self.typical, self.errors),
+        )
+        return [
+            NoiseGroup(
+                members[i],
+                Whitening(by_scan[i], by_cosine[i], ar[i]),
+                power[i],
+                starts,
+                levels[i],
+                typical[i],
+                errors[i, 0],
+                errors[i, 1],
+                errors[i, 2],
+                pulled[i],
+            )
+            for i in range(len(members))
+        ]
+
+
 def batches(locations: IntArray, n_scans: int) -> list[IntArray]:
     step = max(_BATCH_VALUES // n_scans, 1)
     return [locations[first : first + step] for first in range(0, len(locations), step)]
-
-
-def _filtered(ar: FloatArray, series: FloatArray) -> FloatArray:
-    """nilearn's whitening, which takes the scans before the first to be zero."""
-    white = series.copy()
-    for lag, coefficient in enumerate(ar, start=1):
-        white[lag:] -= coefficient * series[:-lag]
-    return white
-
-
-def _filtered_backwards(ar: FloatArray, series: FloatArray) -> FloatArray:
-    return _filtered(ar, series[::-1])[::-1]
 
 
 def autoregressive_groups(
@@ -104,7 +176,8 @@ def autoregressive_groups(
         labels, coefficients = noise_groups(np.vstack(observed), axes, correct)
     groups, dof = [], n_scans - design.shape[1]
     for label in np.unique(labels):
-        members, whiten = np.flatnonzero(labels == label), partial(_filtered, coefficients[label])
+        members = np.flatnonzero(labels == label)
+        whiten = Whitening(_NONE, _NONE, coefficients[label])
         axes = np.linalg.qr(whiten(design))[0]
         squares = [
             np.sum(remove(axes, whiten(data[:, batch].astype(float))) ** 2, axis=0)
@@ -114,7 +187,6 @@ def autoregressive_groups(
             NoiseGroup(
                 members,
                 whiten,
-                partial(_filtered_backwards, coefficients[label]),
                 power=np.ones(n_scans),
                 starts=np.zeros(1, dtype=np.int64),
                 levels=np.concatenate(squares)[None] / dof,
@@ -137,14 +209,6 @@ def _labels(log_levels: NDArray[Any], shares: FloatArray) -> IntArray:
     scores = (axes @ shape).astype(np.float32) @ log_levels - axes @ centre
     steps = np.clip(np.rint(scores / _GROUP_STEP), -_MOST_STEPS, _MOST_STEPS).astype(np.int64)
     return steps[0] * (2 * _MOST_STEPS + 1) + steps[-1]
-
-
-def _weighted(by_scan: FloatArray, weights: FloatArray, series: FloatArray) -> FloatArray:
-    return cosines(series * by_scan[:, None]) * weights[:, None]
-
-
-def _weighted_back(by_scan: FloatArray, weights: FloatArray, white: FloatArray) -> FloatArray:
-    return fft.idct(white * weights[:, None], axis=0, norm="ortho") * by_scan[:, None]
 
 
 def _floored(spectrum: FloatArray, signal: FloatArray, n_slow: int) -> FloatArray:
@@ -170,8 +234,7 @@ def _spectral_groups(
         groups.append(
             NoiseGroup(
                 locations[members],
-                partial(_weighted, scans.factors, weights),
-                partial(_weighted_back, scans.factors, weights),
+                Whitening(scans.factors, weights, _NONE),
                 power=scans.allowance * spectra.typical * weights**2,
                 starts=spectra.starts,
                 levels=spectra.levels.take(members, axis=1),

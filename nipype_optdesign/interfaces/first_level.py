@@ -8,7 +8,7 @@ from nipype.interfaces.base import (
     traits,
 )
 
-from ..options.matrix import FirstLevelOptions, ThresholdOptions
+from ..options.matrix import CombineOptions, FirstLevelOptions
 from .base import (
     Interface,
     files,
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ..api.first_level.fitting import FirstLevelResult
 
 _Options: Any = input_spec(FirstLevelOptions)
-_Thresholds: Any = input_spec(ThresholdOptions)
+_Combining: Any = input_spec(CombineOptions)
 
 
 def _maps(desc: str) -> Any:
@@ -39,8 +39,8 @@ class _MapsOutputSpec(TraitedSpec):
     t_maps = _maps("Each t contrast's statistic.")
     f_maps = _maps("Each F contrast's statistic.")
     z_maps = _maps("z for each of contrast_names.")
-    detection_maps = _maps("Each t contrast's best evidence over the candidate responses, as z.")
-    delay_maps = _maps("The delay of that response, in seconds.")
+    detection_maps = _maps("Each t contrast's z, corrected for the search over HRFs.")
+    delay_maps = _maps("Seconds by which the HRF peaks after the canonical one.")
     thresholded_maps = _maps("For each of contrast_names, the evidence that passes the threshold.")
     cluster_files = _maps("The clusters of each thresholded map.")
     out_files = _maps("Every map and table, and the mask.")
@@ -89,7 +89,7 @@ class _FirstLevelGLMOutputSpec(_MapsOutputSpec):
 
 
 class FirstLevelGLM(Interface):
-    """The first-level GLM with the optimal design matrix; runs are fixed effects."""
+    """The first-level GLM, which learns the HRF in each location; runs are fixed effects."""
 
     input_spec = _FirstLevelGLMInputSpec
     output_spec = _FirstLevelGLMOutputSpec
@@ -112,7 +112,7 @@ class FirstLevelGLM(Interface):
         return runtime
 
 
-class _CombineRunsInputSpec(_Thresholds):
+class _CombineRunsInputSpec(_Combining):
     summary_files = files("The summary_file of each FirstLevelGLM.", mandatory=True)
     run_files = traits.Any(desc="Not needed: these files stay beside each summary_file.")
     report = traits.Bool(True, usedefault=True, desc="Write report.html.")
@@ -132,7 +132,7 @@ class CombineRuns(Interface):
             output_dir=lasting_folder(runtime),
             overwrite=True,
             report=self.inputs.report,
-            **given(self.inputs, ThresholdOptions),
+            **given(self.inputs, CombineOptions),
         )
         self._results = _outputs(result)
         return runtime

@@ -1,7 +1,8 @@
 """Candidate responses of a run, from ranges in seconds, families of shapes or users' tables."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,15 +11,28 @@ from scipy.interpolate import PPoly
 from ..errors import InputError
 from ..model import HRF, Events, double_gamma, glover_hrf, regressors, spm_hrf
 from ..model.arrays import FloatArray
-from ..model.families import fsl_gamma, half_cosine, ramp
+from ..model.families import (
+    BROAD_COUNT,
+    BROAD_PEAKS,
+    SPM_PEAK,
+    broad_family,
+    fsl_gamma,
+    half_cosine,
+    ramp,
+)
 from ..model.hrf import knots
+from ..model.subspaces import svd
 from ..options.matrix import ResponseOptions
 from .candidates import check_size
 from .effects import MAX_EFFECTS, with_modulators
 
 DEFAULT_DELAYS = (-1.0, 3.0)
+#: A table of so few curves only sketches the responses, so a learned HRF may also lag or lead one.
+_FEW_CURVES, _TABLE_DELAYS = 7, (-1.0, 1.0)
 MAX_HRF_DELAY = 60.0
 MAX_CANDIDATES = 5000
+#: HRFs are smooth over this many knots, and a function this much below the largest adds nothing.
+_SMOOTH_STEP, _NEGLIGIBLE = 4, 1e-3
 
 _FIXED_SHAPES: dict[str, tuple[Callable[[], HRF], str]] = {
     "spm": (spm_hrf, "the SPM HRF"),
@@ -35,8 +49,8 @@ class Responses:
     """What each effect's regressor would be under each candidate."""
 
     effects: tuple[str, ...]
-    #: Scans by effects by candidates.
-    signals: FloatArray
+    #: Scans by effects by functions: the candidates themselves, unless there is a ``mixing``.
+    functions: FloatArray
     #: Scans by effects by two: the usual regressor, and its time derivative.
     canonical: FloatArray
     #: Each candidate's weight; they sum to 1.
@@ -53,6 +67,21 @@ class Responses:
     hrfs: HRF | None = None
     #: Of the events that those were convolved with.
     durations: FloatArray | None = None
+    #: Each candidate as a mixture of the functions, where those are far fewer.
+    mixing: FloatArray | None = None
+
+    @cached_property
+    def signals(self) -> FloatArray:
+        """Scans by effects by candidates."""
+        return self.mixed(self.functions)
+
+    def mixed(self, values: FloatArray) -> FloatArray:
+        """From a last axis of functions to one of candidates."""
+        return values if self.mixing is None else values @ self.mixing.T
+
+    def unmixed(self, weights: FloatArray) -> FloatArray:
+        """From weights on the candidates (first axis) to those on the functions."""
+        return weights if self.mixing is None else self.mixing.T @ weights
 
 
 def _spread_over(ranges: Sequence[Range], count: int | None) -> FloatArray:
@@ -89,7 +118,7 @@ def _grid(
     options: ResponseOptions, delays: Range, shapes: Sequence[Range], n_table: int
 ) -> _CandidateGrid:
     extra = options.extra_duration_range or (0.0, 0.0)
-    count = options.n_candidates or (max(3, 256 // n_table) if n_table > 7 else None)
+    count = options.n_candidates or (max(3, 256 // n_table) if n_table > _FEW_CURVES else None)
     points = _spread_over([delays, extra, *shapes], count)
     entry = np.repeat(np.arange(max(n_table, 1)), points.shape[1])
     if len(entry) > MAX_CANDIDATES:
@@ -126,6 +155,20 @@ def _plot_axis(grid: _CandidateGrid, peaks: FloatArray | None) -> tuple[str, Flo
     return "Delay (s)", grid.delays
 
 
+def _broad(options: ResponseOptions) -> tuple[_CandidateGrid, HRF, HRF, str]:
+    """The delays set the range of the family's times to peak, and so add nothing to it."""
+    low, high = np.add(options.delay_range, SPM_PEAK) if options.delay_range else BROAD_PEAKS
+    count = options.n_candidates or BROAD_COUNT
+    family = broad_family(count, (float(low), float(high)))
+    grid = _grid(replace(options, n_candidates=count), (0.0, 0.0), (), 0)
+    # Steps of the golden ratio pair the added durations evenly with the shapes.
+    extra = np.resize(grid.extra, count)[np.argsort(np.arange(count) * 0.6180339887 % 1)]
+    none = np.zeros(count)
+    grid = replace(grid, delays=none, extra=extra, shapes=none[None], weights=family.weights)
+    name = f"HRFs of varied width and undershoot that peak at {low:g} to {high:g} s"
+    return grid, family.hrfs, spm_hrf(), name
+
+
 def _candidate_hrfs(
     options: ResponseOptions, table: HRF | None
 ) -> tuple[_CandidateGrid, HRF, HRF, str]:
@@ -134,9 +177,13 @@ def _candidate_hrfs(
     if max(map(abs, delays)) > MAX_HRF_DELAY:
         raise InputError(f"--delay-range is in seconds, and at most {MAX_HRF_DELAY:g} for an HRF.")
     if table is not None:
+        if options.shares_hrf and not options.delay_range and table.n_functions <= _FEW_CURVES:
+            delays = _TABLE_DELAYS
         grid, units = _grid(options, delays, (), table.n_functions), np.eye(table.n_functions)
         name = f"{table.n_functions} given HRF(s)"
         return grid, table.combined(units[:, grid.entry]), table.combined(units[0]), name
+    if family == "broad":
+        return _broad(options)
     if family == "half-cosine":
         grid = _grid(options, delays, _HALF_COSINE, 0)
         return grid, half_cosine(*grid.shapes), spm_hrf(), "half-cosine HRFs"
@@ -162,9 +209,9 @@ def _peaks(hrfs: HRF) -> FloatArray:
 
 
 def _check_candidates(
-    events: Events, n_scans: int, grid: _CandidateGrid, options: ResponseOptions
+    events: Events, n_scans: int, n_functions: int, options: ResponseOptions
 ) -> None:
-    check_size(n_scans, len(events.conditions) * len(grid.delays))
+    check_size(n_scans, len(events.conditions) * n_functions)
     if (
         options.extra_duration_range
         and events.duration.min() + options.extra_duration_range[0] <= 0
@@ -177,7 +224,7 @@ def _check_candidates(
 
 def _infusions(events: Events, times: FloatArray, options: ResponseOptions) -> Responses:
     grid = _grid(options, options.delay_range or (0.0, float(events.duration.max())), (), 0)
-    _check_candidates(events, len(times), grid, options)
+    _check_candidates(events, len(times), len(grid.delays), options)
     check_size(len(times), len(events))
     members = events.trial_type[:, None] == np.array(events.conditions)
     heights = members * events.modulation[:, None]
@@ -195,6 +242,41 @@ def _infusions(events: Events, times: FloatArray, options: ResponseOptions) -> R
     )
 
 
+@dataclass(frozen=True, eq=False)
+class _CandidateHrfs:
+    """As much of `Responses` as does not depend on the events."""
+
+    grid: _CandidateGrid
+    #: What is convolved, and `Responses.mixing`.
+    functions: HRF
+    mixing: FloatArray | None
+    canonical: HRF
+    name: str
+    axis: tuple[str, FloatArray]
+    delays: FloatArray
+
+
+@lru_cache(maxsize=4)
+def _prepared(options: ResponseOptions, table: HRF | None) -> _CandidateHrfs:
+    grid, shapes, canonical, name = _candidate_hrfs(options, table)
+    start = min(shapes.start + grid.delays.min(), canonical.start)
+    times = knots(start, max(shapes.stop + grid.delays.max(), canonical.stop))
+    values = np.empty((len(times), len(grid.delays)))
+    for delay in np.unique(grid.delays):
+        chosen = np.flatnonzero(grid.delays == delay)
+        values[:, chosen] = _selected(shapes, chosen)(times - delay)
+    axis = _plot_axis(grid, times[np.abs(values).argmax(axis=0)])
+    # A shape of its own moves a candidate's peak, as a delay does.
+    delays = grid.delays + _peaks(shapes) - _peaks(canonical)
+    if options.shares_hrf and not grid.extra.any():
+        _, sizes, right = svd(values[::_SMOOTH_STEP])
+        mixing = right[sizes > _NEGLIGIBLE * sizes[0]].T
+        functions = HRF.from_samples(times, values @ mixing)
+    else:
+        functions, mixing = HRF.from_samples(times, np.hstack([values, canonical(times)])), None
+    return _CandidateHrfs(grid, functions, mixing, canonical, name + grid.words, axis, delays)
+
+
 def event_responses(
     events: Events, frame_times: FloatArray, options: ResponseOptions, hrf_table: HRF | None = None
 ) -> Responses:
@@ -202,28 +284,33 @@ def event_responses(
     events = with_modulators(events, options.modulators)
     effects = events.conditions
     _check_effects(effects)
-    if options.hrf_family == "infusion":
+    if options.family == "infusion":
         return _infusions(events, frame_times, options)
-    grid, shapes, canonical, name = _candidate_hrfs(options, hrf_table)
-    _check_candidates(events, len(frame_times), grid, options)
-    start = min(shapes.start + grid.delays.min(), canonical.start)
-    times = knots(start, max(shapes.stop + grid.delays.max(), canonical.stop))
-    values = [_selected(shapes, [index])(times - delay) for index, delay in enumerate(grid.delays)]
-    hrfs = HRF.from_samples(times, np.hstack([*values, canonical(times)]))
-    signals = np.empty((len(frame_times), len(effects), len(values)))
-    for extra in np.unique(grid.extra):
-        chosen = np.flatnonzero(grid.extra == extra)
+    hrfs = _prepared(options, hrf_table)
+    grid, mixing, canonical = hrfs.grid, hrfs.mixing, hrfs.canonical
+    added = grid.extra if mixing is None else np.zeros(mixing.shape[1])
+    _check_candidates(events, len(frame_times), len(added), options)
+    functions = np.empty((len(frame_times), len(effects), len(added)))
+    for extra in np.unique(added):
+        chosen = np.flatnonzero(added == extra)
         longer = events.replace(duration=events.duration + extra)
-        signals[:, :, chosen] = regressors(longer, frame_times, _selected(hrfs, chosen))
+        functions[:, :, chosen] = regressors(longer, frame_times, _selected(hrfs.functions, chosen))
     usual = np.concatenate(
         [regressors(events, frame_times, h) for h in (canonical, canonical.derivative())], axis=2
     )
-    axis = _plot_axis(grid, times[np.abs(np.hstack(values)).argmax(axis=0)])
-    name, basis = name + grid.words, None if grid.extra.any() else hrfs
-    # A shape of its own moves a candidate's peak, as a delay does.
-    delays = grid.delays + _peaks(shapes) - _peaks(canonical)
+    basis = hrfs.functions if mixing is None and not added.any() else None
     return Responses(
-        effects, signals, usual, grid.weights, grid.phi, *axis, name, delays, basis, events.duration
+        effects,
+        functions,
+        usual,
+        grid.weights,
+        grid.phi,
+        *hrfs.axis,
+        hrfs.name,
+        hrfs.delays,
+        basis,
+        events.duration,
+        mixing,
     )
 
 

@@ -23,26 +23,34 @@ _LEAK_LIMIT, _BIAS_LIMIT, _VARIANCE_LIMIT = 0.03, 0.25, 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class RunDesign:
-    """A design matrix with its contrasts, and how well it does."""
+class RunMatrix:
+    """A design matrix with its contrasts."""
 
     #: Scans by columns, not whitened.
     matrix: FloatArray
     names: list[str]
+    #: The weights on the first columns that estimate each effect: effects by columns.
+    readout: FloatArray
+    hypotheses: list[Hypothesis]
+
+    def weights(self, hypothesis: Hypothesis) -> FloatArray:
+        """A contrast as rows of weights on the matrix's columns."""
+        rows = hypothesis.weights @ self.readout
+        return np.pad(rows, ((0, 0), (0, len(self.names) - rows.shape[1])))
+
+
+@dataclass(frozen=True, eq=False)
+class RunDesign(RunMatrix):
+    """An optimised matrix, and how well it does."""
+
     columns: OptimisedColumns
     responses: Responses
-    hypotheses: list[Hypothesis]
     #: Why each contrast that was asked for, but is not possible in this run, is not.
     missing: dict[str, str]
     #: By the name of a contrast's row, then by model.
     performance: dict[str, dict[str, Performance]]
     #: The weight on bias (k) that was given or chosen, unless φ was given.
     bias_weight: float | None = None
-
-    def weights(self, hypothesis: Hypothesis) -> FloatArray:
-        """A contrast as rows of weights on the matrix's columns."""
-        rows = hypothesis.weights @ self.columns.readout
-        return np.pad(rows, ((0, 0), (0, len(self.names) - rows.shape[1])))
 
     @property
     def basis(self) -> HRF | None:
@@ -128,4 +136,22 @@ def design_run(model: RunModel, options: ResponseOptions) -> RunDesign:
         _warn(performance)
     names = distinct_names([*columns.names, *model.nuisance])
     matrix = np.hstack([columns.values, fixed])
-    return RunDesign(matrix, names, columns, responses, found, model.missing, performance, weight)
+    return RunDesign(
+        matrix,
+        names,
+        columns.readout,
+        found,
+        columns,
+        responses,
+        model.missing,
+        performance,
+        weight,
+    )
+
+
+def canonical_matrix(model: RunModel) -> RunMatrix:
+    """The run's matrix under the canonical response."""
+    effects = model.responses.effects
+    matrix = np.hstack([model.responses.canonical[:, :, 0], model.fixed])
+    names = distinct_names([*effects, *model.nuisance])
+    return RunMatrix(matrix, names, np.eye(len(effects)), model.hypotheses)

@@ -15,10 +15,6 @@ from .effects import Hypothesis, hypotheses
 from .layouts.free import columns_to_fit
 from .responses import Responses
 
-#: The share of a candidate's energy that the basis may miss. Each further function would take
-#: degrees of freedom from the noise at the very frequencies that matter.
-_BASIS_MISFIT = 0.01
-
 
 @dataclass(frozen=True, eq=False)
 class CandidateBasis:
@@ -28,6 +24,8 @@ class CandidateBasis:
     columns: FloatArray
     #: Each candidate as a mixture of the functions.
     mixing: FloatArray
+    #: How likely each is beforehand, and the seconds by which it follows the canonical one.
+    prior: FloatArray
     delays: FloatArray
     #: The candidates in words.
     candidates: str
@@ -44,34 +42,38 @@ class RunModel:
     steering: list[Hypothesis]
     #: Why each contrast that was asked for, but is not possible in this run, is not.
     missing: dict[str, str]
-    most_functions: int
 
     @cached_property
     def fixed(self) -> FloatArray:
         return np.column_stack(list(self.nuisance.values()))
 
-    @cached_property
-    def basis(self) -> CandidateBasis:
-        used = self.responses.weights > 0
-        signals = remove(orthonormal(self.fixed), self.responses.signals[:, :, used])
-        (n_scans, n_effects, _), sizes = signals.shape, np.sqrt(np.sum(signals**2, axis=(0, 2)))
-        stacked: Any = np.linalg.qr((signals / sizes[:, None]).reshape(-1, used.sum()), mode="r")
-        room = (n_scans - len(self.nuisance)) // 2 // n_effects
-        count = max(min(columns_to_fit(stacked, _BASIS_MISFIT), self.most_functions, room), 1)
-        axes = svd(stacked)[2][:count].T
+    def basis(self, misfit: float, most: int) -> CandidateBasis:
+        """The fewest functions, up to ``most``, that miss only ``misfit`` of any candidate."""
+        responses, used = self.responses, self.responses.weights > 0
+        functions = remove(orthonormal(self.fixed), responses.functions)
+        sizes = np.sqrt(np.sum(functions**2, axis=(0, 2)))[:, None]
+        stacked: Any = np.linalg.qr((functions / sizes).reshape(-1, functions.shape[2]), mode="r")
+        stacked = responses.mixed(stacked) * used
+        energy, weights = np.sum(stacked**2, axis=0), responses.weights
+        # In this order the leading functions hold most of the likely candidates.
+        left, values, right = svd(stacked * np.sqrt(weights))
+        count = np.clip(columns_to_fit(stacked[:, used], misfit), 1, most)
+        count = min(count, np.sum(values > 1e-9 * values[0]))
+        axes = (right[:count] * np.sqrt(weights)).T / values[:count]
         # A candidate that misses the run has no say.
-        seen = np.linalg.norm(stacked, axis=0) > 1e-3 * np.linalg.norm(stacked, axis=0).max()
+        mixing = (stacked.T @ left[:, :count]) * (energy > 1e-6 * energy.max())[:, None]
         return CandidateBasis(
-            signals @ axes,
-            axes * seen[:, None],
-            self.responses.delays[used],
-            self.responses.description,
+            functions @ responses.unmixed(axes),
+            mixing[used],
+            weights[used],
+            responses.delays[used],
+            responses.description,
         )
 
 
 def _visible(responses: Responses, keep: BoolArray) -> Responses:
-    peaks = np.abs(responses.signals[keep]).max(axis=(0, 2))
-    scale = np.abs(responses.signals).max(axis=(0, 2))
+    peaks = np.abs(responses.functions[keep]).max(axis=(0, 2))
+    scale = np.abs(responses.functions).max(axis=(0, 2))
     seen = peaks > 1e-3 * scale
     if not seen.any():
         raise InputError("No event has a response within the run. Check the onsets, TR and scans.")
@@ -83,7 +85,7 @@ def _visible(responses: Responses, keep: BoolArray) -> Responses:
     return replace(
         responses,
         effects=tuple(names[seen]),
-        signals=responses.signals[:, seen],
+        functions=responses.functions[:, seen],
         canonical=responses.canonical[:, seen],
     )
 
@@ -98,14 +100,14 @@ def first_confounded(columns: FloatArray, nuisance: FloatArray) -> int | None:
 
 
 def _check_room(responses: Responses, nuisance: FloatArray, options: ResponseOptions) -> None:
-    n_scans, n_effects, _ = responses.signals.shape
+    n_scans, n_effects, _ = responses.functions.shape
     needed = nuisance.shape[1] + n_effects * (options.columns or 1)
     if needed + 2 > n_scans:
         raise InputError(
             f"{n_scans} scans are too few for {needed} columns, {nuisance.shape[1]} of them "
             "drift, confounds and censored scans. Model fewer."
         )
-    needs = [responses.signals @ responses.weights]
+    needs = [responses.functions @ responses.unmixed(responses.weights)]
     if options.fix_canonical:
         needs.append(responses.canonical[:, :, 0])
     for columns in needs:
@@ -137,4 +139,4 @@ def run_model(
             "Drift is not among the fixed columns, so t has no exact null distribution under drift."
         )
         nuisance = run_nuisance("none", frame_times, confounds)
-    return RunModel(responses, nuisance, usual, found, steering, missing, options.max_columns)
+    return RunModel(responses, nuisance, usual, found, steering, missing)

@@ -103,7 +103,7 @@ def design_stated(stated: StatedProblem, options: ResponseOptions) -> RunDesign:
     count = len(candidates.weights)
     responses = Responses(
         effects=names,
-        signals=candidates.signals[:, None],
+        functions=candidates.signals[:, None],
         canonical=candidates.signals[:, None, :0],
         weights=candidates.weights / candidates.weights.sum(),
         phi=None,
@@ -115,4 +115,6 @@ def design_stated(stated: StatedProblem, options: ResponseOptions) -> RunDesign:
     headings = [f"z{number}" for number in range(1, solution.design.shape[1] + 1)]
     columns = OptimisedColumns.chosen(choice, solution.design, headings)
     asked = hypotheses(names, (), ())[0]
-    return RunDesign(solution.design, headings, columns, responses, asked, {}, performance)
+    return RunDesign(
+        solution.design, headings, columns.readout, asked, columns, responses, {}, performance
+    )

@@ -316,8 +316,8 @@ class ScanOptions(Options):
     )
 
 
-def _as_in_runs(name: str) -> Any:
-    original = next(item for item in fields(RunOptions) if item.name == name)
+def _as_in(options: type[Options], name: str) -> Any:
+    original = next(item for item in fields(options) if item.name == name)
     return field(default=original.default, metadata=original.metadata)
 
 
@@ -325,11 +325,11 @@ def _as_in_runs(name: str) -> Any:
 class MatrixOptions(ResponseOptions, EventsOptions, ScanOptions):
     """Options of ``optdesign matrix``."""
 
-    confound_strategy: Literal["auto", "none", "motion", "simple", "scrubbing", "compcor"] = (
-        _as_in_runs("confound_strategy")
+    confound_strategy: Literal["auto", "none", "motion", "simple", "scrubbing", "compcor"] = _as_in(
+        RunOptions, "confound_strategy"
     )
-    confounds: tuple[str, ...] = _as_in_runs("confounds")
-    fd_threshold: float | None = _as_in_runs("fd_threshold")
+    confounds: tuple[str, ...] = _as_in(RunOptions, "confounds")
+    fd_threshold: float | None = _as_in(RunOptions, "fd_threshold")
     report: bool = option(True, "Write report.html.")
 
     def __post_init__(self) -> None:
@@ -363,6 +363,16 @@ class ThresholdOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
+class CombineOptions(ThresholdOptions):
+    """What is asked of runs that are already fitted."""
+
+    contrast: tuple[str, ...] = option(
+        (), "t contrasts to estimate. Default: those that the runs were asked for.", metavar="EXPR"
+    )
+    f_contrast: tuple[str, ...] = _as_in(ModelOptions, "f_contrast")
+
+
+@dataclass(frozen=True, kw_only=True)
 class FirstLevelOptions(ThresholdOptions, ResponseOptions, HrfModelOptions, RunOptions):
     """Options of the first-level model."""
 
@@ -390,15 +400,38 @@ class FirstLevelOptions(ThresholdOptions, ResponseOptions, HrfModelOptions, RunO
     )
     report: bool = option(True, "Write report.html.")
 
-    @property
-    def shares_hrf(self) -> bool:
-        return False
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.hrf_model == "shared" and self._matrix_flags:
+            raise InputError(
+                f"{self._matrix_flags[0]} shapes the optimal matrix, which --hrf-model shared "
+                "does not use. Leave one of them out."
+            )
 
     @property
-    def learns_default_family(self) -> bool:
-        """Whether the shared model runs with its own candidates, as they come."""
-        changed = self.delay_range or self.extra_duration_range or self.n_candidates
-        return self.shares_hrf and self.family == "broad" and not changed
+    def _matrix_flags(self) -> list[str]:
+        """The options that were given, and mean something only to the optimal matrix."""
+        own = {item.name for item in fields(MethodOptions)} - {"seed"}
+        return [
+            item.dashed
+            for item in declared(ResponseOptions)
+            if item.name in {*own, "bias_weight", "candidate_phi"}
+            and getattr(self, item.name) != item.default
+        ]
+
+    @property
+    def shares_hrf(self) -> bool:
+        if self.hrf_model:
+            return self.hrf_model == "shared"
+        return self.noise_model == "auto" and not self._matrix_flags
+
+    def for_record(self) -> dict[str, Any]:
+        """The options that a run's fit depends on. Contrasts matter only to an optimal matrix."""
+        later = {item.name for item in fields(ThresholdOptions)}
+        later |= {"further_contrast", "partial", "report"}
+        if self.shares_hrf:
+            later |= {"contrast", "f_contrast"}
+        return {name: value for name, value in self.to_dict().items() if name not in later}
 
     @property
     def nominal_ar(self) -> tuple[float, ...]:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..glm.estimates import DesignSummary
+from ..glm.estimates import Fitted
 from ..model.arrays import FloatArray, IntArray
 from ..model.space import Space
 from .maps import Overlay, plot_map
 from .matrix.design import add_matrix, add_performance
 from .page import Page
 from .thresholded import add_thresholded, evidence_overlay
-from .words import add_cluster_table
+from .words import add_cluster_table, unit_of
 
 _MAX_DRAWN = 8
 #: The effect and the delay are drawn for this many contrasts.
@@ -65,33 +65,36 @@ def _evidence(item: MapSummary) -> Overlay:
     return evidence_overlay(item.evidence, item.label, item.clusters, item.kind == "t")
 
 
+def _guide(unit: str, shared: bool) -> dict[str, str]:
+    where = "Read the detection map: a z that is corrected for the search over HRFs."
+    size = f"Read the effect map ({unit}), and take it to a group test."
+    if shared:
+        where += " The z map says nearly the same, so there is no need to read both."
+    else:
+        size += (
+            " It changes little with the response's timing, at a cost in variance, so its own z "
+            "is lower."
+        )
+    return {"Where is there an effect?": where, "How large is it?": size}
+
+
 def maps_page(
-    finding: str,
-    notes: Sequence[str],
-    space: Space,
-    maps: Sequence[MapSummary],
-    design: DesignSummary,
-    methods: str,
-    unit: str = "% signal",
+    finding: str, notes: Sequence[str], fitted: Fitted, maps: Sequence[MapSummary], methods: str
 ) -> Page:
     page = Page("First-level model", finding, notes)
+    space, design, unit = fitted.space, fitted.design, unit_of(fitted.space, fitted.percent)
     if any(item.detection is not None for item in maps):
-        page.points(
-            {
-                "Where is there an effect?": "Read the detection map. It takes the best evidence "
-                "over the candidate responses, and pays for the search.",
-                "How large is it?": f"Read the effect map ({unit}), and take it to a group test. "
-                "It changes little with the response's timing, at a cost in variance, so its own "
-                "z is lower.",
-            }
-        )
+        page.points(_guide(unit, shared=not design.n_optimised))
     for index, item in enumerate(maps[:_MAX_DRAWN]):
         _add_contrast(page, space, item, unit, detailed=index < _MAX_DETAILED)
     if maps:
         _add_overview(page, space, maps)
     page.section("The first run's design")
+    if fitted.mistiming:
+        page.warning("The responses lie outside the candidates, for which alone this holds.")
     page.text(design.finding)
-    add_performance(page, design)
+    if design.performance:
+        add_performance(page, design)
     add_matrix(page, design)
     page.methods(space.preparation, methods)
     return page
@@ -102,10 +105,10 @@ def _add_contrast(page: Page, space: Space, item: MapSummary, unit: str, detaile
     add_thresholded(page, space, _evidence(item), item.control)
     if not item.passed.any():
         return
-    add_cluster_table(page, item.table, {"effect": f"Effect ({unit})", "delay": "Best delay (s)"})
+    add_cluster_table(page, item.table, {"effect": f"Effect ({unit})", "delay": "Delay (s)"})
     for values, label, caption in (
         (item.effect, f"Effect ({unit})", "The effect, which is overstated where it was selected."),
-        (item.delay, "Best delay (s)", "The delay that fits best; positive is later than usual."),
+        (item.delay, "Delay (s)", "The HRF's peak, in seconds after the canonical one's."),
     ):
         if detailed and values is not None and np.any(values[item.passed]):
             page.image(plot_map(space, Overlay(values, label, item.clusters)), caption)

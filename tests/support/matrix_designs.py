@@ -65,3 +65,15 @@ def as_image(series, tr=2.0):
 
 def values(image):
     return (image if hasattr(image, "dataobj") else nib.load(image)).get_fdata().ravel()
+
+
+def three_parts(n_scans=200, tr=2.0, seed=0):
+    """Trials of cue (2 s), delay (4 s) and, after 0 to 6 s, probe (2 s), at loads A and B."""
+    rng, rows, start = np.random.default_rng(seed), [], 6.0
+    while start < n_scans * tr - 40:
+        for load in rng.permutation(list("AB")):
+            probe = start + 6 + rng.uniform(0, 6)
+            rows += [(start, 2, f"cue{load}"), (start + 2, 4, f"delay{load}")]
+            rows.append((probe, 2, f"probe{load}"))
+            start = probe + 2 + rng.uniform(2, 8)
+    return pd.DataFrame(rows, columns=["onset", "duration", "trial_type"]).round(2)

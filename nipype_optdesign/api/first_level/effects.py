@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 
-from threadpoolctl import threadpool_limits
+import numpy as np
 
-from ...glm.fit import RunFit, fit_run
-from ...matrix.run_model import RunModel
+from ...glm.contrasts import Question
+from ...glm.separate import SeparateFit
+from ...glm.shared.estimates import SharedRuns
 from ...model.arrays import FloatArray
 from ...model.run import Run
 from ...model.space import Space
 from ...options.matrix import FirstLevelOptions
-from ..matrix.run import model_for, naming
+from .records import record_run
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +26,14 @@ class ConditionEffects:
     percent: bool
 
 
-def fit_named(model: RunModel, run: Run, options: FirstLevelOptions) -> RunFit:
-    with naming(run.name):
-        return fit_run(model, run, options)
-
-
 def effects_of(run: Run, options: FirstLevelOptions) -> ConditionEffects:
-    """With the matrix and the noise model of `first_level`."""
-    with threadpool_limits(1):
-        model = model_for(run.events, run.frame_times, run.confounds, options, run.name)
-        fit = fit_named(model, run, options)
-        names = model.responses.effects
-        return ConditionEffects(names, fit.effects(), fit.design_covariance, run.space, run.percent)
+    """With the model of `first_level`."""
+    record = record_run(run, options)
+    names, fit = record.effects, SeparateFit(record.fit)
+    if record.fit.shared:
+        runs = SharedRuns([record], run.space)
+        effects = [runs.effect(Question(name, name, "t", [{name: 1.0}]))[0] for name in names]
+    else:
+        effects = [fit.effect(row[None]) for row in np.eye(len(names))]
+    rows = fit.nominal_estimators
+    return ConditionEffects(names, np.array(effects), rows @ rows.T, run.space, run.percent)

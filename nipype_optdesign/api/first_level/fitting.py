@@ -1,31 +1,29 @@
-"""One subject's first level: each run with its optimal matrix, joined as fixed effects."""
+"""One subject's first level: each run fitted once, and the runs joined as fixed effects."""
 
-import hashlib
 import os
-import warnings
 from collections.abc import Sequence
-from functools import reduce
+from dataclasses import replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ...errors import InputError, InputNote, collect_notes, note, quoted
-from ...glm.estimates import Fitted, combine, note_coverage
+from ...errors import InputError, check_once, collect_notes, quoted
+from ...glm.contrasts import Asked
+from ...glm.fit import RunRecord
+from ...glm.joining import Sources
 from ...io.atomic import check_output
-from ...io.results.first_level import OUTPUTS, read_fitted
+from ...io.results.first_level import OUTPUTS, read_sources
 from ...io.runs import load_run
 from ...io.text import StrPath, as_list
 from ...matrix.effects import with_modulators
 from ...model import Events
-from ...model.run import Run
 from ...options.calls import public_call
-from ...options.matrix import FirstLevelOptions, ThresholdOptions
+from ...options.matrix import CombineOptions, FirstLevelOptions, ThresholdOptions
 from ...progress import Progress
-from ...reports.matrix.text import design_methods, fit_methods, summarise
 from ..inputs import check_distinct, check_inputs_survive, open_runs
-from ..matrix.run import check_missing, model_for, note_error_rate
-from .effects import fit_named
-from .result import FirstLevelResult, Subject
+from ..matrix.run import check_missing, model_for
+from .records import joined_maps, note_noise_model, record_model, subject_result
+from .result import FirstLevelResult
 
 __all__ = [
     "FirstLevelResult",
@@ -36,11 +34,9 @@ __all__ = [
 ]
 
 
-def effect_names(events: Events, options: FirstLevelOptions) -> tuple[str, ...]:
+def effect_names(events: Events, options: FirstLevelOptions, source: str = "") -> tuple[str, ...]:
     """The names that a contrast may use in this run: its conditions and their modulators."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputNote)  # the fit will give them
-        return with_modulators(events, options.modulators).conditions
+    return with_modulators(events, options.modulators, source).conditions
 
 
 def first_level_memory_gb(n_voxels: int, n_scans: int) -> float:
@@ -55,18 +51,6 @@ def _check_folder(output_dir: StrPath | None, overwrite: bool, inputs: list[Any]
         check_inputs_survive(output_dir, OUTPUTS, inputs)
 
 
-def _check_new(run: Run, seen: dict[bytes, str]) -> None:
-    """Refuse a copy of an earlier run under another name, and add this one to ``seen``."""
-    sample = run.data[:, :: run.data.shape[1] // 256 + 1]
-    key = hashlib.sha256(sample.tobytes()).digest()
-    if key in seen:
-        raise InputError(
-            f"{seen[key]} and {run.name} hold the same data, which would count its evidence "
-            "twice. Give one of them."
-        )
-    seen[key] = run.name
-
-
 @public_call(FirstLevelOptions)
 def first_level(
     bold_files: Any,
@@ -79,7 +63,7 @@ def first_level(
     progress: Progress | None = None,
     **options: Any,
 ) -> FirstLevelResult:
-    """Fit each of a subject's runs with its optimal matrix, and combine them as fixed effects.
+    """Fit a subject's runs as fixed effects, learning the HRF in each location.
 
     Parameters
     ----------
@@ -120,44 +104,22 @@ def first_level(
             model_for(info.events, info.frame_times, info.confounds, settings, info.events_name)
             for info in infos
         ]
-        names = [info.events_name for info in infos]
-        check_missing([model.missing for model in models], names, partial=settings.partial)
-        spaces, designs = [], []
-        seen: dict[bytes, str] = {}
-
-        def fit(index: int) -> Fitted:
-            tell("Fitting runs", index / len(infos))
-            run = load_run(infos[index])
-            _check_new(run, seen)
-            found = fit_named(models[index], run, settings)
-            spaces.append(run.space)
-            designs.append(design := found.design)
-            methods = f"{design_methods(design, settings)} {fit_methods(settings, run)}"
-            estimates, summary = found.estimates(), summarise(design)
-            return Fitted(
-                run.name, run.space, run.percent, estimates, design.missing, methods, summary
-            )
-
-        total = reduce(combine, map(fit, range(len(infos))))
-        note_coverage(total, spaces)
-        if settings.noise_model.startswith("ar"):
-            if not settings.ar_correction:
-                note_error_rate(designs, settings.nominal_ar, "give --noise-model auto")
-        elif settings.ar_correction:
-            note(
-                "--ar-correction adds nothing here: it corrects ar1 to ar4, while auto has the "
-                "correction built in and ols estimates no autocorrelation."
-            )
-        result = Subject(total, designs, settings, settings.to_dict(), settings.report).result(
-            notes
-        )
+        if not settings.partial and not any(model.hypotheses for model in models):
+            check_missing([model.missing for model in models], [i.events_name for i in infos])
+        records: list[RunRecord] = []
+        for info, model in zip(infos, models, strict=True):
+            tell("Fitting runs", len(records) / len(infos))
+            records.append(record_model(model, load_run(info), settings))
+            check_once([run.name for run in records], [run.fingerprint for run in records])
+        note_noise_model(records, settings)
+        result = subject_result(records, settings, notes)
         if output_dir is not None:
             result = result.save(output_dir, overwrite)
     tell("Fitting runs", 1.0)
     return result
 
 
-@public_call(ThresholdOptions)
+@public_call(CombineOptions)
 def combine_runs(
     summary_files: StrPath | FirstLevelResult | Sequence[StrPath | FirstLevelResult],
     *,
@@ -167,6 +129,8 @@ def combine_runs(
     **options: Any,
 ) -> FirstLevelResult:
     """Combine results of `first_level`, as if their runs had been fitted in one call.
+
+    A result holds its runs' fits, so this also gives new contrasts without fitting again.
 
     Parameters
     ----------
@@ -192,34 +156,33 @@ def combine_runs(
     sources = as_list(summary_files)
     if not sources:
         raise InputError("Give at least one first-level result, or its summary.json.")
-    ThresholdOptions.create(**options)
+    given = CombineOptions.create(**options)
     check_distinct(sources)
     _check_folder(output_dir, overwrite, sources)
-    with collect_notes() as notes, threadpool_limits(1):
-        total, earlier, thresholding = _opened(sources[0])
-        spaces = [total.space]
-        for source in sources[1:]:
-            run, own, _ = _opened(source)
-            total, earlier = combine(total, run), earlier + own
-            spaces.append(run.space)
-        check_missing([total.missing], [total.source])
-        note_coverage(total, spaces)
-        asked = {name: value for name, value in options.items() if value is not None}
-        settings = ThresholdOptions.create(
-            **asked if "threshold" in asked else thresholding | asked
-        )
-        result = Subject(total, [], settings, None, report).result(
-            [*dict.fromkeys(earlier + notes)]
-        )
+    opened = list(map(_opened, sources))
+    total = sum((own for own, _, _ in opened), Sources())
+    if given.contrast or given.f_contrast:
+        if total.earlier:
+            raise InputError(
+                f"The result of {total.earlier[0].source} is from a release that kept only its "
+                "own contrasts. Fit it again, or leave out --contrast and --f-contrast."
+            )
+        total = replace(total, asked=(Asked(given.contrast, given.f_contrast),))
+    asked = {key: options[key] for key in ("threshold", "threshold_alpha") if options.get(key)}
+    settings = ThresholdOptions.create(**asked if "threshold" in asked else opened[0][2] | asked)
+    with collect_notes() as notes:
+        maps = joined_maps(total, settings, report=report)
+        earlier = [text for _, own, _ in opened for text in own]
+        result = maps.result([*dict.fromkeys(earlier + notes)])
         return result if output_dir is None else result.save(output_dir, overwrite)
 
 
-def _opened(source: Any) -> tuple[Fitted, list[str], dict[str, Any]]:
+def _opened(source: Any) -> tuple[Sources, list[str], dict[str, Any]]:
     if isinstance(source, FirstLevelResult):
         subject = source._subject
-        return subject.fitted, list(source.notes), subject.thresholding.to_dict(ThresholdOptions)
+        return subject.sources, list(source.notes), subject.thresholding.to_dict(ThresholdOptions)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Give results of first_level or their summary.json, not {quoted(source)}."
         )
-    return read_fitted(source)
+    return read_sources(source)

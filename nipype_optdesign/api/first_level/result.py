@@ -2,30 +2,34 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ...errors import InputError, listing, quoted, suggestion
+from ...glm.contrasts import Question
 from ...glm.estimates import Estimate, Fitted
+from ...glm.joining import Sources
 from ...glm.threshold import Thresholded, threshold
 from ...io.atomic import staged
 from ...io.results.first_level import ESTIMATES, OUTPUTS, REPORT, SUMMARY, write_fitted
+from ...io.results.matrix import NAMES, write_tables
 from ...io.text import StrPath
-from ...matrix.run_design import RunDesign
+from ...matrix.run_design import RunMatrix
+from ...model.space import Space
 from ...options.calls import as_keywords
 from ...options.matrix import ThresholdOptions
-from ...reports.matrix.text import control_words, fit_finding, inference_methods
-from ...reports.words import unit_of
+from ...reports.matrix.fit_text import control_words, fit_finding, inference_methods
 from ...results import Result
-from ..matrix.files import NAMES, write_tables
 from ..matrix.run import run_folder
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from ...reports.page import Page
 
 
 class _Images(Mapping[str, Any]):
@@ -58,23 +62,43 @@ def _chosen(name: str, choices: Mapping[str, Any], what: str) -> Any:
     return choices[name]
 
 
-class Subject:
+@dataclass(frozen=True, eq=False)
+class SubjectMaps:
     """All that a `FirstLevelResult` is made from."""
 
-    def __init__(
-        self,
-        fitted: Fitted,
-        designs: list[RunDesign],
-        thresholding: ThresholdOptions,
-        options: dict[str, Any] | None,
-        report: bool,
-    ) -> None:
-        self.fitted, self.designs, self.options, self.report = fitted, designs, options, report
-        self.thresholding, self.space = thresholding, fitted.space
-        self.contrasts = {
-            e.name: (e, threshold(e, self.space, thresholding)) for e in fitted.estimates
-        }
-        self.methods = f"{fitted.methods} {inference_methods(fitted, thresholding)}".strip()
+    fitted: Fitted
+    sources: Sources
+    thresholding: ThresholdOptions
+    #: Those of `first_level`; None from `combine_runs`, whose runs already have their tables.
+    options: dict[str, Any] | None = None
+    report: bool = True
+    #: Whether ``sources`` are saved too.
+    combinable: bool = True
+
+    @property
+    def space(self) -> Space:
+        return self.fitted.space
+
+    @cached_property
+    def contrasts(self) -> dict[str, tuple[Estimate, Thresholded]]:
+        estimates = self.fitted.estimates
+        return {e.name: (e, threshold(e, self.space, self.thresholding)) for e in estimates}
+
+    @property
+    def methods(self) -> str:
+        return f"{self.fitted.methods} {inference_methods(self.fitted, self.thresholding)}".strip()
+
+    @cached_property
+    def designs(self) -> list[RunMatrix]:
+        """Each run's matrix, with the contrasts that it has."""
+        asked = [Question(e.name, e.name, e.kind, e.weights) for e in self.fitted.estimates]
+        return [
+            replace(
+                run.fit.matrix,
+                hypotheses=[q.hypothesis(run.effects) for q in asked if q.fits(run.effects)],
+            )
+            for run in (self.sources.records if self.options else ())
+        ]
 
     def contrast(self, name: str | None) -> tuple[Estimate, Thresholded]:
         if name is None and self.contrasts:
@@ -117,13 +141,11 @@ class Subject:
         }
         return FirstLevelResult(maps, None, None, (), None, finding, tuple(notes), _subject=self)
 
-    def write_report(self, path: Path, finding: str, notes: tuple[str, ...]) -> None:
+    def page(self, finding: str, notes: tuple[str, ...]) -> "Page":
         from ...reports.first_level import maps_page
 
-        maps, unit = list(map(self.drawn, self.contrasts)), unit_of(self.space, self.fitted.percent)
-        maps_page(finding, notes, self.space, maps, self.fitted.design, self.methods, unit).write(
-            path
-        )
+        maps = list(map(self.drawn, self.contrasts))
+        return maps_page(finding, notes, self.fitted, maps, self.methods)
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,7 +168,7 @@ class FirstLevelResult(Result):
     files: tuple[Path, ...] = ()
     #: What `combine_runs` reads beside the summary.
     run_files: tuple[Path, ...] = ()
-    _subject: Subject = field(default=None, compare=False)  # type: ignore[assignment]
+    _subject: SubjectMaps = field(default=None, compare=False)  # type: ignore[assignment]
 
     @property
     def methods(self) -> str:
@@ -182,6 +204,10 @@ class FirstLevelResult(Result):
 
         return plot_contrast(self._subject.space, self._subject.drawn(contrast))
 
+    def page(self) -> "Page":
+        """The report, to write or to place within another."""
+        return self._subject.page(self.finding, self.notes)
+
     def save(self, output_dir: StrPath, overwrite: bool = False) -> Self:
         """Write the maps, tables, summary and report, and return the result with their paths."""
         subject, folder = self._subject, Path(output_dir)
@@ -191,6 +217,7 @@ class FirstLevelResult(Result):
                 stage,
                 subject.fitted,
                 [passed for _, passed in subject.contrasts.values()],
+                subject.sources if subject.combinable else None,
                 finding=self.finding,
                 methods=subject.methods,
                 notes=self.notes,
@@ -200,7 +227,7 @@ class FirstLevelResult(Result):
             for place, design in zip(places, subject.designs, strict=True):
                 write_tables(stage / place, design)
             if subject.report:
-                subject.write_report(stage / REPORT, self.finding, self.notes)
+                self.page().write(stage / REPORT)
         entries = {entry["name"]: entry for entry in summary["contrasts"]}
         return replace(
             self,
@@ -214,7 +241,7 @@ class FirstLevelResult(Result):
             report_file=folder / REPORT if subject.report else None,
             cluster_files={name: folder / entry["clusters"] for name, entry in entries.items()},
             files=tuple(folder / name for name in summary["files"]),
-            run_files=(folder / ESTIMATES,),
+            run_files=(folder / ESTIMATES,) if subject.combinable else (),
         )
 
     def _facts(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from ...errors import InputError, note, quoted
 from ...glm.autocorrelation import uncorrected_error_rate
 from ...io.matrix_inputs import read_hrf_table
 from ...matrix.responses import Responses, event_responses
-from ...matrix.run_design import RunDesign
+from ...matrix.run_design import RunMatrix
 from ...matrix.run_model import RunModel, run_model
 from ...model import Events
 from ...model.arrays import FloatArray
@@ -61,7 +61,7 @@ def run_folder(index: int, count: int) -> str:
     return f"run-{index + 1:02}" if count > 1 else ""
 
 
-def note_error_rate(designs: Sequence[RunDesign], ar: tuple[float, ...], way_out: str) -> None:
+def note_error_rate(designs: Sequence[RunMatrix], ar: tuple[float, ...], way_out: str) -> None:
     """Say so if nilearn's own noise estimate would make z much too large with these designs."""
     rates = [
         uncorrected_error_rate(

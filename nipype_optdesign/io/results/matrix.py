@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import __version__
 from ...errors import listing, note
-from ...matrix.run_design import RunDesign
+from ...matrix.run_design import RunDesign, RunMatrix
 from ...model import Events
 from ...model.arrays import FloatArray
 from ...model.subspaces import unit_columns
@@ -112,7 +112,7 @@ def roc_table(design: RunDesign) -> dict[str, Any]:
     )
 
 
-def write_tables(folder: Path, design: RunDesign) -> None:
+def write_tables(folder: Path, design: RunMatrix) -> None:
     """The matrix and its contrasts, for nilearn. An F contrast has its name on each of its rows."""
     folder.mkdir(exist_ok=True)
     write_table(folder / NAMES["design"], dict(zip(design.names, design.matrix.T, strict=True)))

@@ -107,7 +107,8 @@ def _add_curves(page: Page, design: RunDesign) -> None:
 
 def add_matrix(page: Page, design: DesignSummary) -> None:
     n_scans, n_columns = design.matrix.shape
-    caption = f"{n_scans:,} scans by {n_columns} columns, the first {design.n_optimised} optimised."
+    optimised = f", the first {design.n_optimised} optimised" * bool(design.n_optimised)
+    caption = f"{n_scans:,} scans by {n_columns} columns{optimised}."
     page.figure(partial(_draw_matrix, design=design), caption, (8, 5))
 
 

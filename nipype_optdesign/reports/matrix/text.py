@@ -7,14 +7,12 @@ import numpy as np
 
 from ... import __version__
 from ...errors import quoted
-from ...glm.estimates import DesignSummary, Estimate, Fitted
-from ...glm.threshold import Thresholded
+from ...glm.estimates import DesignSummary
 from ...matrix.performance import CANONICAL, DERIVATIVE, OPTIMISED
-from ...matrix.run_design import RunDesign
+from ...matrix.run_design import RunDesign, RunMatrix
 from ...model.drift import parse_drift
-from ...model.run import Run
-from ...options.matrix import FirstLevelOptions, ResponseOptions, ThresholdOptions
-from ..words import amount, counted, joined, place, unit_of
+from ...options.matrix import FirstLevelOptions, ResponseOptions
+from ..words import counted, joined
 
 _MOST_NAMED = 8
 
@@ -68,8 +66,8 @@ def _drift(drift: str) -> str:
     return f"polynomials up to order {value:g}" if value else "a constant"
 
 
-def _nuisance(design: RunDesign, options: ResponseOptions) -> str:
-    names = design.names[len(design.columns.names) :]
+def nuisance_words(design: RunMatrix, options: ResponseOptions) -> str:
+    names = design.names[design.readout.shape[1] :]
     kinds = {
         kind: [name for name in names if re.fullmatch(rf"{kind}_?\d+_*", name, re.I)]
         for kind in ("drift", "cosine", "censored")
@@ -111,85 +109,6 @@ def design_methods(design: RunDesign, options: ResponseOptions) -> str:
     return text + (
         f"Bias was weighed against variance {weighting}, in {noise}. The model had "
         f"{counted(len(columns.names), 'columns')}{shared} for "
-        f"{counted(len(responses.effects), 'effects')}, as well as {_nuisance(design, options)}."
+        f"{counted(len(responses.effects), 'effects')}, as well as "
+        f"{nuisance_words(design, options)}."
     )
-
-
-def fit_methods(options: FirstLevelOptions, run: Run) -> str:
-    one, steps = run.space.singular, []
-    if options.smoothing_fwhm:
-        steps.append(f"smoothed with a kernel of {options.smoothing_fwhm:g} mm FWHM")
-    if run.percent:
-        steps.append(f"scaled to percent of each {one}'s mean")
-    steps.append("fitted by ordinary least squares")
-    if options.noise_model != "ols":
-        steps[-1] = "fitted by generalised least squares"
-    text = f"The data were {joined(steps)}."
-    if options.noise_model == "auto":
-        return text + (
-            f" The noise's spectrum was estimated in each {one} by restricted maximum likelihood "
-            f"(Patterson and Thompson, 1971), with a smoothness prior shared between "
-            f"{run.space.noun}, and its uncertainty set the effective degrees of freedom "
-            f"(Satterthwaite, 1946). Where enough {run.space.noun} showed some time points to be "
-            "noisier than others, those were given less weight (Diedrichsen and Shadmehr, 2005)."
-        )
-    if options.noise_model != "ols":
-        text += f" The noise was modelled as AR({options.noise_model[2:]}) in each {one}"
-        text += ", corrected for the autocorrelation that fitting removes" * options.ar_correction
-        text += "."
-    return text
-
-
-def control_words(options: ThresholdOptions) -> str:
-    return {
-        "fdr": "a false discovery rate of {:g}",
-        "bonferroni": "a family-wise error rate of {:g} (Bonferroni)",
-        "uncorrected": "an uncorrected p of {:g}",
-    }[options.threshold].format(options.level)
-
-
-def inference_methods(fitted: Fitted, options: ThresholdOptions) -> str:
-    """The sentences on detection and thresholds, which follow the combination of runs."""
-    if not fitted.estimates:
-        return ""
-    text, maps = "", "The z maps"
-    if any(estimate.detection for estimate in fitted.estimates):
-        maps = "These maps" + ", and the z maps of F contrasts," * (
-            fitted.estimates[-1].kind == "F"
-        )
-        text = (
-            f"To detect effects, each {fitted.space.singular}'s largest absolute t over the "
-            "candidate responses was converted to z by the null distribution of that maximum. "
-        )
-    cited = " (Benjamini and Hochberg, 1995)" * (options.threshold == "fdr")
-    return text + (
-        f"{maps} were thresholded at {control_words(options)}{cited} over "
-        f"{counted(fitted.space.size, fitted.space.noun)}, with two-sided tests of t contrasts."
-    )
-
-
-def fit_finding(
-    fitted: Fitted, estimate: Estimate, passed: Thresholded, options: ThresholdOptions
-) -> str:
-    """What was found for one contrast, in words."""
-    space, table, name = fitted.space, passed.table, quoted(estimate.name)
-    runs = counted(fitted.n_runs, "runs")
-    if estimate.n_runs < fitted.n_runs:
-        runs = f"{estimate.n_runs} of {runs}"
-    terms = f"at {control_words(options)}, from {runs}"
-    above, below = int(np.sum(passed.values > 0)), int(np.sum(passed.values < 0))
-    if not above + below:
-        return f"{name} was found in none of {counted(space.size, space.noun)}, {terms}."
-    total = f"of {counted(space.size, space.noun)}"
-    found = f"was found in {above:,} {total}"
-    if estimate.kind == "t":
-        found = f"is positive in {above:,} and negative in {below:,} {total}"
-    peaks = table[f"peak_{passed.tested}"]
-    row = int(np.abs(peaks).argmax())
-    text = f"{name} {found}, {terms}. The strongest evidence, z = {peaks[row]:.1f}, is at "
-    text += place(table, row)
-    if "effect" in table:
-        text += (
-            f", where the effect is {amount(table['effect'][row], unit_of(space, fitted.percent))}"
-        )
-    return text + "."

@@ -218,16 +218,17 @@ def test_censored_scans_and_bad_voxels_do_not_touch_the_estimates(tmp_path):
 
 def test_runs_that_cannot_be_combined_are_refused(tmp_path):
     run = write_run(tmp_path, "run", event_related(120))
-    other = write_run(tmp_path, "other", event_related(120), n_voxels=5)
     as_image(ar_noise(np.random.default_rng(0), 120, 30))[0].to_filename(tmp_path / "centred.nii")
     for second, message in (
-        (other, "other.nii is on another grid"),
         (run, "given twice"),
         ((tmp_path / "centred.nii", run[1]), "different units"),
     ):
         with pytest.raises(InputError, match=message):
             fit(tmp_path / "out", run, second)
     assert not (tmp_path / "out").exists()
+    other = write_run(tmp_path, "other", event_related(120), n_voxels=5)
+    with pytest.raises(InputError, match="other.nii is on another grid"):
+        combine_runs([first_level(*run), first_level(*other)])
 
 
 def test_effect_names_include_modulators():
@@ -243,7 +244,7 @@ def test_a_stored_result_still_opens(tmp_path):
         )
     assert list(result.maps) == ["A", "any"]
     copy = shutil.copytree(STORED.parent, tmp_path / "copy") / "summary.json"
-    for change, message in (({"format_version": 3}, "Upgrade"), ({"contrasts": [{}]}, "damaged")):
+    for change, message in (({"format_version": 4}, "Upgrade"), ({"contrasts": [{}]}, "damaged")):
         copy.write_text(json.dumps(json.loads(STORED.read_text()) | change))
         with pytest.raises(InputError, match=message):
             combine_runs(copy, output_dir=tmp_path / "again")

@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 from support.matrix_designs import ar_noise, as_image, event_related, response, values
 
 from nipype_optdesign import InputError, combine_runs, first_level, optimal_matrix
-from nipype_optdesign.api.first_level.effects import effects_of
+from nipype_optdesign.api.first_level.records import record_run
 from nipype_optdesign.api.simulate.spaces import simulate_space_study
-from nipype_optdesign.glm.estimates import _within, combine
+from nipype_optdesign.glm.contrasts import Asked
+from nipype_optdesign.glm.joining import Sources, join
 from nipype_optdesign.io.runs import inspect_run, load_run
 from nipype_optdesign.options.matrix import FirstLevelOptions
 
@@ -126,15 +127,6 @@ def test_the_matrix_is_for_the_runs_own_noise_unless_that_is_given():
     assert distance(0.3, ar=0.3) == distance(0.3, noise_model="ar1") == 0
 
 
-def test_conditions_effects_give_any_contrast_as_the_first_level_does():
-    found = effects_of(load_run(inspect_run(run(0), EVENTS)), FirstLevelOptions())
-    full, row = first_level(run(0), EVENTS, further_contrast="A - B"), np.array([1, -1])
-    assert list(full.maps) == ["A - B"]
-    np.testing.assert_allclose(row @ found.effects, values(full.image("effect")), atol=1e-4)
-    expected = full._subject.contrast(None)[0].design_variance
-    assert row @ found.design_covariance @ row == pytest.approx(expected)
-
-
 @pytest.mark.parametrize("kind", ["parcels", "gifti", "cifti", "nirs"])
 def test_every_kind_of_space_is_saved_replaced_and_combined(kind, tmp_path):
     study = simulate_space_study(tmp_path / "study", kind, subjects=1)
@@ -149,21 +141,18 @@ def test_every_kind_of_space_is_saved_replaced_and_combined(kind, tmp_path):
     assert not left
 
 
-def test_a_channel_that_one_run_lacks_comes_from_the_other(tmp_path):
+@pytest.mark.parametrize("model", ["shared", "separate"])
+def test_a_channel_that_one_run_lacks_comes_from_the_other(tmp_path, model):
     study = simulate_space_study(tmp_path, "nirs", subjects=2)
-    first, second = (
-        first_level(path, contrast="A - B")._subject.fitted for path in study.bold_files[:2]
-    )
-    space = first.space.narrowed(np.arange(first.space.size) > 0)
-    fewer = replace(first, space=space, estimates=list(_within(first, space).values()))
-    joined = combine(fewer, second)
-    at, own = (
-        joined.space.names.index(first.space.names[0]),
-        second.space.names.index(first.space.names[0]),
-    )
+    first, second = (load_run(inspect_run(path, None)) for path in study.bold_files[:2])
+    lacking, keep = first.space.names[0], np.arange(first.space.size) > 0
+    fewer = replace(first, space=first.space.narrowed(keep), data=first.data[:, keep])
+    records = [record_run(one, FirstLevelOptions(hrf_model=model)) for one in (fewer, second)]
+    both, alone = (join(Sources(own, (Asked(("A - B",)),))) for own in (records, records[1:]))
+    at, own = (result.space.names.index(lacking) for result in (both, alone))
     for stat, tolerance in (("effect", 1e-9), ("z", 1e-6), ("detection", 0.1)):
-        assert joined.estimates[0].maps[stat][at] == pytest.approx(
-            second.estimates[0].maps[stat][own], abs=tolerance
+        assert both.estimates[0].maps[stat][at] == pytest.approx(
+            alone.estimates[0].maps[stat][own], abs=tolerance
         )
 
 

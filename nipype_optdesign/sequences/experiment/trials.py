@@ -252,17 +252,17 @@ class EntryTable:
                 own_ks = [k for k, scaling in enumerate(trials.scalings) if scaling.code == code]
                 if not (own_ks or trials.variation.varies):
                     continue
-                values = np.zeros((len(durations), len(own_ks), 2))
+                both = np.zeros((len(durations), len(own_ks), 2))
                 for place, k in enumerate(own_ks):
                     height = heights[k] / spread[trials.scalings[k].name]
-                    values[reached[k][run], place] = np.column_stack([dealt[k][run], height])
-                rows = np.hstack([values[:, :, 0], durations])
+                    both[reached[k][run], place] = np.column_stack([dealt[k][run], height])
+                rows = np.hstack([both[:, :, 0], durations])
                 _, firsts, index = np.unique(rows, axis=0, return_index=True, return_inverse=True)
                 result[run][code] = len(self._rows) + index.ravel()
                 for trial in firsts:
                     scalings = (trials.scalings[k] for k in own_ks)
                     self._add_trial(
-                        code, durations[trial], zip(scalings, values[trial], strict=True)
+                        code, durations[trial], zip(scalings, both[trial], strict=True)
                     )
         return result
 

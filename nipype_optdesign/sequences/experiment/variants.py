@@ -91,7 +91,7 @@ class Variation:
     ) -> None:
         """Refuse a share that leaves a part no trial, and note one that has been rounded."""
         for part, share, n in zip(parts, self.shares[code], self.having(code, count), strict=False):
-            if part.share is None or abs(share * count - n) < 1e-6:
+            if part.share is None or abs(share * count - n) < 0.01 * count * share:
                 continue
             text = (
                 f"With a share of {share:g}, {n} of the {count} trials of {quoted(condition)} in a "

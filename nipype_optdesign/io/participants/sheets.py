@@ -53,7 +53,7 @@ class Sheets:
     def _study(self) -> Dataset | None:
         """The folder, or the study that a table belongs to."""
         if self.path is None or self.path.is_dir():
-            return self.path and Dataset(self.path)
+            return Dataset(self.path) if self.path else None
         folder = self.path.absolute().parent
         root = folder.parent if folder.name == "phenotype" else folder
         return Dataset(root) if (root / "dataset_description.json").exists() else None

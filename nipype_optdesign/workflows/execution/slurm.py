@@ -110,6 +110,8 @@ class SlurmPlugin(SLURMPlugin):
     ``waiting`` is called whenever the queue is full.
     """
 
+    max_jobs: float
+
     def __init__(
         self, plugin_args: dict[str, Any], waiting: Callable[[], None] = lambda: None
     ) -> None:
@@ -117,7 +119,7 @@ class SlurmPlugin(SLURMPlugin):
         self._states: dict[Job, str] = {}
         self._logs: dict[Job, Path] = {}
         self._asked = self._refused = -math.inf
-        self._allowed: float = self.max_jobs
+        self._allowed = self.max_jobs
         self._waiting = waiting
 
     def stop(self) -> None:

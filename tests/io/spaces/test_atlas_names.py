@@ -92,6 +92,16 @@ def test_one_side_s_table_never_names_the_other(tmp_path):
     assert_parcels(label_files(tmp_path), ["a (left)", "b (left)", "a (right)", "b (right)"])
 
 
+def test_a_side_without_a_name_is_still_a_parcel_of_its_own(tmp_path):
+    atlas = dlabel(tmp_path, {"a": (np.tile(NUMBERS, 2), [])})
+    rows = [(1, "a", "L"), (2, "b", "L"), (1, "n/a", "R"), (2, "c", "R")]
+    table(tmp_path, "dseg", rows, "index\tname\themi")
+    assert_parcels(atlas, ["a", "b", "1", "c"])
+    table(tmp_path, "dseg", [(1, "n/a"), (2, "")])
+    with pytest.raises(InputError, match="no names"):
+        open_atlas(atlas)
+
+
 @pytest.mark.parametrize("wall", [["Medial_Wall"], []])
 def test_freesurfer_annotations(tmp_path, wall):
     for side in "LR":

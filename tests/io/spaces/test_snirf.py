@@ -97,6 +97,21 @@ def test_a_unit_that_is_guessed_is_named_and_can_be_overruled(path, unit, factor
     assert "taken as" not in said and ("hardly possible" in said) == (unit != "mM")
 
 
+@pytest.mark.parametrize("typed", ["ｍＭ", "mM.", "MM", "n/a"])
+def test_one_row_s_odd_unit_is_that_of_the_others(path, typed):
+    fields, columns = snirf.content()
+    scales = [1e-5] + [1e-3] * 9  # by its size alone, the first would be in mol/L
+    own = zip(columns, scales, strict=True)
+    snirf.write(path, fields, [c | {"dataUnit": "", "values": c["values"] * k} for c, k in own])
+    names = [f"S{s}_D{d} {kind}" for s, d, _ in snirf.PAIRS for kind in ("hbo", "hbr")]
+    channels(path, zip(names, [typed] + ["mM"] * 9, strict=True), "name units")
+    run, said = read(path)
+    np.testing.assert_allclose(run.data, TRUTH * ([0.01] + [1] * 7))
+    assert ("unknown unit" in said) == (typed == "MM")
+    channels(path, [])
+    assert "no rows" in read(path)[1]
+
+
 def test_concentration_times_length_is_divided_by_the_path(path):
     fields, columns = snirf.content()
     for column, length in zip(columns, np.repeat([p[2] for p in snirf.PAIRS], 2), strict=True):

@@ -45,7 +45,7 @@ def open_atlas(source: Any, which: str | None = None) -> Atlas:
     taken, held = set(names.values()), {n for numbers in found.values() for n in numbers}
     for key, name in sorted(listed.items()):  # those that the image lacks are reported as empty
         absent = key[1] not in found[key[0]] if key[0] in found else key[1] not in held
-        if key[1] > 0 and absent and name not in taken:
+        if key[1] > 0 and absent and name and name not in taken:
             names[key] = name
     place = {key: count for count, key in enumerate(keys, 1)}
     surfaces = {key: np.zeros(len(values), dtype=int) for key, values in atlas.surfaces.items()}
@@ -104,7 +104,7 @@ def _name(
     side, number = key
     ours = own[side].get(number) or ""
     if key in listed:
-        return listed[key]
+        return listed[key] or ours
     if not side:
         return listed.get(("left", number)) or listed.get(("right", number)) or ours
     name, other = listed.get(("", number), ""), "right" if side == "left" else "left"

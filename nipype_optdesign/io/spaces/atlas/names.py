@@ -72,9 +72,9 @@ def side_in(name: str) -> str:
 
 def _read_names(path: Path, side: str) -> dict[Key, str]:
     table = read_table(path, expect="index")
-    if not len(table):
-        raise InputError(f"{path} has a header, but no names. Fill it in, or remove it.")
     texts = table.text("label" if table.find("label") and not table.find("name") else "name")
+    if all(map(is_missing, texts)):
+        raise InputError(f"{path} has a header, but no names. Fill it in, or remove it.")
     numbers = table.numbers("index")
     sides = [own or side for own in _sides(table)]
     if not any(sides) and len(set(numbers)) < len(set(zip(numbers, texts, strict=True))):
@@ -84,7 +84,9 @@ def _read_names(path: Path, side: str) -> dict[Key, str]:
         if number != round(number):
             raise InputError(f"{table.where(row)}: index {number:g} is not a whole number.")
         if is_missing(name):
-            continue
+            if not own:
+                continue
+            name = ""  # the row still says that this side has the number too
         if (first := names.setdefault((own, int(number)), name)) != name and number:
             raise InputError(
                 f"{table.where(row)}: index {number:g} is both {quoted(first)} and {quoted(name)}. "

@@ -69,11 +69,15 @@ def to_micromolar(
     if not stated.all():
         size = float(np.median(spread[~stated]))
         unit = min(_UNITS, key=lambda u: abs(np.log(size * units.micromolar(u) / _USUAL)))
+        # A few series' size says less than a unit that all the others share.
+        others = set(factors[stated].tolist())
+        shared = next((u for u in (*_UNITS, "nM") if others == {units.micromolar(u)}), "")
+        unit, how = (shared, "Like the other series") if shared else (unit, "By their size")
         factors[~stated] = units.micromolar(unit)
         if listed is not None or unit != "M":
             said = f"the unknown unit {listing(sorted(unknown))}" if unknown else "no unit"
             note(
-                f"{name} gives {said} for HbO and HbR. By their size they are taken as "
+                f"{name} gives {said} for HbO and HbR. {how} they are taken as "
                 f"{unit.replace('u', 'µ')}; --haemoglobin-unit overrules that."
             )
     return factors

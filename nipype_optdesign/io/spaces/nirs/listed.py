@@ -30,6 +30,8 @@ def read_listed(path: Path | None, light: Light) -> Listed:
     if not files:
         return Listed()
     table = read_table(files[-1], expect="name")
+    if not len(table):
+        note(f"{table.path} has a header, but no rows, so it marks no channel as bad.")
     bad, short = _flags(table, "status", _STATUS), _flags(table, "short_channel", _SHORT)
     names, types, units = (_column(table, name) for name in ("name", "type", "units"))
     pairs = _pairs(table, light.series)

@@ -1,14 +1,15 @@
 """Units as SNIRF and BIDS files spell them. Each function gives 0 for one that it does not know."""
 
 import re
+import unicodedata
 
 _PREFIXES = {"": 1.0, "d": 0.1, "c": 1e-2, "m": 1e-3, "u": 1e-6, "n": 1e-9}
-_WORDS = {"deci": "d", "centi": "c", "milli": "m", "micro": "u", "nano": "n", "µ": "u", "μ": "u"}
+_WORDS = {"deci": "d", "centi": "c", "milli": "m", "micro": "u", "nano": "n", "μ": "u"}
 _TIMES_LENGTH = re.compile(r"(.+?) ?[*.x·× ] ?([cm]m)")
 
 
 def _scale(unit: str, base: str) -> float:
-    plain = unit.strip(" []()")
+    plain = unicodedata.normalize("NFKC", unit).strip(" []().")
     for word, letter in _WORDS.items():
         plain = re.sub(rf"(?i)^{word}[- ]?", letter, plain)
     found = re.fullmatch(rf"([dcmun]??)(?:{base})", plain)

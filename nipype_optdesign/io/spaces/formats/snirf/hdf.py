@@ -64,7 +64,7 @@ def indexed(parent: Any, name: str, *, repeats: bool = False) -> list[Any]:
 
 def dataset(parent: Any, key: str) -> Any:
     """A data set that holds something and is not too large, or None."""
-    found = None if parent is None else parent.get(key)
+    found: Any = None if parent is None else parent.get(key)
     if not getattr(found, "size", None):
         return None
     if found.size > MAX_VALUES:

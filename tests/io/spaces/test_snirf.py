@@ -76,6 +76,19 @@ def test_light_goes_before_the_file_s_own_haemoglobin_unless_its_unit_is_given(p
     np.testing.assert_allclose(own, snirf.micromolar(1)[0, 0])
 
 
+def test_indices_that_count_within_modules(path):
+    fields, columns = snirf.content()
+    for column in columns:
+        for kind, per_module in (("source", 1), ("detector", 2)):
+            module, local = divmod(column[f"{kind}Index"] - 1, per_module)
+            column |= {f"{kind}Index": local + 1, f"{kind}ModuleIndex": module + 1}
+    fields["probe/useLocalIndex"] = 1
+    assert_true_run(read(snirf.write(path, fields, columns))[0])
+    fields["probe/detectorPos3D"] = np.vstack([snirf.DETECTORS, [0, 0, 9]])
+    with pytest.raises(InputError, match="within modules"):
+        read(snirf.write(path, fields, columns))
+
+
 def channels(path, rows, header="name type source detector units status"):
     lines = ["\t".join(header.split()), *("\t".join(row) for row in rows)]
     path.with_name("sub-1_task-a_channels.tsv").write_text("\n".join(lines) + "\n")

@@ -19,9 +19,13 @@ import errors
 import models
 import power
 import real
+import replication
 import speed
 
 TABLES = {
+    "studies": replication.contrasts,
+    "maps": replication.maps,
+    "made-up": replication.made_up,
     "power": power.blobs,
     "paper": power.paper,
     "null": errors.null,

@@ -9,9 +9,7 @@ import studies
 from scipy.linalg import helmert
 
 from nipype_optdesign.api.lrmglm import check_question
-from nipype_optdesign.lrmglm.fit.study import assemble_study, average_runs
-from nipype_optdesign.lrmglm.selection.choice import run_test
-from nipype_optdesign.lrmglm.selection.pooling.tfce import Enhancer
+from nipype_optdesign.lrmglm.selection.tfce import Enhancer
 from nipype_optdesign.model import Events
 from nipype_optdesign.options.lrmglm import ComparisonOptions
 
@@ -35,9 +33,9 @@ def selection(summaries, columns=None, sessions=None, **options):
     table = columns and {"participant_id": labels, **columns}
     conditions = [run.conditions for run in summaries]
     question = check_question(settings, labels * visits, sessions, conditions, participants=table)
-    study = assemble_study(summaries, list(question.rows.values()), settings.compare, "subjects")
-    tested = run_test(study, [average_runs(study)], question.design, settings, 1)
-    return tested.test.p_values <= 0.05
+    rows, chosen = list(question.rows.values()), {"compare": settings.compare}
+    chosen["n_permutations"] = settings.n_permutations
+    return studies.selection(summaries, rows, design=question.design, **chosen)
 
 
 def _groups(*sizes):

@@ -1,36 +1,38 @@
 """What users run today: a canonical GLM, smoothing, TFCE and sign flips.
 
 The rivals get the LRMGLM's own drift model and whitening. Their TFCE is exact, from a height of
-zero, and is checked against nilearn's in tests/lrmglm/selection/pooling/test_tfce.py. Their
+zero, and is checked against nilearn's in tests/lrmglm/selection/test_tfce.py. Their
 statistics are turned to z first, as PALM does; that finds more than TFCE on t or T does.
 """
 
 import numpy as np
 from scipy import stats
 
-from nipype_optdesign.lrmglm.selection.neighbours import draw_signs
-from nipype_optdesign.lrmglm.selection.pooling.tfce import Enhancer
+from nipype_optdesign.lrmglm.selection.resampling import draw_signs
+from nipype_optdesign.lrmglm.selection.tfce import Enhancer
 from nipype_optdesign.model import drift_basis, regressors, residual_maker, spm_hrf
 
 #: The rows of ``differences`` that each test takes.
 TESTS = {"t": [0], "T²": [1, 2], "T² + dispersion": [3, 4, 5]}
-WIDTHS = (0, 6, 8)
+WIDTHS = (0, 6, 8, 10, 12, 15)
 _STEPS = 2**14
 
 
-def differences(run, ar):
-    """Return A - B for the canonical HRF, then with one derivative, then with two."""
+def contrast(run, ar, weights, hrf):
+    """Return what gives a contrast from a run's series, for each function of ``hrf``."""
     clean = residual_maker(drift_basis("cosine:128", run.frame_times), ar)
-    solvers = []
-    for count in range(3):
-        design = clean(regressors(run.events, run.frame_times, spm_hrf(count), ["A", "B"]))
-        others = [name for name in run.events.conditions if name not in ("A", "B")]
-        if others:
-            more = clean(regressors(run.events, run.frame_times, spm_hrf(count), others))
-            design = np.concatenate([design, more], axis=1)
-        solver = np.linalg.pinv(design.reshape(len(design), -1)).reshape(*design.shape[1:], -1)
-        solvers.append(solver[0] - solver[1])
-    return (np.vstack(solvers) @ clean(np.eye(len(run.data)))).astype(np.float32) @ run.data
+    names = run.events.conditions
+    design = clean(regressors(run.events, run.frame_times, hrf, names))
+    design = design.reshape(len(design), len(names), -1)
+    solver = np.linalg.pinv(design.reshape(len(design), -1)).reshape(*design.shape[1:], -1)
+    solver = np.tensordot([weights.get(name, 0) for name in names], solver, 1)
+    return (solver @ clean(np.eye(len(run.data)))).astype(np.float32)
+
+
+def differences(run, ar, weights=None):
+    """Return A - B for the canonical HRF, then with one derivative, then with two."""
+    weights = weights or {"A": 1, "B": -1}
+    return np.vstack([contrast(run, ar, weights, spm_hrf(count)) for count in range(3)]) @ run.data
 
 
 def z_maps(values, signs):
@@ -57,13 +59,22 @@ def selection(values, space, test, fwhm, swaps=512, tfce=True):
     """Return the voxels at a family-wise error of 5%."""
     values = values[:, TESTS[test]]
     values = space.smooth(values, fwhm) if fwhm else values
-    enhancer, signs = Enhancer(space.pairs, space.size), draw_signs(len(values), swaps, 0).T
+    enhancer, signs = Enhancer(space.pairs, space.size), draw_signs(len(values), swaps, 0)
     maxima, observed = [], None
     for z in z_maps(values, signs):
         if observed is None:
             observed = enhancer(z[:1])[0] if tfce else np.abs(z[0])
         maxima.extend(enhancer.maxima(z) if tfce else np.abs(z).max(axis=1))
     return 1 - np.searchsorted(np.sort(maxima), observed) / len(maxima) <= 0.05
+
+
+def stepped_down(values, swaps=1024):
+    """Return where t or T² passes the step-down maximum, for locations with no neighbours."""
+    z = np.abs(np.vstack(list(z_maps(values, draw_signs(len(values), swaps, 0)))))
+    order, found = np.argsort(z[0]), np.zeros(z.shape[1], dtype=bool)
+    p = np.mean(np.maximum.accumulate(z[:, order], axis=1) >= z[0, order], axis=0)
+    found[order[::-1]] = np.maximum.accumulate(p[::-1]) <= 0.05
+    return found
 
 
 def selections(values, space, swaps=512):

@@ -5,6 +5,7 @@ import numpy as np
 from nipype_optdesign.lrmglm.fit.study import assemble_study, average_runs
 from nipype_optdesign.lrmglm.fit.summary import summarize
 from nipype_optdesign.lrmglm.selection.choice import run_test
+from nipype_optdesign.lrmglm.selection.estimates import weighed
 from nipype_optdesign.model.nuisance import Confounds
 from nipype_optdesign.model.run import Run
 from nipype_optdesign.options.lrmglm import ComparisonOptions, ResponseOptions
@@ -41,11 +42,12 @@ def summary_of(run):
     return summarize(run, ResponseOptions())
 
 
-def tested(summaries, subjects=None, nprocs=1, **options):
+def tested(summaries, subjects=None, nprocs=1, design=None, compare=COMPARE, **options):
     """Return the test that ``compare_conditions`` makes, without the fit that follows it."""
-    settings = ComparisonOptions(compare=COMPARE, **options)
-    study = assemble_study(summaries, subjects, COMPARE, settings.units)
-    return run_test(study, [average_runs(study)], None, settings, nprocs).test
+    settings = ComparisonOptions(compare=compare, **options)
+    units = "subjects" if design else settings.units
+    study = weighed(assemble_study(summaries, subjects, compare, units))
+    return run_test(study, [average_runs(study)], design, settings, nprocs)
 
 
 def selection(summaries, subjects=None, **options):

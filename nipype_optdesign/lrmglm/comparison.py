@@ -18,8 +18,8 @@ from .fit.solver import Factors, Solver
 from .fit.study import Moments, Study, assemble_study, average_runs
 from .fit.summary import RunSummary
 from .result import Comparison, unit_values
-from .selection.choice import run_test
-from .selection.pooling import PooledTest
+from .selection.choice import Selection, run_test
+from .selection.estimates import weighed
 
 #: Clusters whose responses are kept for each unit, unless the locations are few and named.
 DESCRIBED_CLUSTERS = 8
@@ -83,11 +83,12 @@ def _compare(
     if caveat := _CAVEATS.get(rule, repeated):
         note(f"Errors are not controlled: {caveat}.")
     report("Averaging the runs", 0.0)
+    study = study if options.by_penalty else weighed(study)
     moments = [average_runs(part) for _, part in study.parts]
     tested = (
         None if options.by_penalty else run_test(study, moments, design, options, nprocs, progress)
     )
-    selected = tested.test.p_values <= options.alpha if tested else None
+    selected = tested.p_values <= options.alpha if tested else None
     term = design if design and design.question.tested else None
 
     report("Fitting the responses", 0.0)
@@ -103,8 +104,10 @@ def _compare(
     selected = factors.differs if selected is None else selected
     if selected.any() and not study.sides.against_rest:
         _check_baseline(study, moments[0])
-    if term and tested and tested.estimates:
-        clusters, term_differences = term_effects(study, term, *tested.estimates, selected)
+    if term and tested:
+        estimates = np.nan_to_num(tested.estimates).transpose(2, 1, 0)
+        curves = list(tested.curves)
+        clusters, term_differences = term_effects(study, term, estimates, curves, selected)
     else:
         clusters, term_differences = side_clusters(study, factors, selected), None
     responses, lacking = cluster_responses(study, moments[0].gram, clusters, design)
@@ -117,16 +120,19 @@ def _compare(
     sparsity, path = float(np.max(penalties.sparsity)), choices[0].path
     outcome: dict[str, Any] = dict.fromkeys(("p_values", "evidence", "null_maxima"))
     if tested:
-        sparsity, path = _thresholds(tested.test, options.alpha)
+        sparsity, path = _thresholds(tested, options.alpha)
         outcome = {
-            "p_values": tested.test.p_values,
-            "evidence": tested.test.statistic,
-            "null_maxima": tested.test.null_maxima,
-            "core": tested.test.core,
+            "p_values": tested.p_values,
+            "evidence": tested.statistic,
+            "null_maxima": tested.null_maxima,
+            "core": tested.core,
             "pooling": tested.pooling,
             "method": tested.method,
             "scope": tested.scope,
             "population": tested.population,
+            "error_rate": tested.error_rate,
+            "methods": tested.methods,
+            "remarks": tested.remarks,
         }
     return Comparison(
         conditions=study.conditions,
@@ -154,7 +160,7 @@ def _compare(
         group=design.question if design else None,
         term_differences=term_differences,
         cluster_values=values,
-        n_units=(~study.missing).sum(axis=0) if study.space.patchy else None,
+        n_units=(~study.missing).sum(axis=0) if study.space.patchy or not study.complete else None,
         space=study.space,
         **outcome,
     )
@@ -206,7 +212,7 @@ def _joined(study: Study, fits: list[Factors], moments: list[Moments]) -> Factor
     )
 
 
-def _thresholds(test: PooledTest, alpha: float) -> tuple[float, np.ndarray]:
+def _thresholds(test: Selection, alpha: float) -> tuple[float, np.ndarray]:
     """Return the threshold on the evidence, and how many locations others would select."""
     ranked = np.sort(test.statistic)[::-1]
     usual = np.quantile(test.null_maxima, 1 - alpha)

@@ -84,6 +84,11 @@ class Comparison:
     #: A sentence on whom the test holds for, and whether that is the population.
     scope: str = ""
     population: bool = True
+    #: What ``alpha`` bounds: "fwe" or "fdr".
+    error_rate: str = "fwe"
+    #: The test's sentences for a methods section, and for the finding.
+    methods: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
     #: Where units may lack a location, how many have each.
     n_units: np.ndarray | None = None
     #: What the locations of ``inside`` are.
@@ -192,7 +197,9 @@ class Comparison:
         if not self.errors_controlled:
             text += f" ({units}). Errors are NOT controlled: {self.caveat}."
         else:
-            text += f" (family-wise p <= {self.alpha:g}, {units})."
+            rate = "FDR q" if self.error_rate == "fdr" else "family-wise p"
+            text += f" ({rate} <= {self.alpha:g}, {units})."
+            text += "".join(f" {remark}" for remark in self.remarks)
             text += f" {self.scope}" * (self.method == "rotations" or not self.population)
         return text.rstrip() + ("" if self.converged else " The fit did not converge.")
 

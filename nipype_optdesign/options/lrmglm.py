@@ -7,12 +7,14 @@ from typing import Any, Literal, Self
 from ..errors import InputError
 from .base import REQUIRED, Options, option
 from .common import HrfModelOptions, RunOptions
+from .regions import RegionOptions
+from .study import ExclusionOptions
 
 _TWO_POOLINGS = "--pooling and --pool-neighbours disagree; give only --pooling."
 
 
 @dataclass(frozen=True, kw_only=True)
-class ResponseOptions(Options):
+class SplineOptions(Options):
     """The model of one run."""
 
     hrf_window: tuple[float, float] = option(
@@ -49,8 +51,11 @@ class ResponseOptions(Options):
             raise InputError(f"--hrf-window {start:g} {stop:g} must end after START and after 0.")
 
 
+ResponseOptions = SplineOptions
+
+
 @dataclass(frozen=True, kw_only=True)
-class SummaryOptions(ResponseOptions, RunOptions):
+class SummaryOptions(SplineOptions, RunOptions):
     """How a run is read and summarized. Nothing here depends on what is compared."""
 
 
@@ -98,25 +103,13 @@ class GroupModelOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ComparisonOptions(HrfModelOptions, GroupModelOptions):
-    """The group step, from summaries to maps."""
+class PermutationOptions(Options):
+    """The group test, which the LRMGLM and the second level share."""
 
-    compare: tuple[str, ...] = option(
-        REQUIRED,
-        "Two conditions, for A minus B; one, against rest; or one contrast: 'A - (B + C)/2'.",
-        metavar="CONDITION",
-    )
     pooling: Literal["multiscale", "neighbours", "none"] = option(
         "multiscale",
         "How evidence is pooled in space: by smoothing and TFCE beside the voxelwise test, over a "
         "location's neighbours, or not at all.",
-    )
-    alpha: float = option(
-        0.05,
-        "The corrected level of significance.",
-        metavar="P",
-        positive=True,
-        maximum=0.5,
     )
     error_rate: Literal["fwe", "fdr"] = option(
         "fwe",
@@ -129,6 +122,27 @@ class ComparisonOptions(HrfModelOptions, GroupModelOptions):
         metavar="N",
         minimum=20,
         maximum=100_000,
+    )
+    seed: int = option(0, "Seed of the permutations.", metavar="N", minimum=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComparisonOptions(
+    PermutationOptions, ExclusionOptions, RegionOptions, HrfModelOptions, GroupModelOptions
+):
+    """The group step, from summaries to maps."""
+
+    compare: tuple[str, ...] = option(
+        REQUIRED,
+        "Two conditions, for A minus B; one, against rest; or one contrast: 'A - (B + C)/2'.",
+        metavar="CONDITION",
+    )
+    alpha: float = option(
+        0.05,
+        "The corrected level of significance.",
+        metavar="P",
+        positive=True,
+        maximum=0.5,
     )
     pool_neighbours: bool | None = option(
         None, "Another way to say --pooling neighbours or, if negated, --pooling none."
@@ -178,7 +192,6 @@ class ComparisonOptions(HrfModelOptions, GroupModelOptions):
     tol: float = option(
         1e-5, "A fit ends when an iteration gains less than this share.", metavar="X", minimum=0
     )
-    seed: int = option(0, "Seed of the permutations.", metavar="N", minimum=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,11 +11,6 @@ from nipype_optdesign.options.common import RunOptions
 from nipype_optdesign.options.lrmglm import LRMGLMOptions
 
 CHAIN = np.eye(24, k=1)
-#: Of 128 swaps, as version 0.1 counted them.
-RELEASED_COUNTS = {
-    "neighbours": [7, 9, 46, 54, 3, 7, 127, 128],
-    "none": [7, 7, 40, 104, 3, 7, 126, 127],
-}
 LAGS = np.arange(0, 30, 0.5)
 
 
@@ -130,12 +125,13 @@ def test_few_units_get_a_valid_test_that_says_whom_it_holds_for(study, count, me
     assert not model.core_[~DIFFERING].any()
 
 
-def test_the_released_keyword_still_chooses_the_released_tests():
+def test_the_released_keyword_still_chooses_its_pooling():
     study = channel_study(height=1.15)
     for keyword, pooling in ((True, "neighbours"), (False, "none")):
         old = fit(*study, options={"pool_neighbours": keyword})
         assert old.comparison_.pooling == pooling
-        np.testing.assert_array_equal(old.p_values_[:8] * 128, RELEASED_COUNTS[pooling])
+        new = fit(*study, options={"pooling": pooling})
+        np.testing.assert_array_equal(old.p_values_, new.p_values_)
     with pytest.raises(InputError, match="disagree"):
         fit(*study, options={"pool_neighbours": False, "pooling": "neighbours"})
 

@@ -80,6 +80,7 @@ def write_fit(
         "n_responses": len(fit.temporal),
         "rank": fit.temporal.shape[2],
         **{name: getattr(fit, name) for name in (*_SCALARS, "sparsity_weight", "units")},
+        **{name: getattr(fit, name) for name in ("error_rate", "methods", "remarks")},
         "arrays": [name for name in _OPTIONAL if getattr(fit, name) is not None],
         **about,
     }
@@ -124,6 +125,9 @@ def read_fit(path: StrPath) -> tuple[Comparison, dict[str, Any], list[str]]:
             units=tuple(header["units"]),
             sparsity_weight=header["sparsity_weight"],
             contrast=Sides(**header["contrast"]),
+            error_rate=header.get("error_rate", "fwe"),
+            methods=tuple(header.get("methods", ())),
+            remarks=tuple(header.get("remarks", ())),
             **{name: kind(header[name]) for name, kind in _SCALARS.items()},
             **fields,
         )

@@ -7,10 +7,8 @@ import numpy as np
 from ...errors import note
 from ...model import spm_hrf
 from ...model.splines import SplineBasis
-from ...model.subspaces import remove, svd
+from ...model.subspaces import svd
 
-#: Height, latency, width, and two more for whatever those three miss.
-N_TEST_SHAPES = 5
 _PEAK = 5.0
 
 
@@ -32,19 +30,24 @@ def plausible_shapes(basis: SplineBasis) -> np.ndarray:
     return np.linalg.solve(root, directions * np.maximum(sizes, 1e-6 * sizes[0]))
 
 
-def learn_shapes(basis: SplineBasis, gram: np.ndarray, scatter: np.ndarray) -> np.ndarray:
-    """Return the dominant response, its changes with delay and width, then other plausible ones.
+def learn_shapes(
+    basis: SplineBasis,
+    gram: np.ndarray,
+    scatter: np.ndarray | None,
+    usual: np.ndarray | None = None,
+) -> np.ndarray:
+    """Return the dominant response, and its changes with delay and width, all orthonormal.
 
     ``gram`` is X'X for one response, and ``scatter`` the mean over locations of (X'y)(X'y)',
     for noise of variance 1.
-    Where no response stands out from the noise, the canonical one takes its place.
+    Where no response stands out from the noise, ``usual`` or the canonical one takes its place.
     """
     plausible = plausible_shapes(basis)
     information, axes = np.linalg.eigh(plausible.T @ gram @ plausible)
-    canonical = basis.approximate(spm_hrf())[:, 0]
+    canonical = basis.approximate(spm_hrf())[:, 0] if usual is None else usual
     seen = information > max(1e-3 * information[-1], 0.0)
     main, clear = canonical, False
-    if seen.sum() > 1:
+    if scatter is not None and seen.sum() > 1:
         # In these coordinates noise favours no direction.
         frame = plausible @ axes[:, seen] / np.sqrt(information[seen])
         energy = frame.T @ scatter @ frame
@@ -58,15 +61,30 @@ def learn_shapes(basis: SplineBasis, gram: np.ndarray, scatter: np.ndarray) -> n
         shrink = information[seen] / (information[seen] + 1e-3 * information[-1])
         main = frame @ (shrink * np.linalg.eigh(energy)[1][:, -1])
     delay, width = _nearest_double_gamma(basis, gram, main)
-    if clear:
+    if clear or usual is not None:
         _check_window(basis, delay + _PEAK)
     # The derivatives of the learned shape itself would be mostly those of its noise.
     near = _responses(basis, delay + np.array([-1, 1, 0, 0]), width * np.array([1, 1, 0.8, 1.25]))
     later, wider = (near[:, 1::2] - near[:, ::2]).T
     root = np.linalg.cholesky(basis.gram).T
-    first, _ = np.linalg.qr(root @ np.column_stack([main, later, wider]))
-    others = svd(remove(first, root @ plausible))[0]
-    return np.linalg.solve(root, np.hstack([first, others[:, : N_TEST_SHAPES - 3]]))
+    shapes = np.linalg.solve(root, np.linalg.qr(root @ np.column_stack([main, later, wider]))[0])
+    # A positive height is then a rise of the signal.
+    return np.asarray(shapes * np.sign(peak_of(basis, shapes[:, 0])))
+
+
+def peak_of(basis: SplineBasis, shape: np.ndarray) -> float:
+    """Return the response's value that is farthest from zero."""
+    curve = basis(np.linspace(*basis.window, 10 * basis.size)) @ shape
+    return float(curve[np.abs(curve).argmax()])
+
+
+def missed_share(basis: SplineBasis, gram: np.ndarray, shape: np.ndarray) -> float:
+    """Return the share, in norm, that window and knots miss of the double gamma nearest to it."""
+    delay, width = _nearest_double_gamma(basis, gram, shape)
+    times = np.arange(min(basis.window[0], delay - 10), basis.window[1] + 40, 0.1)
+    whole = spm_hrf()(_PEAK + (times - delay - _PEAK) / width)[:, 0]
+    held = basis(times) @ _responses(basis, np.array([delay]), np.array([width]))[:, 0]
+    return float(np.linalg.norm(whole - held) / np.linalg.norm(whole))
 
 
 def _nearest_double_gamma(

@@ -14,7 +14,7 @@ from ...model.splines import SplineBasis
 from ..contrast import Sides, modulated, read_sides
 from .summary import MAX_COLUMNS, RunSummary
 
-#: Of the averaged X'Y (conditions x splines x locations), and of the units' scores.
+#: Of the averaged X'Y (conditions x splines x locations).
 MAX_BYTES = 16 * 2**30
 #: Two subjects say little about a population, so this many runs of theirs become the units.
 _RUNS_AS_UNITS = 6
@@ -24,8 +24,8 @@ _RUNS_AS_UNITS = 6
 class Study:
     """The runs that hold all of the contrast's conditions.
 
-    ``conditions`` starts with those. ``unit`` is each run's index into ``units``; ``weights`` sum
-    to 1, and give every unit the same share.
+    ``conditions`` starts with those. ``unit`` is each run's index into ``units``; The runs'
+    ``weights`` sum to 1; until a test sets its own, they give every unit the same share.
     """
 
     runs: tuple[RunSummary, ...]
@@ -35,7 +35,7 @@ class Study:
     weights: np.ndarray
     conditions: tuple[str, ...]
     basis: SplineBasis
-    #: The locations that every run has or, in a patchy space, that any has.
+    #: The locations that most units have or, in a space that allows missing data, that any has.
     space: Space
     sides: Sides
 
@@ -70,29 +70,46 @@ class Study:
         own = run.design.reshape(len(run.design), len(run.conditions), -1)
         return np.asarray(mixing[[self.conditions.index(x) for x in run.conditions]].T @ own)
 
-    def common(self, run: RunSummary, values: Any) -> np.ndarray:
-        """Bring a run's values, with locations last, onto the study's: 0 where it has none."""
-        keep = self.space.inside[run.inside]
-        values = np.asarray(values) if keep.all() else np.compress(keep, values, axis=-1)
-        if values.shape[-1] == self.size:
-            return np.asarray(values)
-        whole = np.zeros((*values.shape[:-1], self.size), dtype=values.dtype)
-        whole[..., run.inside[self.space.inside]] = values
+    def common(self, run: RunSummary, values: Any, where: slice = slice(None)) -> np.ndarray:
+        """Bring a run's values, with locations last, onto the study's: 0 where it has none.
+
+        Only the study's locations ``where`` are read.
+        """
+        rows = (slice(None),) * (len(values.shape) - 1)
+        if run.inside is self.space.inside or np.array_equal(run.inside, self.space.inside):
+            return np.asarray(values[*rows, where])
+        places = self._places[where]
+        had = run.inside.ravel()[places]
+        whole = np.zeros((*values.shape[:-1], len(places)), dtype=np.float32)
+        if had.any():
+            whole[..., had] = values[*rows, np.cumsum(run.inside)[places[had]] - 1]
         return whole
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return np.flatnonzero(self.space.inside)
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether every run has every location."""
+        return all(run.inside[self.space.inside].all() for run in self.runs)
 
     @cached_property
     def present(self) -> np.ndarray:
         """(runs, locations): whether the run has the location."""
-        if not self.space.patchy:
+        if self.complete:
             return np.broadcast_to(True, (len(self.runs), self.size))
         return np.array([run.inside[self.space.inside] for run in self.runs])
 
     @cached_property
     def missing(self) -> np.ndarray:
         """(units, locations): whether none of the unit's runs has the location."""
-        if not self.space.patchy:
+        if self.complete:
             return np.broadcast_to(False, (len(self.units), self.size))
-        return ~((self.unit == np.arange(len(self.units))[:, None]) @ self.present)
+        missing = np.ones((len(self.units), self.size), dtype=bool)
+        for unit, had in zip(self.unit, self.present, strict=True):
+            missing[unit] &= ~had
+        return missing
 
     @cached_property
     def parts(self) -> list[tuple[np.ndarray, "Study"]]:
@@ -104,15 +121,17 @@ class Study:
 
     def neighbour_correlation(self) -> np.ndarray:
         """Return the mean correlation of the time series of each pair of neighbours."""
-        total = np.zeros(len(self.pairs))
-        for run, weight in zip(self.runs, self.weights, strict=True):
+        total, share = np.zeros((2, len(self.pairs)))
+        for run, weight, had in zip(self.runs, self.weights, self.present, strict=True):
             keep, values = self.space.inside[run.inside], np.asarray(run.neighbour_correlation)
             if not keep.all():
                 values = values[keep[self.space.within(run.inside).pairs].all(axis=1)]
-            if len(values) != len(total):
+            both = slice(None) if self.complete else had[self.pairs].all(axis=1)
+            if len(values) != len(total[both]):
                 raise InputError(f"{run.name} was summarized with another adjacency; redo it.")
-            total += weight * values
-        return total
+            total[both] += weight * values
+            share[both] += weight
+        return np.asarray(total / np.where(share > 0, share, 1))
 
 
 @dataclass(frozen=True)
@@ -151,13 +170,13 @@ def assemble_study(
     used.sort(key=lambda index: labels[index])
     runs, labels = [runs[index] for index in used], [labels[index] for index in used]
     _check_alike(runs)
-    space = _shared_space(runs, within)
-    if adjacency is not None:
-        space = replace(space, adjacency=adjacency)
     few = len(set(labels)) <= 1 + (len(runs) >= _RUNS_AS_UNITS)
     by_run = units == "runs" or (units == "auto" and few)
     names = [run.name for run in runs] if by_run else sorted(set(labels))
-    unit = np.arange(len(runs)) if by_run else np.array([names.index(x) for x in labels])
+    unit = np.arange(len(runs)) if by_run else np.unique(labels, return_inverse=True)[1]
+    space = _shared_space(runs, unit, within, "runs" if by_run else "subjects")
+    if adjacency is not None:
+        space = replace(space, adjacency=adjacency)
     scans = np.bincount(unit, [run.n_scans for run in runs])
     weights = 1 / scans[unit]
     others = sorted({name for run in runs for name in run.conditions} - set(sides.weights))
@@ -221,46 +240,41 @@ def _check_alike(runs: Sequence[RunSummary]) -> None:
             )
 
 
-def _shared_space(runs: Sequence[RunSummary], within: np.ndarray | None) -> Space:
-    space = runs[0].space.shared_with([run.space for run in runs[1:]])
-    if not space.patchy:
-        return space.within(_intersect(runs, within))
-    space = space if within is None else space.within(space.inside & within)
-    if not space.size:
-        raise InputError(f"None of the mask's {space.noun} is usable in any run.")
-    return space
-
-
-def _intersect(runs: Sequence[RunSummary], within: np.ndarray | None) -> np.ndarray:
-    inside, anywhere = runs[0].inside.copy(), runs[0].inside.copy()
-    for run in runs:
-        inside &= run.inside
-        anywhere |= run.inside
-    if within is not None:
-        inside, anywhere = inside & within, within
-    smallest = min(runs, key=lambda run: int(run.inside.sum()))
+def _shared_space(
+    runs: Sequence[RunSummary], unit: np.ndarray, within: np.ndarray | None, kind: str
+) -> Space:
+    """Keep the locations that enough units have. A unit's runs follow each other."""
+    space, count = runs[0].space, int(unit[-1]) + 1
+    units, latest = np.zeros((2, *space.inside.shape), dtype=np.int32)
+    for run, own in zip(runs, unit, strict=True):
+        units += run.inside & (latest <= own)
+        latest[run.inside] = own + 1
+    wanted = units > 0 if within is None else within
+    inside = wanted & (units >= space.least_units(count))
+    smallest = min(runs, key=lambda run: np.count_nonzero(run.inside))
     if not inside.any():
+        if space.patchy:
+            raise InputError(f"None of the mask's {space.noun} is usable in any run.")
         raise InputError(
-            f"No location is usable in every run (the fewest are in {smallest.name}); "
+            f"No location is usable in most of the {kind} (the fewest are in {smallest.name}); "
             "check that the runs are aligned and that their masks overlap."
         )
-    if lost := int(anywhere.sum() - inside.sum()):
-        note(
-            f"{lost} of {anywhere.sum()} locations are missing from at least one run, and are "
-            f"left out; {smallest.name} has the fewest ({smallest.inside.sum()})."
-        )
-    return inside
+    lost, partial = int((wanted & ~inside).sum()), int((inside & (units < count)).sum())
+    if (lost or partial) and not space.patchy:
+        of = f"of {wanted.sum()} {space.noun} are missing from"
+        parts = [f"{lost} {of} half of the {kind} or more, and are left out"] * bool(lost)
+        parts += [f"{partial} {of} some {kind}, and are tested on the others"] * bool(partial)
+        note(f"{'; '.join(parts)}. {smallest.name} has the fewest ({smallest.inside.sum()}).")
+    return space.within(inside)
 
 
 def _check_size(study: Study) -> None:
     columns = len(study.conditions) * study.basis.size
-    needed = study.size * max(12 * columns, 48 * len(study.units))
-    if columns > MAX_COLUMNS or needed > MAX_BYTES:
+    if columns > MAX_COLUMNS or 12 * columns * study.size > MAX_BYTES:
         raise InputError(
-            f"{len(study.conditions)} conditions x {study.basis.size} splines, {study.size} "
-            f"locations and {len(study.units)} {study.unit_kind} are past the limits of "
-            f"{MAX_COLUMNS} columns and {MAX_BYTES >> 30} GB; use a smaller mask, fewer "
-            "conditions or a wider --knot-spacing."
+            f"{len(study.conditions)} conditions x {study.basis.size} splines and {study.size} "
+            f"locations are past the limits of {MAX_COLUMNS} columns and {MAX_BYTES >> 30} GB; "
+            "use a smaller mask, fewer conditions or a wider --knot-spacing."
         )
 
 
@@ -277,9 +291,12 @@ def average_runs(study: Study) -> Moments:
         share = (weight * design).astype(np.float32)
         total = blas.sgemm(1.0, projections.T, share, beta=1.0, c=total, overwrite_c=True)
         variance += weight * study.common(run, run.noise_variance)
-    if study.space.patchy:
-        share = study.weights @ study.present
-        total, variance = total / share[:, None], variance / share**2
+    if not study.complete:
+        share = np.zeros(study.size)
+        for weight, had in zip(study.weights, study.present, strict=True):
+            share += weight * had
+        total /= share[:, None]
+        variance /= share**2
     typical = float(np.median(variance))
     noise = np.sqrt(typical * np.sum(study.weights**2))
     # A unit-norm canonical-like response of the compared conditions gets information near 1.

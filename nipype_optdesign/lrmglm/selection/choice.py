@@ -1,44 +1,77 @@
-"""Which test answers a study's question, and its result."""
+"""The group test: which resampling answers a study's question, and its result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...errors import note
 from ...model.groups.design import GroupDesign
+from ...model.space import Space
 from ...options.lrmglm import ComparisonOptions
 from ...progress import Progress
 from ..fit.study import Moments, Study
-from .neighbours import swap_test
-from .pooling import PooledTest, Resampling, one_sample, pooled_test
-from .residuals import residual_flips
-from .scores import (
-    UnitScores,
-    common_shapes,
-    joined_scores,
-    unit_estimates,
-    unit_scores,
-    unsigned_shapes,
-)
+from . import sentences
+from .engine import PermutationTest
+from .estimates import Estimates, Estimator, joined
+from .few import against_noise
+from .noise import leak
+from .resampling import MIN_FLIPS, Hypothesis, Resampling, residual_weights, rotations
 
-_POPULATION = "The result holds for the population that the subjects were drawn from."
-_ROTATED = (
-    "With so few subjects the test rests on rotations, and holds for their population only if "
-    "subjects vary normally, and about alike."
-)
+#: Two subjects have one degree of freedom, with which next to nothing can be shown.
+MIN_SUBJECTS = 3
 
 
 @dataclass(frozen=True)
-class Tested:
-    """A test, and what may be said of it."""
+class Selection:
+    """A test of every location, and what may be said of it."""
 
-    test: PooledTest
+    #: Corrected for ``error_rate``; 1 where too few units have the location.
+    p_values: np.ndarray
+    #: The evidence, and its largest value in each resample.
+    statistic: np.ndarray
+    null_maxima: np.ndarray
+    #: The significant locations that also pass with no pooling.
+    core: np.ndarray
+    #: The normal score of the uncorrected p, with the sign of the height where there is one.
+    z: np.ndarray
+    #: The mean height, or the term's effect on it; NaN for a term with no sign.
+    effect: np.ndarray
+    standard_error: np.ndarray
+    #: How much each unit counts, with a mean of 1.
+    weights: np.ndarray
+    #: (units, components, locations), NaN where missing. The first is the height.
+    estimates: np.ndarray
+    #: How many units have each location.
+    n_units: np.ndarray
+    #: Each observation's exchangeability block.
+    blocks: np.ndarray
+    error_rate: str
     pooling: str
+    #: "swaps", "residuals", "rotations" or "noise".
     method: str
+    #: A sentence on whom the result holds for, and whether that is the population.
     scope: str
     population: bool
-    #: Under a group model: the units' estimates, and for each part the curves that they scale.
-    estimates: tuple[np.ndarray, list[np.ndarray]] | None = None
+    #: Sentences for a methods section, and those that belong in the finding.
+    methods: tuple[str, ...]
+    remarks: tuple[str, ...]
+    #: The smoothing's weights, and the SD that the noise within runs gives the mean height.
+    emphasis: np.ndarray | None = None
+    noise: np.ndarray | None = None
+    #: For each part of the space, the curves that the components scale.
+    curves: tuple[np.ndarray, ...] = ()
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a user chooses of the test. Only `Selection.core` and remarks depend on ``alpha``."""
+
+    alpha: float = 0.05
+    error_rate: str = "fwe"
+    pooling: str = "multiscale"
+    n_permutations: int = 1024
+    seed: int = 0
+    nprocs: int | None = None
+    progress: Progress | None = None
 
 
 def run_test(
@@ -48,62 +81,174 @@ def run_test(
     options: ComparisonOptions,
     nprocs: int | None = None,
     progress: Progress | None = None,
-) -> Tested:
+) -> Selection:
     """Test every location, under one error rate. ``moments`` are those of the study's parts."""
-    between = design is not None and bool(design.question.tested)
-    # The mean response to a contrast against rest is the very thing that a test of it asks about.
-    unsigned = study.sides.against_rest and not between
-    parts = [
-        (where, part, own, unsigned_shapes(part) if unsigned else common_shapes(part, own))
-        for (where, part), own in zip(study.parts, moments, strict=True)
+    chosen = options.alpha, options.error_rate, options.pooling, options.n_permutations
+    settings = Settings(*chosen, options.seed, nprocs, progress)
+    between, shared = bool(design and design.question.tested), options.hrf_model != "separate"
+    count, kind = len(study.units), study.unit_kind
+    insisted = options.units == "subjects" and count >= MIN_SUBJECTS
+    flipped = bool(design) or insisted or 2 ** (count - 1) >= MIN_FLIPS
+    estimators = [
+        Estimator(part, own, shared, flipped)
+        for (_, part), own in zip(study.parts, moments, strict=True)
     ]
-    draws = {"n_permutations": options.n_permutations, "seed": options.seed}
-    pooling: str = options.pooling if len(study.pairs) else "none"
-
-    def pooled(scores: UnitScores, resampling: Resampling) -> tuple[PooledTest, str]:
-        if pooling == "neighbours":
-            note(
-                "--pooling neighbours needs a test of the mean over enough units to swap, so each "
-                "location was tested alone. The default pooling has no such limit."
-            )
-        pool = pooling == "multiscale"
-        test = pooled_test(
-            scores,
-            study.space,
-            resampling,
-            alpha=options.alpha,
-            pool=pool,
-            nprocs=nprocs,
-            progress=progress,
+    masks = [where for where, _ in study.parts]
+    estimates = joined([(x, own(between)) for x, own in zip(masks, estimators, strict=True)])
+    emphasis = _emphasis(study.space, estimates.energy) if options.pooling == "multiscale" else None
+    if flipped:
+        values, weights, bias = estimates.values, estimates.weights, np.zeros(study.size)
+        for where, own in zip(masks, [] if between else estimators, strict=False):
+            bias[where] = leak(own, estimates.energy[where])
+        result = flip_test(
+            values, weights, estimates.noise, study.space, design, settings, kind, emphasis, bias
         )
-        return test, "multiscale" if pool else "none"
-
-    if design is not None:
-        each = [unit_estimates(part, own, shapes, between) for _, part, own, shapes in parts]
-        rows = joined_scores([(part[0], own) for part, (own, _) in zip(parts, each, strict=True)])
-        scores, flips = residual_flips(design, rows, study.missing, alpha=options.alpha, **draws)
-        method, scope = ("rotations", _ROTATED) if flips.rotated else ("residuals", _POPULATION)
-        estimates = rows.values, [curves for _, curves in each]
-        return Tested(*pooled(scores, flips), method, scope, True, estimates)
-
-    scores = joined_scores([(part[0], unit_scores(*part[1:])) for part in parts])
-    shapes = [(where, own) for where, *_, own in parts]
-    asked = options.units == "subjects"
-    plan = one_sample(study, scores, shapes, alpha=options.alpha, population=asked, **draws)
-    if options.pooling == "multiscale" or plan.method != "swaps":
-        test, pooling = pooled(plan.scores, plan.resampling)
     else:
-        test = _neighbours_test(study, scores, options, progress)
-    return Tested(test, pooling, plan.method, plan.scope, plan.population)
+        result = _noise_test(study, estimators[0], estimates, settings, emphasis)
+    return replace(
+        result,
+        methods=(*sentences.estimation(study, shared), *result.methods),
+        emphasis=emphasis,
+        noise=estimates.noise,
+        curves=tuple(own.curves for own in estimators),
+    )
 
 
-def _neighbours_test(
-    study: Study, scores: UnitScores, options: ComparisonOptions, progress: Progress | None
-) -> PooledTest:
-    pairs = study.pairs if options.pooling == "neighbours" else study.pairs[:0]
-    draws = options.n_permutations, options.seed
-    test = swap_test(scores, pairs, *draws, progress)
-    core = test.p_values <= options.alpha
-    if len(pairs) and core.any():
-        core &= swap_test(scores, pairs[:0], *draws).p_values <= options.alpha
-    return PooledTest(test.statistic, test.p_values, test.null_maxima, core)
+def flip_test(
+    values: np.ndarray,
+    weights: np.ndarray,
+    scale: np.ndarray | float,
+    space: Space,
+    design: GroupDesign | None,
+    settings: Settings,
+    kind: str = "subjects",
+    emphasis: np.ndarray | None = None,
+    bias: np.ndarray | None = None,
+) -> Selection:
+    """Test ``values``, (units, components, locations), which are smoothed in units of ``scale``.
+
+    ``bias`` is the SD of an error that all units may share, in those units.
+    """
+    if design and design.question.tested:
+        weights = residual_weights(design, weights, values[:, 0] / np.asarray(scale, "f"))
+    hypothesis = Hypothesis.of(design, weights)
+    resampling = hypothesis.resampling(settings.n_permutations, settings.seed)
+    residuals, testable = hypothesis.residuals(values, scale)
+    effect, error = hypothesis.effect(values[:, 0])
+    method = "rotations" if resampling.rotated else "residuals" if design else "swaps"
+    allowance = None
+    if bias is not None and bias.any():
+        gain = resampling.directions[0, 0] @ (hypothesis.combine @ np.ones(len(values)))
+        allowance = (2 * abs(gain) * bias).astype(np.float32)
+    result = _resampled(residuals, resampling, space, settings, method, kind, emphasis, allowance)
+    n_units = np.count_nonzero(~np.isnan(values[:, 0]), axis=0)
+    return replace(
+        result,
+        p_values=np.where(testable, result.p_values, 1.0),
+        core=result.core & testable,
+        z=np.where(testable, result.z, np.nan),
+        effect=np.where(testable, effect, np.nan),
+        standard_error=np.where(testable, error, np.nan),
+        weights=weights,
+        estimates=values,
+        n_units=n_units,
+        blocks=hypothesis.block,
+        methods=(*sentences.coverage(n_units, len(values), space, kind), *result.methods),
+    )
+
+
+def _noise_test(
+    study: Study,
+    estimator: Estimator,
+    estimates: Estimates,
+    settings: Settings,
+    emphasis: np.ndarray | None,
+) -> Selection:
+    """Too few units to flip are held against the noise within their runs: fixed effects."""
+    mean, rows, variation = against_noise(study, estimator.weights, estimates)
+    resampling = rotations(len(rows), settings.n_permutations, settings.seed)
+    rest = resampling, study.space, settings, "noise", study.unit_kind, emphasis
+    result = _resampled(rows + variation, *rest)
+    if variation.any():
+        found = np.count_nonzero(result.p_values <= settings.alpha)
+        without = np.count_nonzero(_resampled(rows, *rest).p_values <= settings.alpha)
+        result = replace(
+            result,
+            methods=(*result.methods, sentences.VARIATION),
+            remarks=(
+                *result.remarks,
+                *sentences.allowance(int(found), int(without), study.space, False),
+            ),
+        )
+    return replace(
+        result,
+        effect=mean,
+        standard_error=estimates.noise,
+        weights=estimates.weights,
+        estimates=estimates.values,
+        n_units=np.count_nonzero(~study.missing, axis=0),
+        blocks=np.arange(len(study.units)),
+    )
+
+
+def _resampled(
+    residuals: np.ndarray,
+    resampling: Resampling,
+    space: Space,
+    settings: Settings,
+    method: str,
+    kind: str,
+    emphasis: np.ndarray | None,
+    allowance: np.ndarray | None = None,
+) -> Selection:
+    """Return all that the engine knows; the caller adds the units' own values."""
+    test = PermutationTest(
+        residuals, space, resampling, settings.pooling, settings.nprocs, settings.progress, emphasis
+    )
+    outcome, alpha = test.outcome(settings.error_rate, allowance), settings.alpha
+    count, unknown = len(resampling.directions), np.empty(0)
+    scope = sentences.scope(method, kind)
+    emphasised = emphasis is not None and bool(np.ptp(emphasis))
+    remarks = sentences.unreachable(count, alpha, kind) if settings.error_rate == "fwe" else ()
+    if allowance is not None:
+        found, without = (
+            np.sum(test.single_step(test.sums, x) <= alpha) for x in (allowance, None)
+        )
+        remarks += sentences.allowance(int(found), int(without), space, True)
+    return Selection(
+        p_values=outcome.p_values,
+        statistic=outcome.statistic,
+        null_maxima=outcome.null_maxima,
+        core=(outcome.p_values <= alpha) & (outcome.p_alone <= alpha),
+        z=outcome.z,
+        effect=unknown,
+        standard_error=unknown,
+        weights=unknown,
+        estimates=unknown,
+        n_units=unknown,
+        blocks=unknown,
+        error_rate=settings.error_rate,
+        pooling=test.pooling,
+        method=method,
+        scope=scope,
+        population=kind == "subjects" and method != "noise",
+        methods=(
+            *[sentences.LEAK] * (allowance is not None),
+            sentences.pooling(test.pooling, space, emphasised),
+            sentences.correction(settings.error_rate, alpha, method, count, space, kind),
+            scope,
+        ),
+        remarks=remarks,
+    )
+
+
+def _emphasis(space: Space, energy: np.ndarray) -> np.ndarray:
+    """Weigh the smoothing towards locations that respond to the task, whatever the contrast.
+
+    A difference mostly lies where there is a response, and so it is not diluted by the rest.
+    """
+    if not (energy.any() and len(space.pairs)):
+        return np.ones(space.size, dtype=np.float32)
+    local, total = space.smooth(np.array([energy, np.ones(space.size)], dtype=np.float32), 5.0)
+    local /= total
+    return np.asarray(np.sqrt(np.clip(local / (2 * np.quantile(local, 0.25) + 1e-30), 1, 100)))

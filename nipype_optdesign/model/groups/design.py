@@ -53,6 +53,14 @@ class GroupDesign:
         return int(self.subject.max()) + 1
 
     @property
+    def block(self) -> np.ndarray:
+        """Each observation's exchangeability block, counted from 0; by default, its subject."""
+        if not self.question.blocks:
+            return self.subject
+        labels = dict(zip(self.question.subjects, self.question.blocks, strict=True))
+        return np.asarray(np.unique(list(labels.values()), return_inverse=True)[1][self.subject])
+
+    @property
     def dof(self) -> int:
         """The residuals' degrees of freedom."""
         return len(self.subject) - self.tested.shape[1] - self.nuisance.shape[1]

@@ -156,7 +156,7 @@ class GroupQuestion:
         return (
             f"{self.model} The statistic was the score of that term, from the residuals of the "
             "model without it (Freedman and Lane, 1983), with each subject weighted by the "
-            "inverse of its residual variance over the whole map. Each resample of the subjects "
+            "inverse of its variance within runs, plus a usual one. Each resample of the subjects "
             "was standardised anew (De Santis et al., 2025)."
         )
 

@@ -96,6 +96,10 @@ class Space:
         join = np.logical_or if self.patchy else np.logical_and
         return self.within(reduce(join, (other.inside for other in others), self.inside))
 
+    def least_units(self, count: int) -> int:
+        """Of ``count`` subjects, how many must have a location for a group test to keep it."""
+        return 1 if self.patchy else count // 2 + 1
+
     def spread(self, values: ArrayLike, fill: float = 0) -> NDArray[Any]:
         """Lay values, locations first, out over all the locations."""
         values = np.asarray(values)

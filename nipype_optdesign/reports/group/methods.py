@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from ...io.results.comparison import StoredComparison
-from ...lrmglm.selection.pooling import WIDTHS
 from ...model.drift import parse_drift
-from ..words import counted, joined, singular
+from ..words import counted, joined
 
 _MOST_NAMED = 8
 
@@ -74,29 +73,9 @@ def _selection(result: StoredComparison) -> str:
     if fit.null_maxima is None:
         how = "a given" if fit.rule == "given" else "the published rule's"
         return f"{many.capitalize()} were selected by {how} group penalty.{caveat}"
-    pooling = fit.pooling if len(result.space.pairs) else "none"
-    resamples = {
-        "rotations": f"random rotations of the {fit.unit_kind} (Langsrud, 2005)",
-        "noise": "rotations against the runs' own noise",
-        "residuals": "resamples of the subjects' residuals (Winkler et al., 2014)",
-    }.get(fit.method, f"sign flips of the {fit.unit_kind}")
-    sentences = [
-        f"In place of the published penalty rule, {many} were selected by a resampling test. Each "
-        f"{singular(fit.unit_kind)}'s contrast was scored along response shapes that were learned "
-        "without regard to the tested effect.",
-        {
-            "multiscale": "Scores were tested unsmoothed and, after smoothing by "
-            f"{joined([f'{width:g}' for width in WIDTHS if width])} mm FWHM, with threshold-free "
-            "cluster enhancement (Smith and Nichols, 2009; E = 0.5, H = 2). The smoothing was "
-            f"weighted towards {many} that responded to the task, and variances were moderated "
-            "(Smyth, 2004).",
-            "neighbours": f"Each {singular(many)} was tested alone and with its neighbours.",
-            "none": f"Each {singular(many)} was tested on its own evidence.",
-        }[pooling],
-        f"The family-wise error over all {many} and tests was controlled at {fit.alpha:g} by the "
-        f"maximum statistic (Westfall and Young, 1993) over {len(fit.null_maxima):,} {resamples}.",
-        f"{many.capitalize()} that owed their evidence to a much stronger neighbour were dropped."
-        * (pooling == "multiscale"),
-        fit.scope,
-    ]
-    return " ".join(filter(None, sentences)) + caveat
+    # A model that was stored without its sentences still says what was controlled.
+    stored = (
+        f"The family-wise error was controlled at {fit.alpha:g} by the maximum statistic "
+        f"(Westfall and Young, 1993) over {len(fit.null_maxima):,} resamples. {fit.scope}"
+    )
+    return (" ".join(fit.methods) or stored.strip()) + caveat

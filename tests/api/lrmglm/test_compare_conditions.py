@@ -67,7 +67,7 @@ def test_the_maps_hold_the_truth(study, result):
     assert evidence[tuple(peak.round().astype(int))] == evidence.max()
     report = files["report"].read_text()
     assert (
-        report.count("<img") == 4 and "128 sign flips" in report and "differ in 12 of 120" in report
+        report.count("<img") == 4 and "128 sign-flip" in report and "differ in 12 of 120" in report
     )
 
 
@@ -203,7 +203,10 @@ def test_untidy_files_and_odd_names(study, result, tmp_path):
 
 def test_bad_input_is_refused_and_leaves_nothing(study, result, summary_files, tmp_path):
     image = nib.load(study.bold_files[0])
-    nib.save(image.slicer[1:], other := tmp_path / "other.nii")
+    elsewhere = image.affine + np.outer([500, 0, 0, 0], [0, 0, 0, 1])
+    nib.save(
+        nib.Nifti1Image(image.dataobj, elsewhere, image.header), other := tmp_path / "other.nii"
+    )
     (cut := tmp_path / "cut.nii.gz").write_bytes(study.bold_files[0].read_bytes()[:5000])
     runs = {"bold_files": study.bold_files, "events_files": study.events_files}
     wide = summarize_run(other, study.events_files[0], output_dir=tmp_path / "s")

@@ -119,7 +119,12 @@ def test_a_factor_of_three_levels_gives_the_widest_gap():
 
 def test_a_trial_is_found_beside_large_differences_between_subjects():
     subjects, sessions = [f"{index // 2:02d}" for index in range(40)], ["pre", "post"] * 20
-    level = np.repeat(np.random.default_rng(0).normal(3, 3, 20), 2)
+    level = np.random.default_rng(0).normal(0, 3, 20)
+    # Over both sessions, the groups have the same mean.
+    level += (
+        3 - PATIENT / 2 - np.where(PATIENT, level[PATIENT > 0].mean(), level[PATIENT == 0].mean())
+    )
+    level = np.repeat(level, 2)
     data = study(level + np.tile([0, 1], 20) * (0.5 + np.repeat(PATIENT, 2)))
     options = {"compare": ("B", "A"), "group_model": "group * session"}
     trial = fit(*data, GROUPS, subjects, sessions, group_test="group:session", **options)

@@ -3,7 +3,7 @@ import pytest
 from nilearn.mass_univariate._utils import calculate_tfce
 from scipy import ndimage
 
-from nipype_optdesign.lrmglm.selection.pooling.tfce import Enhancer
+from nipype_optdesign.lrmglm.selection.tfce import Enhancer
 from nipype_optdesign.model.space.graph import neighbour_pairs
 
 FACES = ndimage.generate_binary_structure(3, 1)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...._compile import kernel
-from ....model.space.graph import adjacency_matrix
+from ..._compile import kernel
+from ...model.space.graph import adjacency_matrix
 
 #: Heights are rounded to so many levels, so that counting can take the place of sorting.
 _LEVELS = 1024

@@ -30,7 +30,7 @@ def test_one_run_is_held_against_noise_that_its_ar_model_does_not_describe():
         rng = np.random.default_rng(seed)
         data, events = channel_run(rng, height=1)
         data[:, :4] += 0.5 * colour(rng.standard_normal((150, 4)), [0.85])
-        least.append(outcome(summaries([data], [events])).test.p_values.min())
+        least.append(outcome(summaries([data], [events])).p_values.min())
     for level in (0.05, 0.25):
         assert np.sum(np.array(least) <= level) <= stats.binom.ppf(0.995, 60, level)
 
@@ -40,7 +40,7 @@ def test_two_subjects_show_a_clear_difference_for_themselves_only(stored):
     runs = summaries(*channel_study(subjects=2, noise=0.15))
     found = outcome([stored(run) for run in runs])
     assert (found.method, found.population) == ("noise", False)
-    np.testing.assert_array_equal(found.test.p_values <= 0.05, DIFFERING)
+    np.testing.assert_array_equal(found.p_values <= 0.05, DIFFERING)
 
 
 def pilot(seed, own, common):
@@ -55,7 +55,7 @@ def pilot(seed, own, common):
 
 
 def test_a_pilot_does_not_take_its_subjects_own_differences_for_a_finding():
-    false = sum(outcome(pilot(seed, 0.3, 0)).test.p_values.min() <= 0.05 for seed in range(40))
+    false = sum(outcome(pilot(seed, 0.3, 0)).p_values.min() <= 0.05 for seed in range(40))
     assert false <= stats.binom.ppf(0.995, 40, 0.05)
 
 
@@ -63,9 +63,24 @@ def test_a_pilot_finds_a_clear_difference_and_claims_the_population_only_if_aske
     runs = pilot(0, 0.05, 0.6)
     found = outcome(runs)
     assert (found.method, found.population) == ("noise", False)
-    np.testing.assert_array_equal(found.test.p_values <= 0.05, DIFFERING)
+    np.testing.assert_array_equal(found.p_values <= 0.05, DIFFERING)
     found = outcome(runs, replace(OPTIONS, units="subjects"))
     assert (found.method, found.population) == ("rotations", True)
+
+
+def test_the_finding_says_when_the_allowance_alone_removed_it():
+    found = outcome(pilot(1, 0.6, 0))
+    assert found.p_values.min() > 0.05 and "allowance" in found.remarks[0]
+    assert not outcome(pilot(0, 0.05, 0.6)).remarks
+
+
+def test_whom_the_result_holds_for_does_not_depend_on_alpha():
+    runs = summaries(*channel_study(subjects=6, noise=0.15))
+    usual, strict = (outcome(runs, replace(OPTIONS, alpha=alpha)) for alpha in (0.05, 0.025))
+    assert usual.population and (strict.method, strict.scope) == (usual.method, usual.scope)
+    np.testing.assert_array_equal(strict.p_values, usual.p_values)
+    np.testing.assert_array_equal(usual.p_values <= 0.05, DIFFERING)
+    assert not usual.remarks and "no p below 0.031" in strict.remarks[0]
 
 
 def test_a_run_with_no_scans_to_spare_is_refused():

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 
-from nipype_optdesign.lrmglm.selection.residuals import residual_flips
-from nipype_optdesign.lrmglm.selection.scores import UnitScores
+from nipype_optdesign.lrmglm.selection.resampling import Hypothesis, residual_weights
+from nipype_optdesign.lrmglm.selection.statistic import standardise, statistic
 from nipype_optdesign.model.groups.design import group_design
 from nipype_optdesign.model.groups.formula import parse_formula
 from nipype_optdesign.model.groups.question import GroupQuestion
@@ -21,11 +24,11 @@ def design_of(sizes, age=None):
 
 def resampled(design, values, missing=None):
     """Return the z maps of ``values``, (subjects, locations)."""
-    missing = np.zeros(values.shape, dtype=bool) if missing is None else missing
-    values = np.where(missing, 0, values).astype(np.float32)
-    scores = UnitScores(values.T[:, None], np.ones(SIZE), np.zeros(SIZE))
-    _, flips = residual_flips(design, scores, missing, alpha=0.05, n_permutations=100, seed=0)
-    return flips.z_maps(values)(slice(None))
+    values = np.where(False if missing is None else missing, np.nan, values).astype(np.float32)
+    hypothesis = Hypothesis.of(design, residual_weights(design, np.ones(len(values)), values))
+    flips, (residuals, _) = hypothesis.resampling(100, 0), hypothesis.residuals(values[:, None])
+    standardise(residuals, flips.dof)
+    return statistic(flips.directions, residuals)
 
 
 @pytest.mark.parametrize(
@@ -51,3 +54,24 @@ def test_the_other_terms_change_no_resample():
     design, values = design_of((7, 7), age.tolist()), rng.standard_normal((14, SIZE))
     shifted = values + np.outer(age, rng.normal(0, 20, SIZE)) + rng.normal(0, 20, SIZE)
     np.testing.assert_allclose(resampled(design, shifted), resampled(design, values), atol=1e-3)
+
+
+def test_twins_keep_the_error_rate_only_if_they_are_flipped_together():
+    rng, alone = np.random.default_rng(0), design_of((12, 12))
+    families = tuple(str(index // 2) for index in range(24))
+    together = replace(alone, question=replace(alone.question, blocks=families))
+    false = np.zeros(2)
+    for _ in range(200):
+        values = rng.standard_normal((12, SIZE)).repeat(2, axis=0) + rng.normal(0, 0.7, (24, SIZE))
+        for index, design in enumerate((alone, together)):
+            maxima = np.abs(resampled(design, values)).max(axis=1)
+            false[index] += np.mean(maxima >= maxima[0] - 1e-5) <= 0.05
+    assert false[0] > 40 and false[1] <= 16
+
+
+def test_the_mean_and_its_error_are_those_of_the_subjects_who_have_the_location():
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((12, SIZE)) < 0.2, np.nan, rng.normal(1, 1, (12, SIZE)))
+    effect, error = Hypothesis.of(None, np.ones(12)).effect(values)
+    np.testing.assert_allclose(effect, np.nanmean(values, axis=0), atol=1e-5)
+    np.testing.assert_allclose(error, stats.sem(values, nan_policy="omit"), rtol=1e-4)

@@ -6,9 +6,20 @@ from nipype.interfaces.base import File, TraitedSpec, traits
 
 from ..errors import InputError
 from ..options.second_level import SecondLevelOptions
-from .base import Interface, by_map, files, flat, given, input_spec, labels, map_output, optional
+from .base import (
+    Interface,
+    by_map,
+    files,
+    flat,
+    given,
+    input_spec,
+    labels,
+    map_output,
+    optional,
+    threads,
+)
 
-_Options: Any = input_spec(SecondLevelOptions)
+_Options: Any = input_spec(SecondLevelOptions, threaded=True)
 
 
 class _SecondLevelGLMInputSpec(_Options):
@@ -26,6 +37,7 @@ class _SecondLevelGLMOutputSpec(TraitedSpec):
     f_map = map_output("The F statistic, in place of those two, for a term of several columns.")
     z_map = map_output("The z statistic.")
     thresholded_map = map_output("z where it passes the corrected threshold.")
+    p_map = map_output("The corrected p of a permutation test.")
     n_map = map_output("The number of subjects who were tested at each location.")
     out_files = traits.List(File(exists=True), desc="Every file written.")
     cluster_table = File(exists=True, desc="Each cluster's peak and volume.")
@@ -72,6 +84,7 @@ class SecondLevelGLM(Interface):
             sessions=optional(inputs.sessions),
             **{name: value for name, value in places.items() if value},
             output_dir=runtime.cwd,
+            nprocs=threads(inputs),
             **given(inputs, SecondLevelOptions),
         )
         names = {"clusters": "cluster_table", "summary": "summary_file"}

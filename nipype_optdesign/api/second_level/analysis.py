@@ -1,5 +1,6 @@
 """The test of a row of effects for each subject, and its words."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,27 @@ import numpy as np
 from ...errors import InputError, collect_notes, note
 from ...glm.threshold import threshold_z
 from ...io.results.second_level import clusters_frame
+from ...lrmglm.selection.maps import permutation_test
+from ...model.corrections import Correction
 from ...model.groups.design import GroupDesign
 from ...model.groups.parametric import parametric_test, separate_variances
+from ...options.lrmglm import PermutationOptions
 from ...options.second_level import SecondLevelOptions
 from ..lrmglm.question import MIN_SUBJECTS
 from .result import SecondLevelResult
 
-_CORRECTIONS = {"bonferroni": "Bonferroni", "fdr": "false discovery rate"}
+_RATES = {"bonferroni": "Bonferroni", "fwe": "family-wise error", "fdr": "false discovery rate"}
+
+
+@dataclass(frozen=True)
+class _Corrected:
+    """What a correction adds to the least-squares maps."""
+
+    maps: dict[str, np.ndarray]
+    threshold: float | None
+    #: What follows the number of locations in the finding, and the sentences of the methods.
+    finding: str
+    methods: list[str]
 
 
 def check_count(count: int) -> None:
@@ -33,35 +48,87 @@ def second_level_rows(
     check_count(count)
     with collect_notes() as notes:
         test, present = parametric_test(effects, design), _subjects_at(effects, design)
-        keep = test.testable & (present >= (1 if space.patchy else count // 2 + 1))
+        keep = test.testable & (present >= space.least_units(count))
         coverage = _coverage(space, present, keep, count)
-        space, sides = space.narrowed(keep), 1 if test.effect is None else 2
+        space, signed = space.narrowed(keep), test.effect is not None
         maps = {"F": test.statistic[keep]}
         if test.effect is not None:
             maps = {"effect": test.effect[keep], "t": test.statistic[keep]}
-        alpha, kind = options.second_level_alpha, f"{_kind(design, sides)} over {count} subjects"
-        cut = threshold_z(test.z[keep], space, options.correction, alpha, two_sided=sides == 2)
-        maps.update(z=test.z[keep], thresholded=cut.values, n=present[keep])
-    passed, threshold = int(np.count_nonzero(maps["thresholded"])), cut.level
-    correction = f"{_CORRECTIONS[options.correction]} {alpha:g}{', two-sided' * (sides == 2)}"
-    finding = (
-        f"{passed:,} of {space.size:,} {space.noun} pass {'|z|' if sides == 2 else 'z'} = "
-        f"{threshold:.2f} ({correction}) in {kind}."
+        asked = f"{_term(design)} over {count} subjects"
+        if options.correction == "permutation":
+            kept = effects if keep.all() else effects[:, keep]
+            found = _permuted(kept, space, design, options, signed, asked, nprocs)
+        else:
+            found = _least_squares(test.z[keep], space, design, options, signed, asked)
+            found.methods.extend(coverage)
+    maps |= {**found.maps, "n": present[keep]}
+    passed = int(np.count_nonzero(maps["thresholded"]))
+    return SecondLevelResult(
+        threshold=found.threshold,
+        n_significant=passed,
+        finding=" ".join([f"{passed:,} of {space.size:,} {space.noun} {found.finding}", *coverage]),
+        clusters=clusters_frame(space, maps["thresholded"], maps.get("p")),
+        files={},
+        space=space,
+        maps=maps,
+        methods=" ".join(found.methods),
+        options=options.to_dict(),
+        notes=notes,
     )
-    methods = (
-        f"First-level effects entered {kind}, by ordinary least squares, "
-        f"corrected over {space.size:,} {space.noun} ({correction})."
-    )
-    if design:
-        methods += f" {design.question.model}"
+
+
+def _least_squares(
+    z: np.ndarray,
+    space: Any,
+    design: GroupDesign | None,
+    options: SecondLevelOptions,
+    signed: bool,
+    asked: str,
+) -> _Corrected:
+    correction: Correction = "fdr" if options.correction == "fdr" else "bonferroni"
+    cut = threshold_z(z, space, correction, options.second_level_alpha, two_sided=signed)
+    level = f"{_RATES[correction]} {options.second_level_alpha:g}{', two-sided' * signed}"
+    test = f"{'a one-sample t' if design is None else 'a t' if signed else 'an F'} test{asked}"
+    methods = [
+        f"First-level effects entered {test}, by ordinary least squares, "
+        f"corrected over {space.size:,} {space.noun} ({level}).",
+        *([design.question.model] if design else []),
+    ]
     if separate_variances(design):
-        methods += (
-            " A location also had to pass with a separate variance for each group and "
+        methods.append(
+            "A location also had to pass with a separate variance for each group and "
             "session (Welch, 1947)."
         )
-    finding, methods = (f"{text} {coverage}".strip() for text in (finding, methods))
-    found = (threshold, passed, finding, clusters_frame(space, maps["thresholded"]))
-    return SecondLevelResult(*found, {}, space, maps, methods, options.to_dict(), notes)
+    finding = f"pass {'|z|' if signed else 'z'} = {cut.level:.2f} ({level}) in {test}."
+    return _Corrected({"z": z, "thresholded": cut.values}, cut.level, finding, methods)
+
+
+def _permuted(
+    effects: np.ndarray,
+    space: Any,
+    design: GroupDesign | None,
+    options: SecondLevelOptions,
+    signed: bool,
+    asked: str,
+    nprocs: int | None,
+) -> _Corrected:
+    alpha, chosen = options.second_level_alpha, options.to_dict(PermutationOptions)
+    found = permutation_test(effects, space, design, alpha=alpha, nprocs=nprocs, **chosen)
+    z, passed = np.nan_to_num(found.z), found.p_values <= alpha
+    maps = {"z": z, "thresholded": np.where(passed, z, 0.0), "p": found.p_values}
+    level = f"{_RATES[options.error_rate]} {alpha:g}{', two-sided' * signed}"
+    test = f"a {'one-sample ' * (design is None)}permutation test{asked}"
+    finding = [f"are significant ({level}) in {test}."]
+    if found.pooling != "none" and passed.any():
+        finding.append(f"Of those, {np.count_nonzero(found.core):,} pass with no pooling.")
+    if found.method == "rotations":
+        finding.append(found.scope)
+    methods = [
+        f"First-level effects at {space.size:,} {space.noun} entered {test}.",
+        *([design.question.model] if design else []),
+        *found.methods,
+    ]
+    return _Corrected(maps, None, " ".join([*finding, *found.remarks]), methods)
 
 
 def _subjects_at(effects: np.ndarray, design: GroupDesign | None) -> np.ndarray:
@@ -74,7 +141,7 @@ def _subjects_at(effects: np.ndarray, design: GroupDesign | None) -> np.ndarray:
     return np.asarray(present.sum(axis=0))
 
 
-def _coverage(space: Any, present: np.ndarray, keep: np.ndarray, count: int) -> str:
+def _coverage(space: Any, present: np.ndarray, keep: np.ndarray, count: int) -> list[str]:
     """Note what too few subjects have, and return a sentence on what some of them lack."""
     if not keep.any():
         raise InputError(
@@ -84,17 +151,19 @@ def _coverage(space: Any, present: np.ndarray, keep: np.ndarray, count: int) -> 
     if not keep.all():
         note(f"Left out, since too few subjects have them: {np.sum(~keep):,} {space.noun}.")
     if not len(partial := present[keep & (present < count)]):
-        return ""
-    return (
+        return []
+    return [
         f"At {len(partial):,} of the tested {space.noun}, some subjects had no value, and the "
         f"others (at least {partial.min()}) were tested."
-    )
+    ]
 
 
-def _kind(design: GroupDesign | None, sides: int) -> str:
+def _term(design: GroupDesign | None) -> str:
+    """What follows the word "test"."""
     if design is None:
-        return "a one-sample t test"
+        return ""
     group = design.question
-    test = f"{'a t' if sides == 2 else 'an F'} test of {group.term if group.tested else 'the mean'}"
-    test += f" ({group.sign})" * bool(group.sign)
-    return test + f"{group.adjusted}," * bool(group.adjusted)
+    term = f" of {group.term if group.tested else 'the mean'}" + f" ({group.sign})" * bool(
+        group.sign
+    )
+    return term + f"{group.adjusted}," * bool(group.adjusted)

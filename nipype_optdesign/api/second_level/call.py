@@ -94,6 +94,8 @@ def second_level(
     if participants is None and settings.has_group_model:
         participants = study_folder(maps[0].path)
     with collect_notes() as notes:
+        if unused := settings.unused:
+            note(f"Only --correction permutation uses {', '.join(unused)}.")
         space, effects = read_effects(
             sources, maps, RunOptions.create(atlas=atlas, surface=surface)
         )

@@ -80,14 +80,17 @@ def outside(name: str) -> float:
     return float(name == "p")
 
 
-def clusters_frame(space: Any, thresholded: np.ndarray) -> Any:
-    """Return the table of a thresholded map's clusters."""
+def clusters_frame(space: Any, thresholded: np.ndarray, p: np.ndarray | None = None) -> Any:
+    """Return the table of a thresholded map's clusters, with each one's least corrected ``p``."""
     import pandas as pd
 
     labels = signed_clusters(space, thresholded)
     frame = pd.DataFrame(cluster_table(space, labels, np.abs(thresholded), peak_z=thresholded))
     volume = ["cluster", "x", "y", "z", "peak_z", "mm3"]
-    return frame[volume] if space.noun == "voxels" else frame
+    frame = frame[volume] if space.noun == "voxels" else frame
+    if p is None:
+        return frame
+    return frame.assign(p_corrected=cluster_table(space, labels, -p, least=p)["least"])
 
 
 def write_second_level(folder: Path, result: StoredSecondLevel) -> dict[str, Path]:
@@ -133,7 +136,7 @@ def read_second_level(summary_file: StrPath) -> StoredSecondLevel:
             threshold=None if summary["threshold"] is None else float(summary["threshold"]),
             n_significant=int(np.count_nonzero(maps["thresholded"])),
             finding=str(summary["finding"]),
-            clusters=clusters_frame(space, maps["thresholded"]),
+            clusters=clusters_frame(space, maps["thresholded"], maps.get("p")),
             files={"summary": Path(summary_file)},
             space=space,
             maps=maps,

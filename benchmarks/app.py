@@ -1,11 +1,12 @@
 """Wall time, memory and disk of `optdesign-bids STUDY OUT group --compare A B`, on two cores.
 
-python benchmarks/app.py [speed] [rival] [memory] [growth] [--data DIR]
+python benchmarks/app.py [speed] [scale] [group] [rival] [memory] [--data DIR]
 
 The simulated studies are kept in DIR, if it is given. `prepare` only writes them. Linux only.
 """
 
 import argparse
+import gzip
 import json
 import os
 import shutil
@@ -14,8 +15,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+
+from isal import igzip
 
 from nipype_optdesign import simulate_study
 
@@ -24,8 +28,8 @@ STUDIES = {
     "tiny": (6, 12.0),
     "10 x 150,000": (10, 2.32),
     "30 x 200,000": (30, 2.11),
-    "10 x 15,000": (10, 5.0),
-    "100 x 15,000": (100, 5.0),
+    "2,000 x 1,000": (2000, 12.0),
+    "8 x 228,000": (8, 2.02),
 }
 SWAPS = 1024
 
@@ -48,16 +52,11 @@ def resident_gb(pid):
     return 0.0
 
 
-def app(bids, out, compare=("A", "B"), fresh=True):
+def watched(*command):
     """Returns the command's seconds, and its peak GB."""
-    if fresh:
-        shutil.rmtree(out, ignore_errors=True)
-    command = [Path(sys.executable).with_name("optdesign-bids"), bids, out, "group"]
     start, peak = time.perf_counter(), 0.0
     with tempfile.TemporaryFile("w+") as log:
-        process = subprocess.Popen(
-            [*command, "--nprocs", "2", "--compare", *compare], stdout=log, stderr=log
-        )
+        process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log)
         while process.poll() is None:
             peak = max(peak, resident_gb(process.pid))
             time.sleep(0.05)
@@ -67,20 +66,71 @@ def app(bids, out, compare=("A", "B"), fresh=True):
     return round(time.perf_counter() - start, 1), round(peak, 2)
 
 
+def app(bids, out, *more, compare=("A", "B"), fresh=True):
+    if fresh:
+        shutil.rmtree(out, ignore_errors=True)
+    script = Path(sys.executable).with_name("optdesign-bids")
+    return watched(script, bids, out, "group", "--nprocs", 2, "--compare", *compare, *more)
+
+
 def megabytes(folder):
     return round(sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6)
 
 
+def decompression(bids, library):
+    """Seconds to decompress the images, and keep nothing. Both libraries release the GIL."""
+
+    def read(path):
+        with library.open(path) as file:
+            while file.read(2**20):
+                pass
+
+    start = time.perf_counter()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(read, bids.glob("sub-*/func/*_bold.nii.gz")))
+    return round(time.perf_counter() - start, 2)
+
+
 def speed(data):
+    """The steps take turns, since a machine's speed drifts."""
     bids, out = study(data, "10 x 150,000"), data / "out"
-    runs = [app(bids, out) for _ in range(3)]
+    rounds = [
+        {
+            "zlib": decompression(bids, gzip),
+            "ISA-L": decompression(bids, igzip),
+            "first": app(bids, out)[0],
+            "further": app(bids, out, compare=("A", "C"), fresh=False)[0],
+            "again": app(bids, out, fresh=False)[0],
+        }
+        for _ in range(5)
+    ]
+    pairs = ("first", "zlib"), ("first", "ISA-L"), ("further", "first")
+    ratios = {f"{a} / {b}": statistics.median(r[a] / r[b] for r in rounds) for a, b in pairs}
+    return {**ratios, "input MB": megabytes(bids), "seconds": rounds}
+
+
+def scale(data):
+    """The smaller study runs before and after the larger."""
+    bids = study(data, "2,000 x 1,000")
+    labels = sorted(path.name for path in bids.glob("sub-*"))
+    runs = [
+        (count, *app(bids, data / "out", "--participant-label", *labels[:count]))
+        for count in (200, 2000, 200)
+    ]
+    return [{"subjects": n, "seconds a subject": round(s / n, 4), "GB": gb} for n, s, gb in runs]
+
+
+def group(data):
+    """Each test of the group, on made-up subjects who take turns at eight runs' records."""
+    out = data / "records"
+    app(study(data, "8 x 228,000"), out)
+    script = Path(__file__).with_name("made_up_group.py")
     return {
-        "seconds": statistics.median(seconds for seconds, _ in runs),
-        "each run's seconds and GB": runs,
-        "input MB": megabytes(bids),
-        "work folder MB": megabytes(out / ".work"),
-        "the same command again, seconds": app(bids, out, fresh=False)[0],
-        "a new question, seconds": app(bids, out, ["A"], fresh=False)[0],
+        f"{test}, {count} subjects: seconds and GB": watched(
+            sys.executable, script, out, test, count
+        )
+        for count in (100, 300, 1000)
+        for test in ("lrmglm", "second_level")
     }
 
 
@@ -111,17 +161,12 @@ def memory(data):
     return {"seconds": seconds, "GB": peak, "work folder MB": megabytes(data / "out" / ".work")}
 
 
-def growth(data):
-    names = ("10 x 15,000", "10 x 150,000", "100 x 15,000")
-    return {f"{name}, seconds": app(study(data, name), data / "out")[0] for name in names}
-
-
 def prepare(data):
     return {name: megabytes(study(data, name)) for name in STUDIES}
 
 
 def main():
-    parts = {part.__name__: part for part in (speed, rival, memory, growth)}
+    parts = {part.__name__: part for part in (speed, scale, group, rival, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--data", type=Path)

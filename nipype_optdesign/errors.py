@@ -61,6 +61,18 @@ def collect_notes() -> Iterator[list[str]]:
 
 
 @contextmanager
+def muted() -> Iterator[None]:
+    """Keep the block's notes from the user, and from any enclosing :func:`collect_notes`."""
+    token = _collectors.set(())
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputNote)
+            yield
+    finally:
+        _collectors.reset(token)
+
+
+@contextmanager
 def spelling(respell: Callable[[str], str]) -> Iterator[None]:
     """Pass the block's errors and notes through ``respell``, unless an outer block has chosen."""
     respell = _spelling.get() or respell

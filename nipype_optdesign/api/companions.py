@@ -9,6 +9,7 @@ from typing import Any
 from .. import __version__
 from ..io.participants import participant_files
 from ..io.spaces import source_files
+from ..io.spaces.atlas import atlas_files
 from ..options.common import RunOptions
 
 #: Series are judged by their size and time, as Nipype judges files; all else by its content.
@@ -27,6 +28,8 @@ def companions(given: Mapping[str, Sequence[Any] | None]) -> list[Path]:
     series = [*paths("bold_file"), *paths("functional_run")]
     found += [file for path in series for file in source_files(path, options)[1:]]
     found += [file for path in paths("participant") for file in participant_files(path)]
+    for path in (*paths("region"), *paths("label_atlas")):
+        found += atlas_files(path)[1:]
     return [path for path in dict.fromkeys(found) if path.is_file()]
 
 
@@ -46,3 +49,8 @@ def digest(*parts: Any) -> str:
 
     text = json.dumps([__version__, *parts], sort_keys=True, default=content)
     return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def plain(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Options as JSON would hold them: paths as text, and tuples as lists."""
+    return dict(json.loads(json.dumps(values, default=str)))

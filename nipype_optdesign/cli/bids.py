@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..errors import InputError
+from ..errors import InputError, note
 from ..options.app import GROUPS, names
+from ..options.base import declared
+from ..options.lrmglm import ComparisonOptions
 from ..progress import Progress
 from .parser import Parser, add_options, given
 from .terminal import execute
@@ -15,7 +17,8 @@ from .terminal import execute
 #: --help shows these first.
 _EVERYDAY = {
     *("participant_label", "task", "space", "atlas", "confound_strategy"),
-    *("contrast", "compare", "group_model", "group_test", "nprocs", "slurm"),
+    *("contrast", "group_model", "group_test", "regions", "exclude_label", "max_mean_fd"),
+    *("analysis_label", "nprocs", "slurm"),
 }
 
 
@@ -38,8 +41,9 @@ def build_parser() -> Parser:
         prog="optdesign-bids",
         usage="%(prog)s BIDS_DIR OUT_DIR participant [--contrast 'A - B'] [options]\n"
         "       %(prog)s BIDS_DIR OUT_DIR group --compare A B [--group-model FORMULA] [options]",
-        description="Analyse a BIDS study: each subject with an optimal design matrix, or the "
-        "group with the LRMGLM. A rerun resumes, and replaces only its own outputs.",
+        description="Analyse a BIDS study: each subject's maps, or the group with the "
+        "LRMGLM. Each run is fitted once, for both levels and for every contrast. A rerun "
+        "resumes, and replaces only its own outputs.",
     )
     parser.add_argument("bids_dir", type=Path, metavar="BIDS_DIR", help="The study.")
     parser.add_argument("output_dir", type=Path, metavar="OUT_DIR", help="Folder for the results.")
@@ -53,7 +57,17 @@ def build_parser() -> Parser:
         "--overwrite", action="store_true", help="Also replace outputs that you have edited."
     )
     everyday = parser.add_argument_group("Everyday options")
+    (compare,) = (item for item in declared(ComparisonOptions) if item.name == "compare")
+    everyday.add_argument(
+        compare.dashed,
+        action="append",
+        nargs="+",
+        default=argparse.SUPPRESS,
+        metavar=compare.metavar,
+        help=f"{compare.help} Repeat it for several questions. The group level needs it.",
+    )
     for title, options, hidden in GROUPS:
+        hidden = hidden | {compare.name}
         add_options(everyday, options, underscores=True, skip=hidden | (names(options) - _EVERYDAY))
         rest = parser.add_argument_group(title)
         add_options(rest, options, underscores=True, skip=hidden | _EVERYDAY)
@@ -74,6 +88,8 @@ def run(args: argparse.Namespace, progress: Progress) -> None:
     from ..workflows.app import run_study
 
     options = {name: value for _, group, _ in GROUPS for name, value in given(args, group).items()}
+    if [len(words) for words in options.get("compare", ())] == [1, 1]:
+        note("Each --compare is a question of its own. For A minus B, give --compare A B.")
     result = run_study(
         args.bids_dir,
         args.output_dir,

@@ -1,6 +1,6 @@
 """The BIDS App's options: those of each step, under one set of names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -9,10 +9,10 @@ from ..errors import InputError
 from .base import HeldImage, Options, check_names, declared
 from .common import RunOptions
 from .lrmglm import ComparisonOptions, LRMGLMOptions, SummaryOptions
-from .matrix import FirstLevelOptions, MethodOptions, ThresholdOptions
+from .matrix import FirstLevelOptions, MethodOptions
 from .preprocess import PreprocessOptions
 from .second_level import SecondLevelOptions
-from .study import ExecutionOptions, ImageOptions, SelectionOptions
+from .study import ExclusionOptions, ExecutionOptions, ImageOptions, NamingOptions, SelectionOptions
 
 
 def names(options: type[Options]) -> set[str]:
@@ -22,8 +22,13 @@ def names(options: type[Options]) -> set[str]:
 #: The App sets these itself, or leaves them to `optdesign matrix` and the interfaces.
 _NOT_IN_FIRST_LEVEL = names(MethodOptions) | {"partial", "report", "further_contrast"}
 
+#: Two conditions or one contrast; or several such questions, as a list that holds a tuple.
+Compare = str | Sequence[str | Sequence[str]]
+
 _TITLES: dict[str, type[Options]] = {
     "Choosing images": SelectionOptions,
+    "Leaving subjects out": ExclusionOptions,
+    "Naming results": NamingOptions,
     "Preparing images": ImageOptions,
     "Preprocessing raw images": PreprocessOptions,
     "Reading runs": RunOptions,
@@ -57,12 +62,17 @@ NOT_ANALYSIS = HIDDEN | (_ALL - _ANALYSIS)
 
 @dataclass(frozen=True, kw_only=True)
 class AnalysisOptions:
-    """Each modelling step's options. ``comparison`` is None where nothing is compared."""
+    """Each modelling step's options."""
 
+    exclusion: ExclusionOptions
+    naming: NamingOptions
     image: ImageOptions
     preprocess: PreprocessOptions
     first_level: FirstLevelOptions
     summary: SummaryOptions
+    #: The words of each ``--compare``.
+    compare: tuple[tuple[str, ...], ...]
+    #: What the questions share, if there are any.
     comparison: ComparisonOptions | None
     second_level: SecondLevelOptions
 
@@ -71,20 +81,29 @@ class AnalysisOptions:
         """Hand each keyword to the steps that take it."""
         check_names(values, _ANALYSIS)
         first_level = {k: v for k, v in values.items() if k not in _NOT_IN_FIRST_LEVEL}
-        compared = values.get("compare") is not None
+        compare = _questions(values.get("compare"))
+        # The App itself leaves subjects out, before any of their runs is fitted.
+        group = {k: v for k, v in values.items() if k not in names(ExclusionOptions)}
+        shared = group | {"compare": compare[0][:2]} if compare else {}
         return cls(
+            exclusion=_part(ExclusionOptions, values),
+            naming=_part(NamingOptions, values),
             image=_part(ImageOptions, values),
             preprocess=_part(PreprocessOptions, values),
             first_level=_part(FirstLevelOptions, first_level),
             summary=_part(SummaryOptions, values),
-            comparison=_part(ComparisonOptions, values) if compared else None,
-            second_level=_part(SecondLevelOptions, values if compared else {}),
+            compare=compare,
+            comparison=_part(ComparisonOptions, shared) if compare else None,
+            second_level=_part(SecondLevelOptions, shared),
         )
 
-    def fit_settings(self) -> dict[str, Any]:
-        """The first level's options that a run's fit depends on."""
-        later = names(ThresholdOptions)
-        return {k: v for k, v in self.first_level.to_dict().items() if k not in later}
+
+def _questions(compare: Any) -> tuple[tuple[str, ...], ...]:
+    if compare is None:
+        return ()
+    (words,) = (item for item in declared(ComparisonOptions) if item.name == "compare")
+    nested = isinstance(compare, list | tuple) and any(isinstance(q, list | tuple) for q in compare)
+    return tuple(dict.fromkeys(map(words.coerce, compare if nested else [compare])))
 
 
 def split_options(

@@ -65,6 +65,18 @@ class SelectionOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
+class NamingOptions(Options):
+    """What the results are called."""
+
+    analysis_label: str | None = option(
+        None,
+        "Letters and digits that join the file names as analysis-NAME, so that analyses with "
+        "other options, such as an ROI's mask, stand side by side.",
+        metavar="NAME",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class ImageOptions(Options):
     """What happens to the images before a model sees them."""
 

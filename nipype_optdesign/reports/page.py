@@ -4,26 +4,23 @@ import base64
 import hashlib
 import json
 import numbers
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
-from html import unescape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import jinja2
-from matplotlib.figure import Figure
 
 from .. import __version__
 from ..errors import merged_notes
 from ..io.text import StrPath
 from .references import cited, software
-from .style import as_png, render
 
-_EXPLORER = 'class="explorer"'
+if TYPE_CHECKING:  # a page that only joins others needs no matplotlib, which is slow to load
+    from matplotlib.figure import Figure
 
 
 @cache
@@ -88,13 +85,17 @@ class Page:
         self.blocks.append({"kind": "table", "header": heads, "rows": cells})
 
     def figure(
-        self, draw: Callable[[Figure], Any], caption: str, size: tuple[float, float] = (8, 3)
+        self, draw: Callable[["Figure"], Any], caption: str, size: tuple[float, float] = (8, 3)
     ) -> None:
         """``draw`` fills a new matplotlib figure of ``size`` inches."""
+        from .style import render
+
         self.image(render(draw, size), caption)
 
-    def image(self, picture: bytes | Figure, caption: str) -> None:
+    def image(self, picture: "bytes | Figure", caption: str) -> None:
         """A PNG, or a finished figure."""
+        from .style import as_png
+
         png = picture if isinstance(picture, bytes) else as_png(picture)
         self.blocks.append(
             {"kind": "figure", "data": base64.b64encode(png).decode(), "text": caption}
@@ -104,17 +105,13 @@ class Page:
         """A viewer of volumes; ``content`` comes from :mod:`.maps.explorer`."""
         self.blocks.append({"kind": "explorer", "content": json.dumps(content), "text": caption})
 
-    def include(self, report: StrPath) -> None:
-        """Add the blocks and methods of a report that another Page wrote, and so has escaped."""
-        start, _, end = Path(report).read_text(encoding="utf-8").rpartition("</main>")
-        self.blocks.append({"kind": "included", "html": start.partition("<main>")[2]})
-        self.methods(*map(unescape, re.findall('<p class="method">(.*?)</p>', end, re.DOTALL)))
+    def extend(self, other: "Page") -> None:
+        """Add another page's blocks and methods."""
+        self.blocks += other.blocks
+        self.methods(*other.paragraphs)
 
     def html(self) -> str:
-        explored = any(
-            block["kind"] == "explorer" or _EXPLORER in block.get("html", "")
-            for block in self.blocks
-        )
+        explored = any(block["kind"] == "explorer" for block in self.blocks)
         script = _source("explorer.js") if explored else ""
         versions = software(" ".join(self.paragraphs)) if self.paragraphs else ""
         return _template().render(

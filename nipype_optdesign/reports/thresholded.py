@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ..io.results.second_level import StoredSecondLevel
 from ..model.arrays import FloatArray, IntArray
 from ..model.space import Space
 from .maps import Overlay, map_caption, plot_map
 from .page import Page
-from .words import counted
+from .words import add_cluster_table, counted
 
 
 def evidence_overlay(z: FloatArray, label: str, clusters: IntArray | None, signed: bool) -> Overlay:
@@ -29,3 +30,18 @@ def add_thresholded(page: Page, space: Space, overlay: Overlay, threshold: str) 
     else:
         shown = f"Nothing passes at {threshold}, so all is drawn faint."
     page.image(plot_map(space, overlay), f"{shown} {map_caption(space)}")
+
+
+def second_level_page(name: str, result: StoredSecondLevel) -> Page:
+    """The section on a second-level test, which follows the LRMGLM's in the App's report."""
+    page = Page(f"Second-level test of {name}", result.finding, result.notes)
+    page.section(page.title)
+    page.text(
+        f"{result.finding} This usual test is of the size of the first-level effect. Unlike the "
+        "one above, it does not look for differences in the response's timing or shape."
+    )
+    overlay = evidence_overlay(result.maps["z"], "z", result.cluster_labels, result.two_sided)
+    add_thresholded(page, result.space, overlay, result.criterion)
+    add_cluster_table(page, result.clusters)
+    page.methods(result.methods)
+    return page

@@ -115,7 +115,7 @@ def demo(
         "Where the conditions differ: the group's maps": group.reports[0],
     }
     links = {text: path.relative_to(folder).as_posix() for text, path in reports.items()}
-    page = demo_page(finding, links, result, truth[result.space.inside], group.reports[0])
+    page = demo_page(finding, links, result, truth[result.space.inside])
     with staged(folder, overwrite) as stage:
         page.write(stage / "report.html")
     return DemoResult(int(truth.sum()), found, false, finding, folder / "report.html", result)

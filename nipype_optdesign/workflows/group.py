@@ -1,90 +1,171 @@
-"""The nodes that answer one question about one task's subjects."""
+"""The nodes that answer the questions about one task's subjects."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from nipype.pipeline import Node, Workflow
+import numpy as np
+from nipype.pipeline import Node
 
-from ..api.companions import companions, digest
-from ..api.lrmglm import check_question, group_memory_gb
-from ..api.study.checks import CheckedRun, check_common_space
+from ..api.companions import companions, digest, plain
+from ..api.lrmglm import Question, check_question
+from ..api.study.checks import aligned, check_common_space
 from ..api.study.outputs import describe
+from ..api.study.requests import Asked
+from ..api.study.resources import question_memory_gb, second_level_memory_gb
 from ..api.study.unused import note_unused
-from ..api.study.usable import grouped
-from ..errors import InputError, collect_notes, note
-from ..interfaces.lrmglm import LRMGLM
-from ..interfaces.study import GroupOutputs, TestEffects
-from ..io.bids.derivatives import group_prefix, run_prefix
-from ..model.contrasts import contrast_labels
+from ..api.study.usable import Task
+from ..errors import InputError, collect_notes, listing, muted, note, quoted
+from ..interfaces.study import AnswerQuestion, GroupOutputs, TestEffects, WriteIndex
+from ..io.bids.derivatives import INDEX, Naming
 from ..options.app import AnalysisOptions
-from .subjects import Subject, subject_wf_name
-from .wiring import LIGHT_GB, gather
+from ..options.lrmglm import ComparisonOptions, GroupModelOptions
+from .runs import add_run
+from .wiring import LIGHT_GB, Source, Wiring
 
 
-def add_group(
-    workflow: Workflow,
-    runs: Sequence[CheckedRun],
+class QuestionNodes(NamedTuple):
+    model: Node
+    #: The node that names the results.
+    outputs: Node
+    published: list[Source]
+
+
+def add_groups(
+    wiring: Wiring,
+    tasks: list[Task],
     settings: AnalysisOptions,
     given: Mapping[str, Any],
     nprocs: int,
-) -> tuple[Node, Node]:
-    """Returns the LRMGLM's node, and the node that names the results."""
-    comparison = settings.comparison
-    if comparison is None:
-        raise InputError("The group level needs --compare A B.")
-    by_subject = grouped(runs, subject_wf_name).values()
-    runs = [run for own in by_subject for run in own]
-    labels: dict[str, Any] = {"subjects": [run.subject for run in runs]}
-    labels["sessions"] = [run.session for run in runs]
-    with collect_notes() as notes:
-        check_common_space(runs)
-        question = check_question(
-            comparison, labels["subjects"], labels["sessions"], [run.effects for run in runs]
+) -> list[QuestionNodes]:
+    """Each question's nodes for each task, and a page of links if there are several."""
+    nodes = [own for task in tasks for own in _Group(wiring, task, settings, nprocs).add(given)]
+    if (folder := wiring.output_dir) and (len(nodes) > 1 or (folder / INDEX).exists()):
+        published = [source for own in nodes for source in own.published]
+        interface = WriteIndex(output_dir=str(folder), overwrite=wiring.overwrite)
+        key = digest([node.name for node, _ in published])
+        index = wiring.step(interface, f"index_{key}", run_without_submitting=True)
+        wiring.feed(published, index, "results", None)
+    return nodes
+
+
+class _Group:
+    def __init__(self, wiring: Wiring, task: Task, settings: AnalysisOptions, nprocs: int) -> None:
+        self.wiring, self.task, self.settings, self.nprocs = wiring, task, settings, nprocs
+        self.names = Naming(settings.summary.atlas, settings.naming.analysis_label)
+        with collect_notes() as self.notes:
+            check_common_space(task.runs)
+            self.runs = runs = aligned(task.runs)
+        nodes = [add_run(wiring, run, settings) for run in runs]
+        self.records = wiring.gather([own.record for own in nodes])
+        self.qc = (
+            [wiring.gather(qc)] if (qc := [source for own in nodes for source in own.qc]) else []
         )
-        if not question.second_level:
-            note("There is no second-level test: there are too few subjects for one.")
-    notes += note_unused(given, settings, runs, group=True, second_level=question.second_level)
-    subjects = [Subject(own, settings) for own in by_subject]
-    tables = companions({"participants": [comparison.participants]})
+        self.cohort: dict[str, Any] = {
+            "labels": [[run.subject, run.session] for run in runs],
+            "excluded": task.excluded,
+            "max_mean_fd": settings.exclusion.max_mean_fd,
+        }
 
-    summaries = [source for subject in subjects for source in subject.reduced("summary_file")]
-    key = digest([output for _, output in summaries], labels, comparison.to_dict(), tables)
-    memory = group_memory_gb(runs[0].size, len(runs), max(len(run.effects) for run in runs))
-    interface = LRMGLM(**labels, **comparison.to_dict())
-    model = Node(interface, f"lrmglm_{key}", mem_gb=memory, n_procs=nprocs)
-    gather(workflow, f"summaries_{key}", summaries, model, "summary_files")
+    def add(self, given: Mapping[str, Any]) -> list[QuestionNodes]:
+        """The ``--contrast``s are tested once, in the first question's report."""
+        request, found = self.task.request, list[Any]()
+        further = [contrast for contrast in request.contrasts if contrast.kind == "t"]
+        for options, contrast in request.questions:
+            with collect_notes() as notes:
+                question = self._check(options, range(len(self.runs)))
+                tests = self._tests(question, options, contrast, [] if found else further)
+            found.append((options, contrast, question, tests, notes))
+        tested = any(tests for _, _, _, tests, _ in found)
+        self.notes += note_unused(given, self.settings, self.runs, group=True, second_level=tested)
+        return [self._add_question(*own) for own in found]
 
-    contrasts = subjects[0].contrasts if question.second_level else {}
-    effects = [source for subject in subjects for source in subject.reduced("effects_file")]
-    memory, tests = LIGHT_GB + 64e-9 * runs[0].size * len(runs), []
-    effects = [effects[index] for index in question.rows]
-    inputs = settings.second_level.to_dict()
-    for name in ("subjects", "sessions")[: 1 + question.by_session]:
-        inputs[name] = [labels[name][index] for index in question.rows]
-    for expression in contrasts.values():
-        own = digest([output for _, output in effects], expression, inputs, tables)
-        test = Node(TestEffects(expression=expression, **inputs), f"test_{own}", mem_gb=memory)
-        gather(workflow, f"effects_{own}", effects, test, "effects_files")
-        tests.append(test)
+    def _check(self, options: ComparisonOptions, indices: Sequence[int]) -> Question:
+        """The question, put to some of the runs; its ``rows`` are by their indices among all."""
+        runs = [self.runs[index] for index in indices]
+        raw = any(run.raw for run in runs)
+        # Motion that preprocessing has yet to measure is made up, to check the model's form alone.
+        made_up = np.random.default_rng(0).random(len(runs)).tolist()
+        with muted() if raw else nullcontext():
+            question = check_question(
+                options,
+                [run.subject for run in runs],
+                [run.session for run in runs],
+                [run.effects for run in runs],
+                names=[run.bold_file.name for run in runs],
+                measured={"mean_fd": made_up if raw else [run.quality.mean_fd for run in runs]},
+            )
+        return replace(question, rows={indices[k]: row for k, row in question.rows.items()})
 
-    def prefix(contrast: str, test: str | None = None) -> str:
-        return group_prefix(runs, settings.summary.atlas, test, contrast, question.label)
+    def _part(self, interface: Any, name: str, options: Any, **needs: Any) -> Node:
+        settings = options.to_dict()
+        read = companions({key: [v] for key, v in settings.items() if isinstance(v, Path)})
+        interface.inputs.trait_set(cohort=self.cohort, options=plain(settings))
+        key = digest(self.records[0].name, interface.inputs.get_traitsfree(), settings, read)
+        node = self.wiring.step(interface, f"{name}_{key}", **needs)
+        self.wiring.connect(self.records, node, "records")
+        return node
 
-    steps = (settings.first_level, settings.summary, comparison, settings.second_level)
-    about = describe(runs, prefix(question.contrast_label), notes, settings, *steps)
-    names = [question.contrast_label, *contrast_labels(list(contrasts))[1:]]
-    about.update(
-        title=f"{question.title}, task {runs[0].task}",
-        tests=[(name, prefix(own, "ttest")) for name, own in zip(contrasts, names, strict=False)],
-        subjects={subject.runs[0].subject: len(subject.runs) for subject in subjects},
-        run_names=[Path(run_prefix(run)).name for run in runs],
-    )
-    key = digest(key, [test.name for test in tests], about)
-    outputs = Node(GroupOutputs(about=about), f"outputs_{key}", mem_gb=LIGHT_GB)
-    workflow.connect([(model, outputs, [("finding", "finding"), ("out_files", "lrmglm_files")])])
-    sources = [(test, "summary_file") for test in tests]
-    gather(workflow, f"tests_{key}", sources, outputs, "second_level_files")
-    qc = [subject.outside(source) for subject in subjects for source in subject.qc]
-    gather(workflow, f"qc_{key}", qc, outputs, "qc_files")
-    return model, outputs
+    def _tests(
+        self, question: Question, options: ComparisonOptions, own: Asked, further: list[Asked]
+    ) -> dict[Asked, Node]:
+        """A second-level test of each contrast, on the runs that hold its own conditions."""
+        tests, second_level = {}, self.settings.second_level
+        threads = self.nprocs if str(second_level.correction) == "permutation" else 1
+        needs = {"mem_gb": second_level_memory_gb(self.runs), "n_procs": threads}
+        for contrast in (own, *further):
+            name = quoted(contrast.name)
+            try:
+                if contrast is not own:
+                    model = options.to_dict(GroupModelOptions)
+                    alone = ComparisonOptions.create(compare=contrast.expression, **model)
+                    question = self._check(alone, contrast.runs_in(self.runs))
+                if not question.second_level:
+                    raise InputError("There are too few subjects for one.")
+            except InputError as error:
+                note(f"There is no second-level test of {name}. {error}")
+                continue
+            subjects = {self.runs[index].subject for index in question.rows}
+            if contrast is not own and (
+                lost := sorted({run.subject for run in self.runs} - subjects)
+            ):
+                note(f"The second-level test of {name} is without subjects {listing(lost)}.")
+            asked = {"name": contrast.name, "expression": contrast.expression}
+            interface = TestEffects(contrast=asked | {"runs": list(question.rows)})
+            tests[contrast] = self._part(interface, "test", second_level, **needs)
+        return tests
+
+    def _add_question(
+        self,
+        options: ComparisonOptions,
+        contrast: Asked,
+        question: Question,
+        tests: dict[Asked, Node],
+        notes: list[str],
+    ) -> QuestionNodes:
+        runs, settings, wiring = self.runs, self.settings, self.wiring
+        interface = AnswerQuestion(preprocessing=runs[0].generated_by)
+        memory = question_memory_gb(runs)
+        model = self._part(interface, "lrmglm", options, mem_gb=memory, n_procs=self.nprocs)
+
+        prefix = self.names.group(runs, None, contrast.label, question.label)
+        steps = settings.first_level, settings.summary, options, settings.second_level
+        about = describe(runs, prefix, [*notes, *self.notes], settings, *steps, settings.exclusion)
+        about.update(
+            title=self.names.titled(f"{question.title}, task {runs[0].task}"),
+            prefixes=[
+                prefix,
+                *(self.names.group(runs, "ttest", c.label, question.label) for c in tests),
+            ],
+            runs=dict(Counter(runs[index].subject for index in question.rows)),
+            run_names=[Path(Naming().run(run)).name for run in runs] if self.qc else [],
+        )
+        parts = [(node, "part") for node in (model, *tests.values())]
+        key = digest([node.name for node, _ in parts], about)
+        outputs = wiring.step(GroupOutputs(about=about), f"outputs_{key}", mem_gb=LIGHT_GB)
+        wiring.feed(parts, outputs, "parts", None)
+        wiring.feed(self.qc, outputs, "qc_files", None)
+        return QuestionNodes(model, outputs, wiring.publish(outputs, Path(about["report"]).stem))

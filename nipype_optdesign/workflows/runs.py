@@ -1,95 +1,79 @@
-"""The nodes that read a subject's images, one set a run.
-
-Nipype judges a file by its size and time. Each node's name also holds a digest of the tables'
-contents, the options and our version, so that a stale result is never found.
-"""
+"""The nodes that read a run's image: any preprocessing, and the one fit."""
 
 import pkgutil
 import runpy
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 from nipype.pipeline import Node, Workflow
 
-from ..api.companions import digest
-from ..api.first_level.fitting import first_level_memory_gb
-from ..api.lrmglm import summary_memory_gb
-from ..api.study.checks import CheckedRun, series_key, tables_key
+from ..api.companions import digest, plain
+from ..api.study.checks import CheckedRun
+from ..api.study.resources import run_memory_gb
 from ..errors import InputError, quoted
-from ..interfaces.first_level import FirstLevelGLM
-from ..interfaces.study import ReduceRun
+from ..interfaces.preprocess import Preprocess
+from ..interfaces.study import RecordRun
 from ..options.app import AnalysisOptions
-from .preprocess import init_preprocess_wf
-from .wiring import Source
+from .wiring import Source, Wiring
+
+_INPUTS = ("bold_file", "events_file", "mask_file", "confounds_file", "start_time")
 
 
-@dataclass
+@dataclass(frozen=True)
 class RunNodes:
-    """Adds the nodes of one run to ``workflow``."""
+    record: Source
+    #: The preprocessing's record of motion and registration, if there is one.
+    qc: list[Source]
 
-    workflow: Workflow
-    run: CheckedRun
-    options: AnalysisOptions
-    #: The preprocessing workflow's outputs, by name.
-    prepared: dict[str, Source] = field(init=False, default_factory=dict)
 
-    def __post_init__(self) -> None:
-        self.key = series_key(self.run)
-        if self.run.raw:
-            self._preprocess()
-        self.key = digest(self.key, tables_key(self.run, self.options))
+def add_run(wiring: Wiring, run: CheckedRun, options: AnalysisOptions) -> RunNodes:
+    """The same nodes at both levels and for every question, so that each finds the others' work."""
+    series, tables = run.keys
+    prepared = _preprocessing(wiring, run, options, series) if run.raw else {}
+    if options.image.mask:
+        prepared.pop("mask_file", None)
+    reading: dict[str, Any] = {"tr": run.tr, "start_time": run.start_time}
+    reading |= {"locations_of": run.locations_of} if run.locations_of else {}
+    settings = {
+        "first_level": options.first_level.for_record(),
+        "summary": options.summary.to_dict(),
+    }
+    settings = {step: own | reading for step, own in settings.items()}
+    key = digest(series, tables, settings, [node.name for node, _ in prepared.values()])
+    interface = RecordRun(**plain(settings))
+    node = wiring.step(interface, f"record_{key}", run, mem_gb=run_memory_gb(run))
+    for input in _INPUTS:
+        if input in prepared:
+            wiring.connect(prepared[input], node, input)
+        elif input != "start_time" and (path := getattr(run, input)):
+            setattr(node.inputs, input, str(path))
+    _own(wiring, node, run)
+    wiring.records[node.name] = run
+    return RunNodes((node, "record"), [prepared["qc_file"]] if "qc_file" in prepared else [])
 
-    def _preprocess(self) -> None:
-        own, settings = self.options.image.preprocess_workflow, self.options.preprocess.to_dict()
-        self.key = digest(self.key, own or settings)
-        name = f"preprocess_{self.key}"
-        steps = (
-            _own_workflow(own, name)
-            if own
-            else init_preprocess_wf(name=name, mem_gb=self.run.preprocess_gb, **settings)
-        )
-        steps.run_name = self.run.bold_file.name
-        inputs = steps.get_node("inputnode").inputs
-        inputs.bold_file = str(self.run.bold_file)
-        if "metadata" in inputs.get():
-            inputs.metadata = self.run.metadata
-        outputs = steps.get_node("outputnode").inputs.get()
-        self.prepared = {output: (steps, f"outputnode.{output}") for output in outputs}
-        if self.options.image.mask:
-            self.prepared.pop("mask_file", None)
 
-    def _model(self, interface: Any, name: str, settings: dict[str, Any], mem_gb: float) -> Node:
-        run = self.run
-        settings = {**settings, "tr": run.tr, "start_time": run.start_time}
-        node = Node(interface(**settings), f"{name}_{digest(self.key, settings)}", mem_gb=mem_gb)
-        node.run_name = run.bold_file.name
-        self.workflow.add_nodes([node])
-        for input in ("bold_file", "events_file", "mask_file", "confounds_file", "start_time"):
-            target = input if input in node.inputs.get() else f"{input}s"
-            if input in self.prepared:
-                self.workflow.connect(*self.prepared[input], node, target)
-            elif isinstance(path := getattr(run, input), Path):
-                setattr(node.inputs, target, str(path))
-        return node
+def _own(wiring: Wiring, steps: Node | Workflow, run: CheckedRun) -> None:
+    wiring.owners[steps.name] = run.subject, run.bold_file.name
 
-    def first_level(self, further: Sequence[str]) -> Node:
-        settings = self.options.fit_settings()
-        settings.update(further_contrast=tuple(further), partial=True, report=False)
-        memory = first_level_memory_gb(self.run.size, self.run.n_scans)
-        return self._model(FirstLevelGLM, "first_level", settings, memory)
 
-    @cached_property
-    def reduced(self) -> Node:
-        run, options = self.run, self.options
-        memory = max(
-            summary_memory_gb(run.size, run.n_scans, len(run.effects)),
-            first_level_memory_gb(run.size, run.n_scans),
-        )
-        settings = {**options.fit_settings(), "summary": options.summary.to_dict()}
-        return self._model(ReduceRun, "summary", settings, memory)
+def _preprocessing(
+    wiring: Wiring, run: CheckedRun, options: AnalysisOptions, key: str
+) -> dict[str, Source]:
+    """Returns its outputs, by name."""
+    own, settings = options.image.preprocess_workflow, options.preprocess.to_dict()
+    name = f"preprocess_{digest(key, run.metadata, own or settings)}"
+    if own:
+        steps = _own_workflow(own, name)
+        inputs, outputs = (steps.get_node(end).inputs for end in ("inputnode", "outputnode"))
+        names = {output: f"outputnode.{output}" for output in outputs.get()}
+    else:
+        steps = wiring.step(Preprocess(**settings), name, run, mem_gb=run.preprocess_gb)
+        inputs, names = steps.inputs, {output: output for output in steps.outputs.get()}
+    inputs.bold_file = str(run.bold_file)
+    if "metadata" in inputs.get():
+        inputs.metadata = run.metadata
+    _own(wiring, steps, run)
+    return {output: (steps, name) for output, name in names.items()}
 
 
 def _own_workflow(spec: str, name: str) -> Workflow:

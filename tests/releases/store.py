@@ -1,10 +1,12 @@
-"""Have a release write one small file of each kind that users keep, as `<version>.zip` here.
+"""Have a release write one small file of each kind that users keep, and its example workflows, as
+`<version>.zip` here.
 
 git worktree add ../release COMMIT
 PYTHONPATH=../release python tests/releases/store.py
 """
 
 import os
+import shutil
 import tempfile
 import warnings
 import zipfile
@@ -19,6 +21,7 @@ SPLINES = {"hrf_window": (0, 24), "knot_spacing": 3}
 
 
 def write(out):
+    shutil.copytree(Path(release.__file__).parents[1] / "workflows", out / "workflows")
     design = {"conditions": ["A", "B"], "counts": 8, "duration": 1, "gap": (2, 6), "tr": 2}
     release.generate(**design, draft=True, output_dir=out / "design")
     study = release.simulate_study(

@@ -1,6 +1,8 @@
 """What each release stored opens whole. `store.py` had the releases themselves write it."""
 
 import json
+import subprocess
+import sys
 import tomllib
 import zipfile
 from pathlib import Path
@@ -9,6 +11,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from support.fsl_programs import fsl_environment
 
 from nipype_optdesign import (
     combine_runs,
@@ -95,3 +98,16 @@ def test_a_spec_keeps_every_setting_and_its_design_its_score(stored, tmp_path, v
     (events,) = old.glob("*_events.tsv")
     score = evaluate(events, n_scans=summary["n_scans"], random_designs=0, **model)
     assert score.scores[before["objective"]] == pytest.approx(summary["value"], rel=1e-4)
+
+
+def test_the_releases_workflows_run_unchanged(stored, tmp_path):
+    """Those that are still as they were released are run by the tests of `workflows/`."""
+    current = {path.read_text() for path in (Path(__file__).parents[2] / "workflows").glob("*.py")}
+    released = {path.read_text(): path for path in stored.glob("*/workflows/*.py")}
+    assert len(released) >= 9
+    environment = fsl_environment(tmp_path / "fsl")
+    for number, text in enumerate(released.keys() - current):
+        (folder := tmp_path / str(number)).mkdir()
+        command = [sys.executable, released[text], folder]
+        subprocess.run(command, cwd=folder, env=environment, check=True)
+        assert any(folder.rglob("*.*"))

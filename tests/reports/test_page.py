@@ -20,11 +20,11 @@ def test_a_note_on_forty_runs_stands_once():
     assert Page("Title", "Finding", notes).html().count("has no durations") == 1
 
 
-def test_methods_end_the_page_with_versions_and_only_their_own_references(tmp_path):
+def test_methods_end_the_page_with_versions_and_only_their_own_references():
     inner = Page("Inner", "Finding")
     inner.methods("We used <b> & Pendse's (2010) method with nilearn.")
     outer = Page("Outer", "Finding")
-    outer.include(inner.write(tmp_path / "inner.html"))
+    outer.extend(inner)
     outer.section("Later")
     outer.methods("Then TFCE (Smith and Nichols, 2009).")
     html = outer.html()
@@ -56,7 +56,7 @@ def test_the_viewer_reads_out_the_place_and_value_under_the_pointer(tmp_path):
     overlays = {TEXT: Overlay(x, TEXT), "second": Overlay(y + z / 4, "v")}
     add_explorer(inner, space, overlays, {"first": 0, TEXT: space.size - 1})
     page = Page("Title", "Finding")
-    page.include(inner.write(tmp_path / "inner.html"))
+    page.extend(inner)
     script = """
     const read = () => all("output span").map(item => item.textContent), seen = [read()];
     const menu = all("select")[1], axial = all(".cuts canvas")[2];

@@ -238,13 +238,13 @@ def test_bad_input_is_one_line_and_writes_nothing(study, out, capsys, arguments,
     assert not out.exists()
 
 
-def test_subjects_on_different_grids_are_refused_before_any_work(bids, out):
+def test_a_subject_on_another_grid_is_brought_to_the_others(bids, out, group_result):
     path = one(bids, "sub-03/func/*bold.nii.gz")
-    image = nib.load(path)
-    nib.Nifti1Image(image.get_fdata()[1:], image.affine, image.header).to_filename(path)
-    with pytest.raises(InputError, match="sub-03.* is on another grid"):
-        run_study(bids, out, "group", compare=AB)
-    assert not out.exists()
+    nib.load(path).as_reoriented([[0, -1], [1, 1], [2, 1]]).to_filename(path)
+    with pytest.warns(InputNote, match="sub-03"):
+        run_study(bids, out, "group", compare=AB, nprocs=1)
+    t = "group/*model-ttest*stat-t_statmap.nii.gz"
+    np.testing.assert_allclose(volume(out, t), volume(group_result, t), atol=0.05)
 
 
 def test_the_input_is_never_written_to(bids, tmp_path):

@@ -34,7 +34,7 @@ def wait_for(out, pattern, process):
 
 
 def test_kill_and_rerun(study, group_result, out):
-    stages = ["*/*task-sim/summary_*", "*/sub-05*/summary_*", "*/lrmglm_*", "*/outputs_*"]
+    stages = ["*/*task-sim/record_*", "*/sub-05*/record_*", "*/lrmglm_*", "*/outputs_*"]
     for number, stage in enumerate(stages):
         arguments = command(study.bids_dir, out, *GROUP, "--nprocs", 2)
         process = subprocess.Popen(arguments, stderr=subprocess.DEVNULL, start_new_session=True)

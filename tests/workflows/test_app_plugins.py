@@ -67,7 +67,7 @@ def test_slurm_jobs_that_end_without_a_result(study, out, slurm, tmp_path):
     assert [path.name for path in out.glob("*.html")] == ["sub-01_task-sim.html"]
     assert all("mem=700M" in job for job in slurm.read_text().splitlines()[-4:])
 
-    done = {path: path.stat().st_mtime_ns for path in out.glob(".work/*/sub-01*/first*/result_*")}
+    done = {path: path.stat().st_mtime_ns for path in out.glob(".work/*/sub-01*/record*/result_*")}
     run(out, nprocs=1)
     assert len(list(out.glob("*.html"))) == 4
     assert done and all(path.stat().st_mtime_ns == done[path] for path in done)
@@ -80,7 +80,7 @@ def test_slurm_gives_the_serial_maps_within_the_memory_that_we_ask(study, out, s
     run_study(study.bids_dir, tmp_path / "serial", "group", nprocs=1, **options)
     assert_same_images(out, tmp_path / "serial")
     jobs = slurm.read_text().splitlines()[before:]
-    assert sum("Name=summary_" in job for job in jobs) == 3
+    assert sum("Name=record_" in job for job in jobs) == 3
     assert all("COMPLETED" in job and "mem=" in job for job in jobs)
 
 

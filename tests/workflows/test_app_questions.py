@@ -1,7 +1,6 @@
 """Contrasts, groups and sessions through the App, and what it says of a second analysis."""
 
 import io
-import json
 import os
 import re
 import shutil
@@ -16,6 +15,8 @@ from support.app import copy, one, volume
 
 from nipype_optdesign import InputError, InputNote, run_study, simulate_study, workflows
 from nipype_optdesign.cli.bids import build_parser, main
+from nipype_optdesign.glm.joining import contrast_effect
+from nipype_optdesign.io.results.records import read_record
 
 AB = ("A", "B")
 SUBJECTS = ("01", "02", "03", "04", "05", "06")
@@ -81,12 +82,8 @@ def test_sessions_are_paired_and_a_new_contrast_reads_no_image(trial):
     bids, out = trial
     group(bids, out, "A - B/2", group_model="session", group_test="session")
     t = volume(out, "group/*model-ttest_contrast-aMinusB2_term-session_stat-t*").ravel()
-    weights, effects = {"A": 1, "B": -0.5}, {}
-    for path in out.glob(".work/*/sub-*/summary_*/effects.npz"):
-        stored = np.load(path)
-        header = json.loads(stored["header"].tobytes())
-        own = [weights.get(name, 0) for name in header["names"]]
-        effects[os.path.basename(header["source"])] = own @ stored["effects"]
+    records = map(read_record, out.glob(".work/*/sub-*/record_*/fit.npz"))
+    effects = {Path(run.name).name: contrast_effect([run], "A - B/2")[1] for run in records}
     post, pre = ([effects[name] for name in sorted(effects)[first::2]] for first in (0, 1))
     np.testing.assert_allclose(t, stats.ttest_rel(post, pre).statistic, rtol=1e-3, atol=1e-4)
 
@@ -171,7 +168,7 @@ def test_a_note_about_every_run_is_shown_once(bids, out, capsys):
 def test_compare_may_stand_before_the_arguments(compare):
     arguments = ["study", "out", "group"]
     for words in (["--compare", *compare, *arguments], [*arguments, "--compare", *compare]):
-        assert build_parser().parse_args(words).compare == compare
+        assert build_parser().parse_args(words).compare == [compare]
 
 
 def test_a_result_of_the_first_release_is_known_as_ours_and_kept(study, out):

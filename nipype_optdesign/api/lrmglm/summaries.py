@@ -42,7 +42,7 @@ class SummaryResult(StoredSummary, Result):
 
     def save(self, output_dir: StrPath, overwrite: bool = False) -> Path:
         """Write ``<run>_summary.npz``, and return its path."""
-        name = _file_name(self.summary.name)
+        name = summary_name(self.summary.name)
         with staged(output_dir, overwrite) as stage:
             write_summary(stage / name, self)
         return Path(output_dir).absolute() / name
@@ -83,7 +83,7 @@ def summarize_run(
     with collect_notes() as notes:
         info = modulated(inspect_run(bold_file, events_file, mask_file, confounds_file, settings))
         if output_dir is not None:
-            check_output(output_dir, overwrite, [escape(_file_name(info.recording.name))])
+            check_output(output_dir, overwrite, [escape(summary_name(info.recording.name))])
         result = summary_of(info, settings, notes)
     return result if output_dir is None else result.save(output_dir, overwrite)
 
@@ -94,14 +94,16 @@ def summary_memory_gb(n_voxels: int, n_scans: int, n_conditions: int) -> float:
     return 0.3 + 4e-9 * n_voxels * (2 * n_scans + rows + 60)
 
 
-def _file_name(run: str) -> str:
+def summary_name(run: str) -> str:
     return f"{run_stem(run).replace('The run', 'run')}_summary.npz"
 
 
 def modulated(info: RunInfo) -> RunInfo:
     """Give a run's events the effects of ``--modulators``."""
     columns = getattr(info.options, "modulators", ())
-    return replace(info, events=with_modulators(info.events, columns)) if columns else info
+    if not columns:
+        return info
+    return replace(info, events=with_modulators(info.events, columns, info.recording.name))
 
 
 def summary_of(info: RunInfo, settings: SummaryOptions, notes: list[str]) -> SummaryResult:
@@ -139,6 +141,6 @@ def check_summaries(
                     f"{run.summary.name} was summarized with another --{name.replace('_', '-')}. "
                     "Leave that option out, or summarize the run again with it."
                 )
-    names = {name for own in made for name in own} - {"tr", "start_time"}
+    names = {name for own in made for name in own} - {"tr", "start_time", "locations_of"}
     if mixed := [name for name in sorted(names) if len({own.get(name) for own in made}) > 1]:
         note(f"The runs were summarized with different values of {listing(mixed)}.")

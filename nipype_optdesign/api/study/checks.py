@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
-from ...errors import InputError, collect_notes, note, quoted
+from ...errors import InputError, collect_notes, muted, note, quoted
 from ...io.bids.discovery import StudyRun
 from ...io.bids.sidecars import read_metadata
 from ...io.matrix_inputs import read_hrf_table
+from ...io.names import check_label
 from ...io.runs import inspect_run
 from ...io.spaces import is_volume, open_recording
+from ...io.spaces.alignment import reference_run
 from ...io.spaces.formats.labels import read_label_map
+from ...io.spaces.templates import check_template
 from ...io.spaces.volume import read_mask
 from ...io.text import check_file
-from ...matrix.effects import hypotheses
-from ...model.contrasts import difference_expression
 from ...model.drift import parse_drift
-from ...model.events import check_conditions
-from ...model.space import Space, check_one_frame
+from ...model.run import RunQuality
+from ...model.space import Space
 from ...model.splines import SplineBasis
 from ...options.app import AnalysisOptions
 from ...options.common import EventsOptions, RunOptions
@@ -34,26 +37,30 @@ class CheckedRun(StudyRun):
 
     #: The names that contrasts may use: conditions and their modulators.
     effects: tuple[str, ...]
+    #: Those of the notes that are about its modulators, and so say why one is absent.
+    effect_notes: tuple[str, ...]
     n_scans: int
     frame: Space
     #: How many locations will be read.
     size: int
     preprocess_gb: float
+    quality: RunQuality
     notes: tuple[str, ...]
+    #: Of `file_keys`.
+    keys: tuple[str, str]
+    #: The run onto whose grid or montage it is brought, if its own differs.
+    locations_of: Path | None = None
 
 
-def series_key(run: StudyRun) -> str:
-    """Changes with a run's series or its sidecars."""
+def file_keys(run: StudyRun, options: AnalysisOptions) -> tuple[str, str]:
+    """One changes with a run's series, and one with any other file that is read with it."""
     stats = [(path, path.stat()) for path in map(check_file, run.bold_files)]
-    return digest([(str(path), s.st_size, s.st_mtime_ns) for path, s in stats], run.metadata)
-
-
-def tables_key(run: StudyRun, options: AnalysisOptions) -> str:
-    """Changes with any other file that a model of the run reads."""
     given = {"bold_file": run.bold_file, "confounds_file": run.confounds_file}
     given["atlas"] = options.first_level.atlas
     beside = companions({name: [path] for name, path in given.items()})
-    return digest(run.events_file, run.mask_file, run.confounds_file, beside)
+    tables = run.events_file, options.image.mask or run.mask_file, run.confounds_file
+    series = [(str(path), stat.st_size, stat.st_mtime_ns) for path, stat in stats]
+    return digest(series, run.metadata), digest(tables, beside)
 
 
 def check_options(options: AnalysisOptions) -> None:
@@ -62,18 +69,29 @@ def check_options(options: AnalysisOptions) -> None:
     if options.first_level.hrf_table:
         read_hrf_table(options.first_level.hrf_table)
     if options.first_level.atlas:
-        read_label_map(options.first_level.atlas, "The atlas")
-    for path in (options.image.mask, *options.first_level.surface):
-        if path:
+        read_label_map(options.first_level.atlas, "The atlas", options.first_level.atlas_map)
+    asked = options.comparison.to_dict() if options.comparison else {}
+    asked.pop("participants", None)  # which may be a folder
+    for path in (options.image.mask, *options.first_level.surface, *asked.values()):
+        if isinstance(path, Path):
             check_file(path)
-    if options.comparison:
-        SplineBasis(options.summary.hrf_window, options.summary.knot_spacing)
+    if options.naming.analysis_label is not None:
+        check_label(options.naming.analysis_label, "--analysis-label")
+    SplineBasis(options.summary.hrf_window, options.summary.knot_spacing)
+
+
+def check_or_refuse(run: StudyRun, options: AnalysisOptions) -> CheckedRun | InputError:
+    """`check_run`, whose notes stay with the run, and whose error is returned."""
+    try:
+        with muted():
+            return check_run(run, options)
+    except InputError as error:
+        return error
 
 
 def check_run(run: StudyRun, options: AnalysisOptions) -> CheckedRun:
     """Read all of a run but its series."""
-    if isinstance(run, CheckedRun):
-        return run
+    keys = file_keys(run, options)
     given, own_workflow = options.first_level, options.image.preprocess_workflow
     volume = is_volume(run.bold_file)
     if run.events_file is None and run.datatype == "func":
@@ -102,18 +120,24 @@ def check_run(run: StudyRun, options: AnalysisOptions) -> CheckedRun:
             space = PREPROCESS_SPACE
             if mask_file:
                 read_mask(mask_file)
-        effects = tuple(effect_names(info.events, given))
+            for image in filter(None, (mask_file, given.atlas)):
+                check_template(image, run.bold_file, space)
+        with collect_notes() as effect_notes:
+            effects = tuple(effect_names(info.events, given, recording.name))
     checked = replace(
         run, tr=tr, start_time=start, metadata=metadata, raw=raw, mask_file=mask_file, space=space
     )
     return CheckedRun(
         **vars(checked),
         effects=effects,
+        effect_notes=tuple(effect_notes),
         n_scans=recording.n_scans,
         frame=recording.frame,
         size=size,
         preprocess_gb=memory,
+        quality=RunQuality.of(info.events, info.confounds),
         notes=tuple(notes),
+        keys=keys,
     )
 
 
@@ -125,16 +149,19 @@ def _registrable(run: StudyRun) -> bool:
     return not reason
 
 
-def check_frames(runs: Sequence[CheckedRun]) -> None:
-    """Refuse runs whose locations will not be the same places."""
+def aligned(runs: Sequence[CheckedRun]) -> list[CheckedRun]:
+    """The runs, with those on another grid or montage to be brought to the commonest one."""
     as_given = [run for run in runs if not run.raw]
-    if 0 < len(as_given) < len(runs):
+    if not as_given:
+        return list(runs)
+    if len(as_given) < len(runs):
         raise InputError(
             f"{as_given[0].bold_file} is used as it is, while other runs would be preprocessed "
             "onto another grid. Leave it out, or give --preprocess none."
         )
-    if as_given:
-        check_one_frame((run.bold_file, run.frame) for run in runs)
+    best = runs[reference_run([(run.bold_file, run.frame) for run in runs])]
+    moved: dict[str, Any] = {"frame": best.frame, "size": best.size, "locations_of": best.bold_file}
+    return [run if run.frame.same_frame(best.frame) else replace(run, **moved) for run in runs]
 
 
 def check_common_space(runs: Sequence[CheckedRun]) -> None:
@@ -151,22 +178,3 @@ def check_common_space(runs: Sequence[CheckedRun]) -> None:
             "The images have no space- label, which from fMRIPrep means each subject's own space. "
             "The group's result holds only if they line up."
         )
-    check_frames(runs)
-
-
-def t_contrasts(runs: Sequence[CheckedRun], options: AnalysisOptions) -> dict[str, str]:
-    """Each t contrast's expression by its name, that of ``--compare`` first.
-
-    Raises if these runs lack a condition that the request names.
-    """
-    effects = tuple(sorted({name for run in runs for name in run.effects}))
-    expressions = list(options.first_level.contrast)
-    if options.comparison and len(compare := options.comparison.compare) == 2:
-        check_conditions(compare, effects, "the events")
-        expressions.insert(0, difference_expression(compare[0], compare[1], effects))
-    elif options.comparison:
-        expressions.insert(0, options.comparison.compare[0])
-    found, missing = hypotheses(effects, expressions, options.first_level.f_contrast)
-    for cause in missing.values():
-        raise InputError(cause)
-    return {item.name: item.expression for item in found if expressions and item.kind == "t"}

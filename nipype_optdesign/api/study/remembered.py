@@ -1,59 +1,84 @@
 """What checking each run found, kept in the work folder, so that a rerun opens no image."""
 
-import json
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import asdict, fields, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, note
-from ...io.atomic import staged
+from ...errors import InputError
 from ...io.bids.discovery import StudyRun
-from ...io.results.archives import StoredArray, read_space, reading
-from ...io.spaces import FileSpace
+from ...io.results.archives import read_space, reading
+from ...io.text import read_json, write_json
+from ...model.run import RunQuality, fingerprint
 from ...options.app import AnalysisOptions
+from ...options.common import RunOptions
 from ..companions import digest
-from .checks import CheckedRun, check_run, series_key, tables_key
+from .checks import CheckedRun, check_or_refuse, file_keys
 
 _KIND = "record of a checked run"
+_TUPLES = ("effects", "effect_notes", "notes", "keys")
 
 
 class RunChecker:
-    """`check_run`, answered from the folder where nothing has changed."""
+    """`check_run` for many runs, answered from the folder where nothing has changed.
 
-    def __init__(self, folder: Path, options: AnalysisOptions) -> None:
-        self.folder, self.options = folder, options
-        steps = (options.image.to_dict(), options.preprocess.to_dict(), options.fit_settings())
+    A study's runs mostly lie on one frame, which is held and stored once. ``spread`` is a `map`
+    that may use several processes.
+    """
+
+    def __init__(
+        self, folder: Path, options: AnalysisOptions, spread: Callable[..., Iterable[Any]] = map
+    ) -> None:
+        self.folder, self.options, self._spread = folder, options, spread
+        reader = options.first_level.to_dict(RunOptions), options.first_level.modulators
+        steps = options.image.to_dict(), options.preprocess.to_dict(), reader
         # The paths are digested too, since a record names them.
         self._request = digest(steps, str(options.image.mask))
-        self._new: dict[Path, CheckedRun] = {}
+        self._frames: dict[str, Any] = {}
+        self._new: dict[Path, tuple[CheckedRun, str]] = {}
 
-    def __call__(self, run: StudyRun) -> CheckedRun:
-        key = digest(self._request, repr(run), series_key(run), tables_key(run, self.options))
-        path = self.folder / f"{key}.npz"
-        if path.exists():
-            with suppress(InputError):  # a damaged record is made again
-                return _read(path)
-        checked = self._new[path] = check_run(run, self.options)
-        return checked
+    def __call__(self, runs: Sequence[StudyRun]) -> list[CheckedRun | InputError]:
+        found: list[Any] = [None] * len(runs)
+        paths = {}
+        for index, run in enumerate(runs):
+            with suppress(InputError):  # the check says what is wrong, or replaces a damaged record
+                key = digest(self._request, repr(run), file_keys(run, self.options))
+                paths[index] = self.folder / f"{key}.json"
+                found[index] = self._read(paths[index])
+        unknown = [index for index, run in enumerate(found) if run is None]
+        check = partial(check_or_refuse, options=self.options)
+        for index, run in zip(
+            unknown, self._spread(check, [runs[k] for k in unknown]), strict=True
+        ):
+            if isinstance(run, CheckedRun):
+                frame: Any = run.frame
+                name = digest({n: (a.shape, fingerprint(a)) for n, a in frame.arrays().items()})
+                run = replace(run, frame=self._frames.setdefault(name, frame))
+                self._new[paths[index]] = run, name
+            found[index] = run
+        return found
 
     def save(self) -> None:
-        """Not done while checking, as a refused command writes nothing."""
+        """Not done while checking, as a refused command writes nothing.
+
+        No write need be atomic: a reader takes a partial file for damaged, and checks the run.
+        """
         self.folder.mkdir(parents=True, exist_ok=True)
-        with staged(self.folder, overwrite=True) as stage:
-            for path, run in self._new.items():
-                assert isinstance(run.frame, FileSpace)
-                values = {f.name: getattr(run, f.name) for f in fields(run) if f.name != "frame"}
-                header = np.frombuffer(json.dumps(values, default=str).encode(), dtype=np.uint8)
-                np.savez(stage / path.name, allow_pickle=False, header=header, **run.frame.arrays())
+        for name in {name for _, name in self._new.values()}:
+            np.savez(self.folder / f"{name}.npz", allow_pickle=False, **self._frames[name].arrays())
+        for path, (run, name) in self._new.items():
+            values = {item.name: getattr(run, item.name) for item in fields(run)}
+            write_json(path, values | {"frame": name, "quality": asdict(run.quality)})
 
-
-def _read(path: Path) -> CheckedRun:
-    with reading(path, _KIND):
-        values = json.loads(np.asarray(StoredArray(path, _KIND, "header", (-1,))).tobytes())
-        values |= {name: tuple(values[name]) for name in ("effects", "notes")}
-        run = CheckedRun(**values, frame=read_space(path))
-    for text in run.notes:
-        note(text)
-    return run
+    def _read(self, path: Path) -> CheckedRun:
+        values = read_json(path)
+        with reading(path, _KIND):
+            if (frame := values["frame"]) not in self._frames:
+                self._frames[frame] = read_space(self.folder / f"{frame}.npz")
+            values |= {name: tuple(values[name]) for name in _TUPLES}
+            values |= {"frame": self._frames[frame], "quality": RunQuality(**values["quality"])}
+            return CheckedRun(**values)

@@ -5,11 +5,12 @@ from typing import Any
 
 from ...errors import collect_notes, note
 from ...options.app import AnalysisOptions, names
-from ...options.common import RunOptions
+from ...options.common import HrfModelOptions, RunOptions
 from ...options.lrmglm import ComparisonOptions, SummaryOptions
 from ...options.matrix import FirstLevelOptions, ThresholdOptions
 from ...options.preprocess import PreprocessOptions
 from ...options.second_level import SecondLevelOptions
+from ...options.study import ExclusionOptions
 from .checks import CheckedRun
 
 
@@ -24,16 +25,17 @@ def note_unused(
     """Note the options that were ``given`` but change nothing, and return those notes."""
     reasons: dict[str, set[str]] = {}
     comparison, summary = names(ComparisonOptions), names(SummaryOptions)
+    both = names(ExclusionOptions) | names(HrfModelOptions) | {"compare"}
     if not any(run.preprocess_gb for run in runs):
         reasons["no image gets our preprocessing"] = names(PreprocessOptions)
     if settings.image.preprocess_workflow:
         reasons["--preprocess-workflow takes the place of our preprocessing"] = {"preprocess"}
     if not group:
-        later = (comparison | names(SecondLevelOptions)) - {"compare"}
+        later = (comparison | names(SecondLevelOptions)) - both
         reasons["this is the participant level, not the group level"] = later
         if not settings.comparison:
             own = summary - names(FirstLevelOptions) - names(RunOptions)
-            reasons["without --compare no run is summarized for the group"] = own
+            reasons["it shapes the runs' summaries for the group level, and no subject's map"] = own
     else:
         reasons["thresholded maps of subjects are made at the participant level"] = names(
             ThresholdOptions
@@ -50,8 +52,7 @@ def note_unused(
         left -= idle
     if group and "f_contrast" in left:
         notes.append(
-            "--f-contrast is not tested at the group level; the participant level writes its "
-            "maps. Here it only counts among the contrasts that each run's matrix is made for."
+            "--f-contrast is not tested at the group level; the participant level writes its maps."
         )
     with collect_notes() as spelt:
         for text in notes:

@@ -5,19 +5,24 @@ import os
 import re
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ... import __version__
-from ...errors import InputError, listing, note
+from ...errors import InputError, note
 from ..atomic import STAGING_PREFIX, check_output, staged
 from ..names import run_stem, safe_name
+from ..results.provenance import PROVENANCE, differences, read_provenance
 from ..text import StrPath, check_version, read_json, read_text, write_json
 from .discovery import StudyRun
 from .sidecars import entities
 
 _NAME = "nipype_optdesign"
+#: The page that links the group's reports.
+INDEX = "index.html"
 
 #: For each result, the checksums of the files that we wrote: those, and no others, are ours.
 _LEDGERS = ".optdesign"
@@ -47,39 +52,63 @@ def _folder(runs: Sequence[StudyRun]) -> str:
     return "/".join([*_shared(runs, sub="subject", ses="session"), runs[0].datatype])
 
 
-def _atlas(path: Path | None) -> list[str]:
-    label = path and (entities(path).get("atlas") or path.name.partition(".")[0])
-    return [f"atlas-{re.sub('[^A-Za-z0-9]', '', label)[:40] or 'x'}"] if label else []
+@dataclass(frozen=True)
+class Naming:
+    """Where an analysis puts its files, and how their names start."""
 
+    atlas: Path | None = None
+    label: str | None = None
 
-def run_prefix(run: StudyRun, atlas: Path | None = None) -> str:
-    """Where a run's own files go, and how their names start."""
-    stem = run_stem(run.bold_file).removesuffix("_desc-preproc")
-    start = f"{_folder([run])}/{stem}" if run.uri else f"{subject_prefix([run])}_{safe_name(stem)}"
-    return "_".join([start, *_atlas(atlas)])
+    @property
+    def analysis(self) -> list[str]:
+        return [f"analysis-{self.label}"] if self.label else []
 
+    def titled(self, title: str) -> str:
+        return f"{title}, analysis {self.label}" if self.label else title
 
-def _where(runs: Sequence[StudyRun], atlas: Path | None) -> list[str]:
-    return _shared(runs, ses="session", task="task", space="space", den="density") + _atlas(atlas)
+    def run(self, run: StudyRun) -> str:
+        stem = run_stem(run.bold_file).removesuffix("_desc-preproc")
+        start = (
+            f"{_folder([run])}/{stem}"
+            if run.uri
+            else f"{Naming().subject([run])}_{safe_name(stem)}"
+        )
+        return "_".join([start, *self._own()])
 
+    def subject(self, runs: Sequence[StudyRun]) -> str:
+        """For the result of one subject's runs of one task."""
+        return f"{_folder(runs)}/{'_'.join([f'sub-{runs[0].subject}', *self._where(runs)])}"
 
-def subject_prefix(runs: Sequence[StudyRun], atlas: Path | None = None) -> str:
-    """The same for the result of one subject's runs of one task."""
-    return f"{_folder(runs)}/{'_'.join([f'sub-{runs[0].subject}', *_where(runs, atlas)])}"
+    def group(self, runs: Sequence[StudyRun], model: str | None, contrast: str, term: str) -> str:
+        """For the group's test of a contrast, and of a term of its model."""
+        labels = {"model": model, "contrast": contrast, "term": term}
+        names = [f"{key}-{label}" for key, label in labels.items() if label]
+        return f"group/{'_'.join([*self._where(runs), *names])}"
 
+    def _own(self) -> list[str]:
+        if not (path := self.atlas):
+            return self.analysis
+        label = entities(path).get("atlas") or path.name.partition(".")[0]
+        return [f"atlas-{re.sub('[^A-Za-z0-9]', '', label)[:40] or 'x'}", *self.analysis]
 
-def group_prefix(
-    runs: Sequence[StudyRun], atlas: Path | None, model: str | None, contrast: str, term: str
-) -> str:
-    """The same for the group's test of a contrast, and of a term of its model."""
-    labels = {"model": model, "contrast": contrast, "term": term}
-    names = [f"{key}-{label}" for key, label in labels.items() if label]
-    return f"group/{'_'.join([*_where(runs, atlas), *names])}"
+    def _where(self, runs: Sequence[StudyRun]) -> list[str]:
+        return _shared(runs, ses="session", task="task", space="space", den="density") + self._own()
 
 
 def report_name(prefix: str) -> str:
     """A result's report lies at the top of the derivatives."""
     return ("group_" if prefix.startswith("group/") else "") + Path(prefix).name + ".html"
+
+
+def group_results(output_dir: Path) -> dict[str, dict[str, Any]]:
+    """The provenance of each whole group result, by the name of its report."""
+    found = {}
+    for path in sorted(output_dir.glob(f"group/*_{PROVENANCE}")):
+        report = report_name(f"group/{path.name.removesuffix(f'_{PROVENANCE}')}")
+        if (output_dir / report).is_file():
+            with suppress(InputError):
+                found[report] = read_provenance(path)
+    return found
 
 
 def check_derivatives(output_dir: Path, bids_dir: Path, work_dir: Path) -> None:
@@ -138,32 +167,25 @@ def _write_ledger(path: Path, files: dict[str, list[str]]) -> None:
 
 def _what_changed(output_dir: Path, files: Mapping[str, StrPath], maps_differ: bool) -> str:
     """How the result that has these names differs from the new one, by their provenance."""
-    names = [n for n in files if n.endswith("_provenance.json") and (output_dir / n).is_file()]
+    names = [n for n in files if n.endswith(PROVENANCE) and (output_dir / n).is_file()]
     if not names:
         return ""
     try:
-        old = read_json(output_dir / names[0])
+        old = read_provenance(output_dir / names[0])
     except InputError:
         return "unknown settings"
-    new, changes = read_json(files[names[0]]), []
-    if old.get("sources") != new["sources"]:
-        before, now = _subjects(old), _subjects(new)
-        changes.append(
-            f"other subjects (only then: {listing(sorted(before - now), 5)}; "
-            f"only now: {listing(sorted(now - before), 5)})"
-            if before != now
-            else "other runs"
-        )
-    was, options = old.get("options", {}), new["options"]
-    if other := sorted(name for name in {*was, *options} if was.get(name) != options.get(name)):
-        changes.append("another " + ", ".join(f"--{name.replace('_', '-')}" for name in other))
-    if not changes and maps_differ:
-        changes.append("files or software that have changed since")
-    return " and ".join(changes)
+    changes = differences(old, read_provenance(files[names[0]]))
+    return " and ".join(changes) or "files or software that have changed since" * maps_differ
 
 
-def _subjects(provenance: Mapping[str, Any]) -> set[str]:
-    return set(re.findall(r"\bsub-[A-Za-z0-9+]+", " ".join(provenance.get("sources", ()))))
+def _of_others(ledger_path: Path) -> dict[str, set[str]]:
+    """What the other group results wrote: two may hold the same second-level test."""
+    files: dict[str, set[str]] = {}
+    for path in ledger_path.parent.glob("group_*.json"):
+        if path != ledger_path:
+            for name, digests in _read_ledger(path).items():
+                files.setdefault(name, set()).update(digests)
+    return files
 
 
 def _set_aside(output_dir: Path, result: str, names: set[str]) -> Path:
@@ -192,16 +214,22 @@ def publish(
     needs ``overwrite``. The report goes first and comes last, so a result with a report is whole.
     """
     ledger_path = output_dir / _LEDGERS / f"{result}.json"
-    ledger = _read_ledger(ledger_path)
+    others = _of_others(ledger_path) if prune else {}
+    # What this result no longer holds stays, if it is another's too.
+    ledger = {n: d for n, d in _read_ledger(ledger_path).items() if n in files or n not in others}
     new = {name: file_digest(source) for name, source in files.items()}
     present = {
         name: file_digest(output_dir / name)
         for name in {*new, *(ledger if prune else ())}
         if (output_dir / name).is_file()
     }
-    if present == new:
+    if present == new and all(digest in ledger.get(name, ()) for name, digest in new.items()):
         return [output_dir / name for name in files]
-    ours = {name for name in present if present[name] in (*ledger.get(name, ()), new.get(name))}
+    ours = {
+        name
+        for name, digest in present.items()
+        if digest in (*ledger.get(name, ()), *others.get(name, ()), new.get(name))
+    }
     if (foreign := sorted((present.keys() - ours) & new.keys())) and not overwrite:
         raise InputError(
             f"{output_dir / foreign[0]} was made or changed by someone else. "

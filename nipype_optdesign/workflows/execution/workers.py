@@ -11,9 +11,10 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import connection, resource_tracker
 from pathlib import Path
 from traceback import format_exc
@@ -25,6 +26,8 @@ from .memory import Heap
 from .quiet import log_to, one_thread
 
 _KILLED = "OSError: Its process was killed, perhaps for lack of memory. Lower --nprocs.\n"
+#: Enough short calls to be worth a message, and a process.
+_BATCH = 32
 _HAS_SIGNAL_MASK = hasattr(signal, "pthread_sigmask")
 
 
@@ -153,3 +156,29 @@ class Workers:
             process.start()
             self._processes[ours] = process
         return ours
+
+
+def _each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    return [function(item) for item in items]
+
+
+def spread(
+    count: int, start_method: str | None, function: Callable[[Any], Any], items: Sequence[Any]
+) -> Iterator[Any]:
+    """`map` on ``count`` processes, for many short calls. What fails there is tried again here."""
+    if count == 1 or len(items) <= _BATCH:
+        yield from _each(function, items)
+        return
+    batches = [items[first : first + _BATCH] for first in range(0, len(items), _BATCH)]
+    workers, done, sent = Workers(start_method), dict[int, Outcome](), 0
+    try:
+        for index, batch in enumerate(batches):
+            while index not in done:
+                while sent < len(batches) and len(workers) < count:
+                    workers.submit(sent, partial(_each, function, batches[sent]))
+                    sent += 1
+                done.update(workers.finished())
+            outcome = done.pop(index)
+            yield from _each(function, batch) if outcome.traceback else outcome.value
+    finally:
+        workers.stop()

@@ -1,6 +1,5 @@
 """The scripts in workflows/ that need FSL, SPM or nilearn."""
 
-import os
 import runpy
 import subprocess
 import sys
@@ -12,34 +11,15 @@ import pytest
 from fsl.data import featanalysis, featdesign
 from support.app import one, volume
 from support.feat import feat_model
+from support.fsl_programs import fsl_environment
 
 EXAMPLES = Path(__file__).parents[3] / "workflows"
-
-#: They stand in for FSL: each keeps its arguments, and makes the files that Nipype looks for.
-PROGRAMS = {
-    "feat_model": "touch $1.mat $1.png $1_cov.png; echo /NumContrasts 2 >$1.con",
-    "film_gls": """
-        printf '%s\\n' "$@" >"$FSLDIR/arguments"
-        mkdir results && cd results
-        touch dof logfile
-        for name in res4d sigmasquareds threshac1 fstat1 zfstat1; do touch $name.nii.gz; done
-        for n in $(seq 99); do
-          for name in pe cope varcope zstat tstat; do : >$name$n.nii.gz; done
-        done
-    """,
-}
 
 
 def film_arguments(script, folder):
     home = folder / "fsl"
-    (home / "etc").mkdir(parents=True)
-    (home / "etc" / "fslversion").write_text("6.0.7\n")
-    for name, text in PROGRAMS.items():
-        (home / name).write_text(f"#!/bin/sh\n{text}\n")
-        (home / name).chmod(0o755)
-    settings = {"FSLDIR": home, "FSLOUTPUTTYPE": "NIFTI_GZ", "PATH": f"{home}:{os.environ['PATH']}"}
     command = [sys.executable, EXAMPLES / script, folder]
-    subprocess.run(command, env={**os.environ, **settings}, cwd=folder, check=True)
+    subprocess.run(command, env=fsl_environment(home), cwd=folder, check=True)
     given = dict(line.partition("=")[::2] for line in (home / "arguments").read_text().split())
     assert (nib.load(given["--in"]).get_fdata().mean(axis=3) > float(given["--thr"])).all()
     assert float(given["--thr"]) <= 0 and "--sa" in given and given["--ms"] == "5"

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ..errors import InputError, collect_notes
+from ..io.results.group.regions import estimates_table
 from ..io.runs import inspect_run, load_run
 from ..io.spaces.arrays import ArrayRecording
 from ..io.timing.events import as_events
@@ -26,6 +27,7 @@ from ..options.common import EventsOptions, RunOptions
 from ..options.lrmglm import LRMGLMOptions
 from ..progress import Progress
 from .inputs import per_run
+from .lrmglm.places import Places
 from .lrmglm.question import Question, check_question
 from .lrmglm.summaries import modulated
 
@@ -36,6 +38,8 @@ _POSITIONAL = (
     *("roughness_weight", "smoothness_weight", "sparsity_weight", "solver", "max_iter", "tol"),
     *("seed", "pooling", "group_model", "group_test", "participants", "modulators"),
 )
+#: The parameters that may be tables or arrays.
+_NOT_FILES = ("participants", "regions", "label_atlas")
 
 
 def _parameters() -> type:
@@ -63,6 +67,8 @@ class LowRankGLM(_Parameters):
     selected_, core_, clusters_, p_values_, difference_, amplitude_difference_, latency_difference_
         Maps with the shape of one scan of the data. ``p_values_`` are corrected for the whole
         map. They and ``core_``, which passes with no pooling, are None where no test was made.
+    regions_ : dict or None
+        The columns of ``regions.tsv``. ``regions`` is an array of labels, shaped as one scan.
     errors_controlled_, converged_ : bool
     comparison_ : Comparison
         The whole fit, with its cluster table and its finding.
@@ -159,15 +165,18 @@ class LowRankGLM(_Parameters):
         with as_keywords(), collect_notes() as self.notes_:
             conditions, names = [run.conditions for run in runs], [run.name for run in runs]
             question = self._question(conditions, names, subjects, sessions, participants)
+            places = Places.read(self.regions, self.label_atlas, runs[0].space, names[0])
             fit = compare_summaries(
                 [runs[index] for index in question.rows],
                 list(question.rows.values()),
                 self._options(),
                 adjacency=adjacency,
                 design=question.design,
+                regions=places.regions,
                 progress=progress,
             )
-        self.comparison_ = fit
+        self.comparison_ = places.named(fit)
+        self.regions_ = None if fit.regions is None else estimates_table(fit)
         self.selected_ = self._spread(fit.selected)
         self.core_ = None if fit.core is None else self._spread(fit.core)
         self.clusters_ = self._spread(fit.clusters)
@@ -195,7 +204,7 @@ class LowRankGLM(_Parameters):
         return series.T if fit.inside.ndim == 1 else series
 
     def _options(self) -> LRMGLMOptions:
-        given = {**self.get_params(deep=False), "participants": None}
+        given = {**self.get_params(deep=False), **dict.fromkeys(_NOT_FILES)}
         if self.pooling == LRMGLMOptions.pooling:  # which pool_neighbours may overrule
             del given["pooling"]
         return LRMGLMOptions.create(**given)

@@ -74,11 +74,25 @@ class _LRMGLMInputSpec(_LRMGLMOptions):
 
 class _LRMGLMOutputSpec(TraitedSpec):
     selection_mask = map_output("Where the responses differ.")
-    core_mask = map_output("The part of it that passes with no pooling.")
+    core_mask = map_output("The part of it that passes voxelwise FWE, with no pooling.")
     difference_map = map_output("The widest gap between the two responses.")
     amplitude_map = map_output("The first's peak less the second's.")
     latency_map = map_output("The first's time to peak less the second's.")
     p_map = map_output("Corrected p values; unset where no test was made.")
+    z_map = map_output("The signed, unthresholded z of the test.")
+    effect_map = map_output("The unthresholded effect.")
+    standard_error_map = map_output("Its standard error.")
+    n_map = map_output("The number of subjects at each location.")
+    peaks_table = File(exists=True, desc="Each cluster's peak and sub-peaks.")
+    regions_table = File(exists=True, desc="Each ROI's differences in height, latency and width.")
+    relative_table = File(
+        exists=True, desc="For a group term: one condition relative to the other."
+    )
+    region_values_table = File(exists=True, desc="Each subject's values in each ROI.")
+    region_runs_table = File(exists=True, desc="Each run's values in each ROI.")
+    region_curves_table = File(exists=True, desc="Each ROI's responses, with confidence bands.")
+    quality_table = File(exists=True, desc="Each subject's motion, trials, weight and influence.")
+    hrftable = File(exists=True, desc="The study's HRFs, for hrf_table; unset if none is clear.")
     subjects_table = File(exists=True, desc="Each subject's values in each cluster.")
     locations_table = File(exists=True, desc="A row for each parcel or channel.")
     cluster_table = File(exists=True, desc="Each cluster's size, peak and differences.")
@@ -88,8 +102,8 @@ class _LRMGLMOutputSpec(TraitedSpec):
     report = File(exists=True, desc="A self-contained HTML report.")
     out_files = traits.List(File(exists=True), desc="Every file written.")
     finding = traits.Str(desc="The result in a sentence or two.")
-    n_selected = traits.Int(desc="The number of selected locations.")
-    errors_controlled = traits.Bool(desc="Whether the selection has family-wise error control.")
+    n_selected = traits.Int(desc="The number of significant locations.")
+    errors_controlled = traits.Bool(desc="Whether the error rate is controlled.")
     converged = traits.Bool(desc="Whether the fit converged.")
 
 

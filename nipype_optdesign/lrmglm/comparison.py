@@ -11,18 +11,19 @@ from ..errors import InputError, note
 from ..model.groups.design import GroupDesign
 from ..options.lrmglm import ComparisonOptions
 from ..progress import Progress
-from .description import cluster_responses, side_clusters, term_effects
+from .description import describe
 from .fit.penalties import Choice, damping, default_penalties, fit_given, fit_selection, paper_rule
 from .fit.shapes import plausible_shapes
 from .fit.solver import Factors, Solver
 from .fit.study import Moments, Study, assemble_study, average_runs
 from .fit.summary import RunSummary
-from .result import Comparison, unit_values
+from .regions import Regions
+from .result import Comparison
 from .selection.choice import Selection, run_test
 from .selection.estimates import weighed
 
-#: Clusters whose responses are kept for each unit, unless the locations are few and named.
-DESCRIBED_CLUSTERS = 8
+#: A pilot for a power analysis needs the scores of no more units.
+_KEPT_UNITS = 24
 
 _CAVEATS = {
     "given": "the selection follows from the given --sparsity-weight",
@@ -38,6 +39,7 @@ def compare_summaries(
     adjacency: Any = None,
     within: np.ndarray | None = None,
     design: GroupDesign | None = None,
+    regions: Regions | None = None,
     nprocs: int | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
@@ -49,9 +51,11 @@ def compare_summaries(
     study = assemble_study(runs, subjects, options.compare, units, adjacency, within)
     if options.rank > study.basis.size:
         raise InputError(f"--rank {options.rank} exceeds the {study.basis.size} splines.")
+    if regions is not None:
+        regions.check_covered(study.space)
     # Threads slow the many small products down, and would change their rounding.
     with threadpool_limits(1):
-        return _compare(study, design, options, nprocs, progress)
+        return _compare(study, design, regions, options, nprocs, progress)
 
 
 def _repeated_data(study: Study) -> str:
@@ -73,6 +77,7 @@ def _repeated_data(study: Study) -> str:
 def _compare(
     study: Study,
     design: GroupDesign | None,
+    regions: Regions | None,
     options: ComparisonOptions,
     nprocs: int | None,
     progress: Progress | None,
@@ -104,16 +109,7 @@ def _compare(
     selected = factors.differs if selected is None else selected
     if selected.any() and not study.sides.against_rest:
         _check_baseline(study, moments[0])
-    if term and tested:
-        estimates = np.nan_to_num(tested.estimates).transpose(2, 1, 0)
-        curves = list(tested.curves)
-        clusters, term_differences = term_effects(study, term, estimates, curves, selected)
-    else:
-        clusters, term_differences = side_clusters(study, factors, selected), None
-    responses, lacking = cluster_responses(study, moments[0].gram, clusters, design)
-    gaps = term.ends[:, 0] - term.ends[:, 1] if term else None
-    values = unit_values(study.basis, responses, study.sides.against_rest, gaps)
-    values[lacking] = np.nan
+    described = describe(study, design, factors, selected, tested, options, regions)
     report("Fitting the responses", 1.0)
 
     penalties = choices[0].penalties
@@ -133,6 +129,12 @@ def _compare(
             "error_rate": tested.error_rate,
             "methods": tested.methods,
             "remarks": tested.remarks,
+            "z": tested.z,
+            "effect": tested.effect,
+            "standard_error": tested.standard_error,
+            "unit_scores": tested.estimates[:_KEPT_UNITS].astype(np.float32),
+            "emphasis": tested.emphasis,
+            "noise": tested.noise,
         }
     return Comparison(
         conditions=study.conditions,
@@ -140,8 +142,6 @@ def _compare(
         inside=study.space.inside,
         temporal=factors.temporal,
         spatial=factors.spatial,
-        clusters=clusters,
-        cluster_responses=responses[: None if study.space.listed else DESCRIBED_CLUSTERS],
         rule=rule,
         caveat=caveat,
         alpha=options.alpha,
@@ -158,10 +158,8 @@ def _compare(
         contrast=study.sides,
         mixing=study.mixing,
         group=design.question if design else None,
-        term_differences=term_differences,
-        cluster_values=values,
-        n_units=(~study.missing).sum(axis=0) if study.space.patchy or not study.complete else None,
         space=study.space,
+        **described,
         **outcome,
     )
 

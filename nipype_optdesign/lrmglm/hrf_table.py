@@ -76,7 +76,7 @@ def _prior_root(basis: SplineBasis) -> FloatArray:
     parts = [norm @ part / max(np.linalg.norm(norm @ part), 1e-12) for part in (usual, bumps)]
     axes, sizes, _ = np.linalg.svd(np.hstack(parts) / np.sqrt(2), full_matrices=False)
     root = np.linalg.solve(norm, (axes * sizes)[:, :_FUNCTIONS])
-    return root / np.linalg.norm(sizes[:_FUNCTIONS])
+    return np.asarray(root / np.linalg.norm(sizes[:_FUNCTIONS]), dtype=float)
 
 
 @dataclass(frozen=True, eq=False)

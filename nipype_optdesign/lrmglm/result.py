@@ -2,26 +2,55 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.events import check_conditions
+from ..model.groups.design import GroupDesign
 from ..model.groups.question import GroupQuestion
+from ..model.hrf_table import ResponseTable
+from ..model.run import RunQuality
 from ..model.space import Space
-from ..model.space.clusters import cluster_table
+from ..model.space.clusters import cluster_peaks, cluster_table
 from ..model.splines import SplineBasis
 from .contrast import Sides
+from .regions import ASPECTS, Effects
 
 #: A response below this share of the other has no peak worth timing.
 _TIMED_SHARE = 0.25
 _CHUNK = 4096
+_LONGEST_NAME = 40
 
 RETEST_WARNING = (
     "These clusters were chosen because these very values differ, so the values overstate the "
     "effect. Use them to describe it and to spot outliers. A test or a correlation computed "
     "from them again is circular, and its p value is wrong."
 )
+
+
+@dataclass(frozen=True, eq=False)
+class RegionResults:
+    """ROIs that were chosen beforehand, and their effects."""
+
+    index: np.ndarray
+    names: tuple[str, ...]
+    #: How many of each one's locations were analysed.
+    sizes: np.ndarray
+    effects: Effects
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """A run that took part."""
+
+    name: str
+    #: Its place among the units.
+    unit: int
+    #: The share of the analysed locations that it has.
+    coverage: float
+    quality: RunQuality | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +72,7 @@ class Comparison:
     spatial: np.ndarray
     #: Each location's cluster, from 1 for the largest; 0 where it is not selected.
     clusters: np.ndarray
-    #: The largest clusters' splines: (clusters, sides, units, splines).
+    #: The largest clusters' splines: (clusters, sides, units, splines); NaN for no data.
     cluster_responses: np.ndarray
     #: What made the selection: "permutation", "paper" or "given".
     rule: str
@@ -72,8 +101,8 @@ class Comparison:
     #: (conditions, responses): turns the responses into those of the conditions.
     mixing: np.ndarray = None  # type: ignore[assignment]
     group: GroupQuestion | None = None
-    #: With a tested term, its three maps of differences: (3, locations).
-    term_differences: np.ndarray | None = None
+    #: For a tested term or named locations, the three maps of differences: (3, locations).
+    location_differences: np.ndarray | None = None
     #: Each unit's effect, amplitude difference and latency difference: (clusters, units, 3).
     cluster_values: np.ndarray = None  # type: ignore[assignment]
     #: The selected locations that pass with no pooling.
@@ -84,15 +113,35 @@ class Comparison:
     #: A sentence on whom the test holds for, and whether that is the population.
     scope: str = ""
     population: bool = True
-    #: What ``alpha`` bounds: "fwe" or "fdr".
-    error_rate: str = "fwe"
-    #: The test's sentences for a methods section, and for the finding.
-    methods: tuple[str, ...] = ()
-    remarks: tuple[str, ...] = ()
-    #: Where units may lack a location, how many have each.
+    #: How many units have each location.
     n_units: np.ndarray | None = None
     #: What the locations of ``inside`` are.
     space: Space = None  # type: ignore[assignment]
+    #: "fwe" or "fdr"
+    error_rate: str = "fwe"
+    #: Unthresholded, and None where no test was made. A term of several columns has no effect.
+    z: np.ndarray | None = None
+    effect: np.ndarray | None = None
+    standard_error: np.ndarray | None = None
+    #: The first units' height, latency and width, as they were tested: (units, 3, locations).
+    unit_scores: np.ndarray | None = None
+    #: The weights of the test's smoothing, and the noise in whose units it smoothed.
+    emphasis: np.ndarray | None = None
+    noise: np.ndarray | None = None
+    #: The test's sentences for a methods section, and those that belong in the finding.
+    methods: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    #: Models before format 3 have none of what follows.
+    unit_weights: np.ndarray | None = None
+    runs: tuple[RunRecord, ...] = ()
+    cluster_effects: Effects | None = None
+    regions: RegionResults | None = None
+    #: In seconds, of the trial whose response the heights of regions are measured on.
+    duration: float = 0.0
+    #: The anatomical names of the locations in `peaks`; None without an atlas of them.
+    peak_labels: dict[int, str] | None = None
+    #: The study's HRFs, for the next study's design and first level.
+    response_table: ResponseTable | None = None
 
     def __post_init__(self) -> None:
         if self.space is None:
@@ -102,7 +151,7 @@ class Comparison:
         if self.mixing is None:
             object.__setattr__(self, "mixing", np.eye(len(self.conditions)))
         if self.cluster_values is None:
-            values = unit_values(self.basis, self.cluster_responses, False, None)
+            values = _first_format_values(self.basis, self.cluster_responses)
             object.__setattr__(self, "cluster_values", values)
 
     @property
@@ -112,8 +161,49 @@ class Comparison:
 
     @property
     def errors_controlled(self) -> bool:
-        """Whether a study with no difference selects anything with a chance of at most alpha."""
+        """Whether the error rate is at most alpha."""
         return not self.caveat
+
+    @property
+    def term(self) -> GroupQuestion | None:
+        """The group model, if it tests a term and not the mean."""
+        return self.group if self.group and self.group.tested else None
+
+    @property
+    def comparisons(self) -> list[str]:
+        """What each of a tested term's comparisons is, in the order of the design's."""
+        term = self.term
+        if term is None or term.signed:
+            return [term.sign if term else ""]
+        ways = []
+        for name in sorted(term.tested, key=term.varies_within):
+            if name in term.levels and name not in term.contrasts:
+                ways.append([f"{b} minus {a}" for a, b in combinations(term.levels[name], 2)])
+            else:
+                ways.append([term.contrasts.get(name, f"per unit of {name}")])
+        return [", of ".join(parts) for parts in product(*ways)]
+
+    @property
+    def side_names(self) -> tuple[str, str]:
+        """Each side in words, with a long list of conditions summed up."""
+        first, second = (
+            f"{next(iter(part))} and {len(part) - 1} others"
+            if len(name) > _LONGEST_NAME and len(part) > 2
+            else name
+            for name, part in zip(self.contrast.names, self.contrast.parts, strict=True)
+        )
+        return first, second
+
+    @property
+    def every_location_is_a_region(self) -> bool:
+        """As parcels and channels are, unless other ROIs were given."""
+        named = self.regions.names if self.regions else None
+        return self.space.listed and named == tuple(self.space.names)
+
+    @property
+    def n_independent(self) -> int:
+        """The number of subjects, however many sessions they have; or of runs."""
+        return len(set(self.group.subjects if self.group else self.units))
 
     def hrf(self, condition: str, times: ArrayLike) -> np.ndarray:
         """Return a condition's response, (locations, times)."""
@@ -127,7 +217,7 @@ class Comparison:
     def difference(self) -> np.ndarray:
         """The widest gap between the two responses; 0 outside the selection.
 
-        With a tested term, here and below, these are the contrast's responses at two of its values.
+        With a tested term, each of the three maps is that term's effect on the contrast.
         """
         return self._features[0]
 
@@ -147,8 +237,8 @@ class Comparison:
 
     @cached_property
     def _features(self) -> np.ndarray:
-        if self.term_differences is not None:
-            return self.term_differences
+        if self.location_differences is not None:
+            return np.nan_to_num(self.location_differences) * self.selected
         features = np.zeros((3, len(self.clusters)))
         weights = self.spatial[:2, :, self.selected]
         features[:, self.selected] = differences(
@@ -156,52 +246,63 @@ class Comparison:
         )
         return features
 
+    @property
+    def strength(self) -> np.ndarray:
+        """What the peaks are peaks of."""
+        return self.difference if self.evidence is None else self.evidence
+
+    @cached_property
+    def peaks(self) -> np.ndarray:
+        """The location of each cluster's peak, each followed by those of its sub-peaks."""
+        return cluster_peaks(self.space, self.clusters, self.strength)
+
+    def cluster_p(self, measures: tuple[str, ...] = ASPECTS) -> np.ndarray:
+        """(clusters, measures), allowing for the choice of the clusters; NaN if not tested."""
+        shares = np.bincount(self.clusters)[1:] / len(self.clusters)
+        if self.cluster_effects is None or not self.errors_controlled:
+            return np.full((len(shares), len(measures)), np.nan)
+        if self.error_rate == "fdr":
+            p = self.cluster_effects.selective(np.full(len(shares), shares.sum()), measures)
+        elif self.regions and self.every_location_is_a_region:
+            p = self.regions.effects.corrected(measures)[self.peaks]
+        else:
+            p = self.cluster_effects.selective(shares, measures)
+        return np.asarray(np.fmin.reduce(p, axis=1))
+
     def cluster_table(self, space: Space | None = None) -> dict[str, np.ndarray]:
         """Return columns with a row a cluster; its peak is its location of strongest evidence."""
-        strength = self.difference if self.evidence is None else self.evidence
-        p = np.full(len(strength), np.nan) if self.p_values is None else self.p_values
+        p = np.full(len(self.clusters), np.nan) if self.p_values is None else self.p_values
 
         def mean(values: np.ndarray, counted: np.ndarray = self.selected) -> np.ndarray:
             counts = np.bincount(self.clusters, counted)[1:]
             return np.bincount(self.clusters, values)[1:] / np.where(counts, counts, np.nan)
 
-        return {
-            **cluster_table(space or Space(self.inside), self.clusters, strength, p_corrected=p),
-            "difference": mean(self.difference),
-            "amplitude_difference": mean(self.amplitude_difference),
-            "latency_difference": mean(self.latency_difference, self.latency_difference != 0),
-        }
+        space = space or Space(self.inside)
+        table = cluster_table(space, self.clusters, self.strength, p_corrected=p)
+        table["difference"] = mean(self.difference)
+        if (effects := self.cluster_effects) is None:
+            table["amplitude_difference"] = mean(self.amplitude_difference)
+            table["latency_difference"] = mean(
+                self.latency_difference, self.latency_difference != 0
+            )
+            return table
+        for name in ("amplitude", "latency", "height", "width"):
+            table[f"{name}_difference"] = effects.leading(name)
+        aspects = self.cluster_p()
+        table.update(zip((f"p_{name}" for name in ASPECTS), aspects.T, strict=True))
+        if self.term and not self.contrast.against_rest:
+            table["p_relative_height"] = self.cluster_p(("relative_height",))[:, 0]
+        passed = [", ".join(np.compress(row <= self.alpha, ASPECTS)) for row in aspects]
+        named = np.array([names or "unclear" for names in passed], dtype=object)
+        named[np.isnan(aspects).all(axis=1)] = None
+        table["differs_in"] = named
+        return table
 
     def finding(self, locations: str = "voxels") -> str:
-        """Return the result in a sentence or two."""
-        count, total = int(self.clusters.max()), f"{len(self.clusters):,} {locations}"
-        where = f"{self.selected.sum():,} of {total}, in {count:,} cluster{'s' * (count > 1)}"
-        first, second = map(repr, self.contrast.names)
-        group, rest = self.group, self.contrast.against_rest
-        if group and group.tested:
-            about = f"response to {first}" if rest else f"difference between {first} and {second}"
-            term = group.term + f" ({group.sign})" * group.signed + group.adjusted
-            term += "," * bool(group.adjusted)
-            found = f"The {about} varies with {term} in {where}"
-            nothing = f"No effect of {term} on the {about} was found in {total}"
-        elif rest:
-            found = f"There is a response to {first} in {where}"
-            nothing = f"No response to {first} was found in {total}"
-        else:
-            found = f"The responses to {first} and {second} differ in {where}"
-            nothing = f"No difference between {first} and {second} was found in {total}"
-        text = found if count else nothing
-        text += group.adjusted if group and not group.tested else ""
-        size = len(set(group.subjects) if group else self.units)
-        units = f"{size} {self.unit_kind.removesuffix('s' * (size == 1))}"
-        if not self.errors_controlled:
-            text += f" ({units}). Errors are NOT controlled: {self.caveat}."
-        else:
-            rate = "FDR q" if self.error_rate == "fdr" else "family-wise p"
-            text += f" ({rate} <= {self.alpha:g}, {units})."
-            text += "".join(f" {remark}" for remark in self.remarks)
-            text += f" {self.scope}" * (self.method == "rotations" or not self.population)
-        return text.rstrip() + ("" if self.converged else " The fit did not converge.")
+        """Return the result in a few sentences."""
+        from .finding import finding
+
+        return finding(self, locations)
 
 
 def differences(
@@ -227,25 +328,37 @@ def differences(
     return features
 
 
-def unit_values(
-    basis: SplineBasis, responses: np.ndarray, against_rest: bool, tested: np.ndarray | None
-) -> np.ndarray:
-    """Reduce ``responses``, (clusters, sides, units, splines), to three values for each unit.
+def found_curves(responses: np.ndarray, design: GroupDesign | None) -> np.ndarray:
+    """The tested effect on the contrast, (regions, comparisons, splines).
 
-    The first is the height of the unit's contrast along the curve that was found: the sum of all
-    units' contrasts with the weights ``tested`` (the largest, of several sums), or their mean.
+    ``responses`` is (regions, sides, units, splines), and NaN for a unit without data.
+    """
+    contrasts = responses[:, 0] - responses[:, 1]
+    known = np.isfinite(contrasts[..., :1])
+    matrix = design.matrix if design else np.ones((contrasts.shape[1], 1))
+    gaps = design.scale * (design.ends[:, 0] - design.ends[:, 1]) @ matrix if design else matrix[:1]
+    return np.asarray(gaps @ np.linalg.pinv(matrix * known) @ np.nan_to_num(contrasts))
+
+
+def unit_effects(
+    basis: SplineBasis, responses: np.ndarray, design: GroupDesign | None
+) -> np.ndarray:
+    """(clusters, units): the height of each unit's contrast along the curve that was found.
+
     Being linear, it shows a difference in timing as well as one in height.
     """
-    count, _, units, size = responses.shape
-    contrasts = responses[:, 0] - responses[:, 1]
-    found = (np.full((1, units), 1 / units) if tested is None else tested) @ contrasts
+    found, every = found_curves(responses, design), np.arange(len(responses))
     energy = np.einsum("ckl,ckl->ck", found @ basis.gram, found)
-    curve = found[np.arange(count), energy.argmax(axis=1)]
-    sampled = curve @ basis(np.linspace(*basis.window, 4 * size)).T
-    peak = sampled[np.arange(count), np.abs(sampled).argmax(axis=1)]
+    curve = found[every, energy.argmax(axis=1)]
+    sampled = curve @ basis(np.linspace(*basis.window, 4 * basis.size)).T
+    peak = sampled[every, np.abs(sampled).argmax(axis=1)]
     along = curve @ basis.gram * (peak / (energy.max(axis=1) + 1e-300))[:, None]
+    return np.asarray(np.einsum("cul,cl->cu", responses[:, 0] - responses[:, 1], along))
+
+
+def _first_format_values(basis: SplineBasis, responses: np.ndarray) -> np.ndarray:
+    """That format holds only the curves, and one unit's own peak is too unsure to time."""
+    count, _, units, size = responses.shape
     weights = responses.transpose(1, 3, 0, 2).reshape(2, size, count * units)
-    features = differences(basis, np.eye(size), weights, against_rest).reshape(3, count, units)
-    features[0] = np.einsum("cul,cl->cu", contrasts, along)
-    features[2][features[2] == 0] = np.nan
-    return features.transpose(1, 2, 0)
+    heights = differences(basis, np.eye(size), weights, False)[1].reshape(count, units)
+    return np.dstack([unit_effects(basis, responses, None), heights, np.nan * heights])

@@ -12,6 +12,8 @@ WORKS = {
     "learning for neuroimaging with scikit-learn. Frontiers in Neuroinformatics, 8, 14.",
     ("Alghamdi", 2019): "Alghamdi, R. (2019). Experimental design issues in functional brain "
     "imaging with high temporal resolution. PhD thesis, Arizona State University.",
+    ("Benjamini", 2014): "Benjamini, Y., and Bogomolov, M. (2014). Selective inference on multiple "
+    "families of hypotheses. Journal of the Royal Statistical Society B, 76, 297-318.",
     ("Benjamini", 1995): "Benjamini, Y., and Hochberg, Y. (1995). Controlling the false discovery "
     "rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B, 57, 289-300.",
@@ -19,6 +21,8 @@ WORKS = {
     "stimulus. MSc thesis, Arizona State University.",
     ("Diedrichsen", 2005): "Diedrichsen, J., and Shadmehr, R. (2005). Detecting and adjusting for "
     "artifacts in fMRI time series data. NeuroImage, 27, 624-634.",
+    ("Esteban", 2019): "Esteban, O., Markiewicz, C. J., Blair, R. W., et al. (2019). fMRIPrep: a "
+    "robust preprocessing pipeline for functional MRI. Nature Methods, 16, 111-116.",
     ("Fishburn", 2019): "Fishburn, F. A., Ludlum, R. S., Vaidya, C. J., and Medvedev, A. V. "
     "(2019). Temporal Derivative Distribution Repair (TDDR): a motion correction method for "
     "fNIRS. NeuroImage, 184, 171-179.",
@@ -33,6 +37,8 @@ WORKS = {
     "analysis with MNE-Python. Frontiers in Neuroscience, 7, 267.",
     ("Harris", 2020): "Harris, C. R., Millman, K. J., van der Walt, S. J., et al. (2020). Array "
     "programming with NumPy. Nature, 585, 357-362.",
+    ("Holm", 1979): "Holm, S. (1979). A simple sequentially rejective multiple test procedure. "
+    "Scandinavian Journal of Statistics, 6, 65-70.",
     ("Hotelling", 1939): "Hotelling, H. (1939). Tubes and spheres in n-spaces, and a class of "
     "statistical problems. American Journal of Mathematics, 61, 440-460.",
     ("Kao", 2013): "Kao, M.-H., Majumdar, D., Mandal, A., and Stufken, J. (2013). Maximin and "

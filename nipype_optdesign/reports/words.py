@@ -101,7 +101,7 @@ def add_cluster_table(
 
 def _cells(key: str, values: list[Any]) -> list[Any]:
     """A column, whose numbers all have the same decimals."""
-    if all(isinstance(value, str) for value in values):
+    if all(isinstance(value, str | None) for value in values):
         if key == "structure":
             return [value.replace("_", " ") for value in values]
         return [CHROMOPHORES.get(v, v) for v in values] if key == "chromophore" else values

@@ -52,16 +52,14 @@ def peak_time(line):
 def test_the_words_and_the_curves_tell_the_simulated_truth(ask):
     result = ask()  # B is a sixth higher and 3 s later, in 12 voxels
     text = largest_cluster(result)
-    assert "12 voxels" in text and "'A' peaks lower than that to 'B'" in text
-    assert float(re.search(r"mean signal, and ([\d.]+) s earlier", text)[1]) == pytest.approx(
-        3, 0.2
-    )
+    assert "12 voxels" in text and "that to 'A' is lower by" in text and "wider" not in text
+    assert float(re.search(r"earlier by ([\d.]+) s", text)[1]) == pytest.approx(3, 0.2)
     figure = result.plot()
     first, second = lines(figure.axes[-1])
     assert [text.get_text() for text in figure.legends[0].texts] == ["A", "B"]
     assert peak_time(second) - peak_time(first) == pytest.approx(3, abs=0.7)
-    assert figure.axes[1].get_ylim()[0] == 0
-    assert "'B' peaks higher" in largest_cluster(ask(compare=("B", "A")))
+    assert figure.axes[1].get_ylabel() == "z" and figure.axes[1].get_ylim()[0] < -4
+    assert "that to 'B' is higher" in largest_cluster(ask(compare=("B", "A")))
 
 
 def test_each_group_has_its_own_responses(ask):

@@ -1,5 +1,6 @@
 """The group's comparison, from runs or from their summaries."""
 
+import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...errors import InputError, collect_notes, note
 from ...io.atomic import STAGING_PREFIX, check_output
+from ...io.bids.fmriprep import generated_by
 from ...io.bids.sidecars import entities
 from ...io.results.comparison import EARLIER_FILES, read_model
 from ...io.results.summaries import StoredSummary, read_summaries, read_summary, write_summary
@@ -23,6 +25,7 @@ from ...options.calls import public_call
 from ...options.lrmglm import ComparisonOptions, LRMGLMOptions
 from ...progress import Progress
 from ..inputs import check_distinct, check_inputs_survive, open_runs
+from .places import Places
 from .question import check_question, study_folder
 from .result import ComparisonResult
 from .summaries import check_summaries, modulated, summary_of
@@ -42,6 +45,7 @@ def compare_conditions(
     sessions: Sequence[str | None] | None = None,
     participants: Any = None,
     confounds_files: Any = None,
+    regions: Any = None,
     output_dir: StrPath | None = None,
     overwrite: bool = False,
     nprocs: int | None = None,
@@ -64,6 +68,9 @@ def compare_conditions(
     participants
         The columns of ``group_model``: a file, a DataFrame or a BIDS folder. By default, the
         tables of the BIDS study that the runs lie in.
+    regions
+        ROIs that were chosen beforehand: a mask or a label image, as a file or loaded; or a table
+        with the columns ``name`` and ``channel`` (or ``parcel``). With ``atlas``, every parcel.
     output_dir
         Where to write the maps, tables, model and report. Without it nothing is written.
     nprocs
@@ -74,8 +81,8 @@ def compare_conditions(
     Returns
     -------
     ComparisonResult
-        With ``.finding``, ``.image(name)``, ``.clusters``, ``.subjects``, ``.plot()`` and
-        ``.save(output_dir)``.
+        With ``.finding``, ``.image(name)``, ``.clusters``, ``.peaks``, ``.regions``,
+        ``.subjects``, ``.quality``, ``.plot()`` and ``.save(output_dir)``.
 
     Examples
     --------
@@ -96,7 +103,8 @@ def compare_conditions(
     if bold_files is None or len(as_list(events_files)) < 2:
         check_distinct(sources)
     if output_dir is not None:
-        check_inputs_survive(output_dir, EARLIER_FILES, [mask_file, participants])
+        inputs = [mask_file, participants, regions, settings.label_atlas]
+        check_inputs_survive(output_dir, EARLIER_FILES, inputs)
         check_output(output_dir, overwrite, EARLIER_FILES)
     if participants is None and settings.has_group_model:
         participants = study_folder(sources[0])
@@ -107,6 +115,7 @@ def compare_conditions(
             runs = [modulated(run) for run in opened]
             names = [run.recording.name for run in runs]
             conditions = [run.events.conditions for run in runs]
+            frame: Any = runs[0].recording.frame
             qualities: list[Any] = [RunQuality.of(run.events, run.confounds) for run in runs]
         elif events_files is not None or confounds_files is not None:
             raise InputError("Summaries hold their events and confounds; give neither again.")
@@ -115,17 +124,18 @@ def compare_conditions(
             check_summaries(stored, settings, options)
             names = [run.summary.name for run in stored]
             conditions = [run.summary.conditions for run in stored]
+            frame = stored[0].summary.space
             qualities = [run.summary.quality for run in stored]
         subjects, sessions = _labels(names, subjects, sessions, settings)
         measured = {"mean_fd": [quality and quality.mean_fd for quality in qualities]}
         asked = {"participants": participants, "names": names, "measured": measured}
         question = check_question(settings, subjects, sessions, conditions, **asked)
+        places = Places.read(regions, settings.label_atlas, frame, names[0])
         if bold_files is not None:
             stored = _summaries(runs, settings, scratch, progress)
             # Censoring can hide all of a condition's events.
             if conditions != (seen := [run.summary.conditions for run in stored]):
                 question = check_question(settings, subjects, sessions, seen, **asked)
-        frame: Any = stored[0].summary.space
         masked = bold_files is None and mask_file is not None
         fit = compare_summaries(
             [stored[index].summary for index in question.rows],
@@ -133,15 +143,18 @@ def compare_conditions(
             settings,
             within=frame.masked(mask_file).inside if masked else None,
             design=question.design,
+            regions=places.regions,
             nprocs=nprocs,
             progress=progress,
         )
-    used = {**stored[0].options, **settings.to_dict(ComparisonOptions)}
+    used = {**stored[0].options, **settings.to_dict(ComparisonOptions), **places.sources}
     used["ar_order"] = max(len(run.summary.ar) for run in stored)
     used["pool_neighbours"] = settings.pooling != "none"
     used["modelled_confounds"] = sorted({name for run in stored for name in run.confounds})
+    if bold_files is not None and (makers := _preprocessed_by(sources[0])):
+        used["preprocessing"] = makers
     notes = list(dict.fromkeys([*notes, *(text for run in stored for text in run.notes)]))
-    result = ComparisonResult(fit, fit.space, used, notes)
+    result = ComparisonResult(places.named(fit), fit.space, used, notes)
     return result if output_dir is None else result.save(output_dir, overwrite)
 
 
@@ -168,6 +181,14 @@ def load_comparison(path: StrPath) -> ComparisonResult:
 def group_memory_gb(n_voxels: int, n_runs: int, n_conditions: int) -> float:
     """Estimate the peak memory of :func:`compare_conditions` on summaries."""
     return 0.5 + 1e-9 * n_voxels * (16 * n_conditions * SplineBasis().size + 70 * n_runs)
+
+
+def _preprocessed_by(source: Any) -> list[dict[str, str]]:
+    """The pipelines that made the derivatives in which a preprocessed image lies."""
+    if not (isinstance(source, str | os.PathLike) and entities(Path(source).name).get("desc")):
+        return []
+    subject = next((p for p in Path(source).absolute().parents[:3] if p.name[:4] == "sub-"), None)
+    return generated_by(subject.parent) if subject else []
 
 
 def _labels(

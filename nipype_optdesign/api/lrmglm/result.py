@@ -28,8 +28,9 @@ class ComparisonResult(Result, StoredComparison):
         Parameters
         ----------
         name
-            ``selected``, ``core``, ``analysed``, ``clusters``, ``p``, ``evidence``,
-            ``difference``, ``amplitude``, ``latency``, or ``hrf:CONDITION``.
+            ``selected`` (significant), ``core`` (voxelwise FWE), ``analysed``, ``clusters``, ``p``,
+            ``evidence``, the unthresholded ``z``, ``effect`` and ``standard_error``, ``n``
+            (subjects), ``difference``, ``amplitude``, ``latency``, or ``hrf:CONDITION``.
         """
         names = [*self.maps, *(f"hrf:{condition}" for condition in self.comparison.conditions)]
         if name not in names:
@@ -47,6 +48,38 @@ class ComparisonResult(Result, StoredComparison):
         return _frame(self.cluster_table())
 
     @property
+    def peaks(self) -> Any:
+        """Each cluster's peak and sub-peaks, as a DataFrame."""
+        return self.table("peaks")
+
+    @property
+    def regions(self) -> Any:
+        """Each ROI's differences in height, latency and width; None if there are no ROIs."""
+        return self.table("regions") if "regions" in self.tables else None
+
+    @property
+    def quality(self) -> Any:
+        """Each subject's motion, trials, coverage, weight and influence, as a DataFrame."""
+        return self.table("quality")
+
+    def table(self, name: str) -> Any:
+        """Return one of the tables that are saved, as a DataFrame.
+
+        Parameters
+        ----------
+        name
+            ``clusters``, ``peaks``, ``subjects``, ``quality`` or ``hrftable``. With ROIs, also
+            ``regions``, ``region_values``, ``region_runs``, ``region_curves`` and, for a group
+            term, ``relative``.
+        """
+        if name not in (tables := self.tables):
+            raise InputError(
+                f"This result has no table {quoted(name)}{suggestion(str(name), tables)}. "
+                f"Tables: {listing(tables)}."
+            )
+        return _frame(tables[name]())
+
+    @property
     def subjects(self) -> Any:
         """Each subject's values in each cluster, as a DataFrame. Don't test them again."""
         return _frame(self.subjects_table())
@@ -57,10 +90,18 @@ class ComparisonResult(Result, StoredComparison):
         return _frame(self.locations_table())
 
     def plot(self) -> Any:
-        """Draw the selection and the responses in it, and return the Matplotlib figure."""
+        """Draw the map and the clusters' responses, and return the Matplotlib figure."""
         from ...reports.group.figures import plot_comparison
 
         return plot_comparison(self)
+
+    def plot_regions(self) -> Any:
+        """Draw each ROI's estimates and responses, and return the Matplotlib figure."""
+        from ...reports.group.regions import plot_regions
+
+        if self.comparison.regions is None:
+            raise InputError("This result has no ROIs. Give regions, or an atlas.")
+        return plot_regions(self)
 
     def page(self) -> "Page":
         """Return the report, which ``.write(path)`` saves."""

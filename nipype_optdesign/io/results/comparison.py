@@ -1,6 +1,8 @@
 """A fitted comparison on disk: its maps and tables, beside the model itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from ..images import write_image
 from ..names import safe_names
 from ..tables import write_table
 from ..text import StrPath, write_json
+from .group import regions, subjects
 from .lrmglm_model import MODEL_FILE, read_fit, write_fit
 
 REPORT = "report.html"
@@ -27,7 +30,25 @@ MAP_FILES = {
     "latency": ("latency_map", "stat-latency_statmap"),
     "p": ("p_map", "stat-p_statmap"),
     "evidence": ("evidence_map", "stat-evidence_statmap"),
+    "z": ("z_map", "stat-z_statmap"),
+    "effect": ("effect_map", "stat-effect_statmap"),
+    "standard_error": ("standard_error_map", "stat-stderr_statmap"),
+    "n": ("n_map", "stat-n_statmap"),
 }
+#: For each table: its key among a result's files, and its file's name less the suffix.
+TABLE_FILES = {
+    "clusters": ("cluster_table", "clusters"),
+    "peaks": ("peaks_table", "peaks"),
+    "subjects": ("subjects_table", "subjects"),
+    "quality": ("quality_table", "quality"),
+    "regions": ("regions_table", "regions"),
+    "relative": ("relative_table", "relative"),
+    "region_values": ("region_values_table", "regionvalues"),
+    "region_runs": ("region_runs_table", "regionruns"),
+    "region_curves": ("region_curves_table", "regioncurves"),
+    "hrftable": ("hrftable", "hrftable"),
+}
+_UNTHRESHOLDED = ("z", "effect", "standard_error")
 _HRF_STEM = "condition-{}_hrf"
 _STEMS = (*(stem for _, stem in MAP_FILES.values()), _HRF_STEM.format("*"))
 
@@ -35,18 +56,10 @@ _STEMS = (*(stem for _, stem in MAP_FILES.values()), _HRF_STEM.format("*"))
 EARLIER_FILES = (
     *(f"{stem}{suffix}" for stem in _STEMS for suffix in (".nii.gz", ".dscalar.nii", ".tsv")),
     *(f"hemi-[LR]_{stem}.func.gii" for stem in _STEMS),
-    *(f"{name}.tsv" for name in ("clusters", "subjects", "parcels", "channels", "hrfs")),
-    *("subjects.json", "model.npz", MODEL_FILE, REPORT),
+    *(f"{stem}.tsv" for _, stem in TABLE_FILES.values()),
+    *("parcels.tsv", "channels.tsv", "hrfs.tsv", "subjects.json", "regions.json"),
+    *("model.npz", MODEL_FILE, REPORT),
 )
-
-_VALUES = {
-    "effect": "The height of the contrast's response along the curve that was found in the "
-    "cluster, whether that is a difference in height, timing or shape.",
-    "amplitude_difference": "The peak of the response to the contrast's first side, less that of "
-    "its second; against rest, the peak.",
-    "latency_difference": "The same for the time to peak, in seconds; n/a where the peaks have "
-    "opposite signs or one is under a quarter of the other.",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,18 +90,22 @@ class StoredComparison:
 
     @property
     def maps(self) -> dict[str, np.ndarray]:
-        """Each map's values by location. Only a test gives ``core``, ``p`` and ``evidence``."""
+        """Each map's values by location. The last six come only from a test."""
         fit = self.comparison
         maps = {
             "selected": fit.selected,
-            "core": fit.core,
             "analysed": np.ones_like(fit.selected),
             "clusters": fit.clusters,
             "difference": fit.difference,
             "amplitude": fit.amplitude_difference,
             "latency": fit.latency_difference,
+            "n": fit.n_units,
+            "core": fit.core,
             "p": None if fit.p_values is None else _rounded_down(fit.p_values),
             "evidence": fit.evidence,
+            "z": fit.z,
+            "effect": fit.effect,
+            "standard_error": fit.standard_error,
         }
         return {name: values for name, values in maps.items() if values is not None}
 
@@ -103,43 +120,78 @@ class StoredComparison:
 
     def cluster_table(self) -> dict[str, np.ndarray]:
         """Return columns with a row a cluster; x, y and z are its peak, in mm."""
-        return self.comparison.cluster_table(self.mask)
+        fit = self.comparison
+        return fit.cluster_table(self.mask) | self._labels(fit.cluster_table()["peak"])
+
+    def peaks_table(self) -> dict[str, Any]:
+        """Return columns with a row for each cluster's peak, and for each of its sub-peaks."""
+        fit = self.comparison
+        peaks, cluster = fit.peaks, fit.clusters[fit.peaks]
+        maps = {"z": fit.z, "p_corrected": fit.p_values, "effect": fit.effect}
+        maps["standard_error"] = fit.standard_error
+        return {
+            "cluster": cluster,
+            "rank": np.arange(len(peaks)) - np.searchsorted(cluster, cluster) + 1,
+            **self.space.describe(np.bincount(fit.clusters)[cluster], peaks, fit.clusters),
+            **self._labels(peaks),
+            # The column z is a coordinate.
+            **{"peak_z" if k == "z" else k: self._known(own)[peaks] for k, own in maps.items()},
+        }
+
+    def _labels(self, peaks: np.ndarray) -> dict[str, np.ndarray]:
+        if (labels := self.comparison.peak_labels) is None:
+            return {}
+        return {"label": np.array([labels.get(peak) for peak in peaks.tolist()], dtype=object)}
+
+    def _known(self, values: np.ndarray | None) -> np.ndarray:
+        return np.full(self.space.size, np.nan) if values is None else values
 
     def subjects_table(self) -> dict[str, Any]:
         """Return columns with a row for each subject (or session, or run) in each cluster."""
-        fit = self.comparison
-        if fit.group:
-            rows = fit.group.table()
-        elif fit.unit_kind == "runs":
-            rows = {"run": list(fit.units)}
-        else:
-            rows = {"participant_id": [f"sub-{unit.removeprefix('sub-')}" for unit in fit.units]}
-        count, units, _ = fit.cluster_values.shape
-        results = {"cluster": np.repeat(np.arange(1, count + 1), units)}
-        if self.space.listed:
-            peaks = fit.cluster_table()["peak"][:count]
-            results["location"] = np.repeat(np.array(self.space.names)[peaks], units)
-        results.update(zip(_VALUES, fit.cluster_values.reshape(-1, 3).T, strict=True))
-        # A user's column may bear the name of one of ours.
-        own = {name + "_" * (name in results): values * count for name, values in rows.items()}
-        return {**own, **results}
+        return subjects.cluster_values_table(self.comparison)
 
     def locations_table(self) -> dict[str, Any]:
         """Return columns with a row for each location, also for those that were left out."""
         fit = self.comparison
-        untested = np.full(self.space.size, np.nan)
+        differences = fit.location_differences if self.space.listed else None
+        if differences is None or fit.cluster_effects is None:
+            maps = np.array([fit.difference, fit.amplitude_difference, fit.latency_difference])
+            differences = np.where(maps != 0, maps, np.nan)
         columns = {
-            "selected": fit.selected,
-            "p": untested if fit.p_values is None else fit.p_values,
-            "evidence": untested if fit.evidence is None else fit.evidence,
-            "cluster": fit.clusters,
-            "difference": fit.difference,
-            "amplitude_difference": fit.amplitude_difference,
-            "latency_difference": fit.latency_difference,
+            "selected": fit.selected.astype(float),
+            "p": self._known(fit.p_values),
+            "evidence": self._known(fit.evidence),
+            "cluster": fit.clusters.astype(float),
+            "difference": differences[0],
+            "amplitude_difference": differences[1],
+            "latency_difference": differences[2],
         }
         if fit.n_units is not None:
             columns[f"n_{fit.unit_kind}"] = fit.n_units
+        columns |= {name: self._known(getattr(fit, name)) for name in _UNTHRESHOLDED}
         return dict(self.space.table(columns))
+
+    @property
+    def tables(self) -> dict[str, Callable[[], dict[str, Any]]]:
+        """What makes each of the `TABLE_FILES` that this result has."""
+        fit = self.comparison
+        tables: dict[str, Any] = {"clusters": self.cluster_table, "peaks": self.peaks_table}
+        tables["subjects"] = self.subjects_table
+        makers: dict[str, Callable[[Comparison], dict[str, Any]]] = {}
+        if fit.runs:
+            makers["quality"] = subjects.quality_table
+        if fit.regions is not None:
+            makers["regions"] = regions.estimates_table
+            makers["region_values"], makers["region_runs"] = (
+                regions.values_table,
+                regions.runs_table,
+            )
+            makers["region_curves"] = regions.curves_table
+            if fit.term and not fit.contrast.against_rest:
+                makers["relative"] = regions.relative_table
+        if fit.response_table is not None:
+            tables["hrftable"] = fit.response_table.columns
+        return tables | {name: partial(make, fit) for name, make in makers.items()}
 
     def hrf_table(self) -> dict[str, Any]:
         """Return each condition's response at each selected location, twice for each knot."""
@@ -174,9 +226,12 @@ def write_result(folder: Path, result: StoredComparison) -> dict[str, Path]:
         else:
             paths = space.write_map(path, fit.hrf(condition, fit.basis.knots))
         files |= keyed(f"hrf:{condition}", paths)
-    files["cluster_table"] = write_table(folder / "clusters.tsv", result.cluster_table())
-    files["subjects_table"] = write_table(folder / "subjects.tsv", result.subjects_table())
-    files["subjects_sidecar"] = write_json(folder / "subjects.json", _subjects_sidecar(result))
+    for name, make in result.tables.items():
+        key, stem = TABLE_FILES[name]
+        files[key] = write_table(folder / f"{stem}.tsv", make())
+    if fit.regions is not None:
+        files["regions_sidecar"] = write_json(folder / "regions.json", _regions_sidecar(fit))
+    files["subjects_sidecar"] = write_json(folder / "subjects.json", _subjects_sidecar(fit))
     if space.listed:
         name = f"{space.noun}.tsv"
         files["locations_table"] = write_table(folder / name, result.locations_table())
@@ -191,13 +246,24 @@ def read_model(path: StrPath) -> StoredComparison:
     return StoredComparison(fit, fit.space, options, notes)
 
 
-def _subjects_sidecar(result: StoredComparison) -> dict[str, Any]:
-    unit = "%" if result.comparison.percent else result.space.unit or "arbitrary"
+def _subjects_sidecar(fit: Comparison) -> dict[str, Any]:
+    unit = regions.measure_unit(fit, "height")
     columns = {
         name: {"Description": text, "Units": "s" if name.startswith("latency") else unit}
-        for name, text in _VALUES.items()
+        for name, text in subjects.COLUMNS.items()
     }
     return {"Warning": RETEST_WARNING, **columns}
+
+
+def _regions_sidecar(fit: Comparison) -> dict[str, Any]:
+    columns = {name: {"Description": text} for name, text in regions.COLUMNS.items()}
+    measure = {"Description": "What is compared.", "Levels": regions.LEVELS}
+    return {
+        "Contrast": fit.contrast.text,
+        "TrialDuration": fit.duration,
+        "measure": measure,
+        **columns,
+    }
 
 
 def _rounded_down(p_values: np.ndarray) -> np.ndarray:

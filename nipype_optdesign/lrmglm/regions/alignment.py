@@ -150,7 +150,7 @@ def align(
     units = replace(fit, warps=warps).fit_units(data)
     evidence = _evidence(units, data, responses, model, weights)
 
-    own = (evidence < CLEAR).all(axis=2)
+    own = np.asarray((evidence < CLEAR).all(axis=2))
     # Were only the side that happens to be clear aligned, it would gain height from the noise.
     own[:, :sides] = own[:, :sides].all(axis=1, keepdims=True)
     heights = units.values[..., :responses].swapaxes(1, 2)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import stdtrit
 
+from ...errors import InputError, listing, note
 from ...model.space import Space
 
 #: The ways in which two responses can differ.
@@ -49,6 +50,18 @@ class Regions:
     def within(self, space: Space) -> Any:
         """``members``, of the locations in use."""
         return self.members[:, np.flatnonzero(space.inside)]
+
+    def check_covered(self, space: Space) -> None:
+        """Say which ROIs the analysis holds only in part."""
+        whole, used = self.members.sum(axis=1), self.within(space).sum(axis=1)
+        if not used.any():
+            raise InputError(
+                f"No region of --regions holds any of the analysed {space.noun}. Check that it is "
+                "in the data's space, and within the mask."
+            )
+        if (thin := (used > 0) & (used < whole / 2)).any():
+            names = listing(np.array(self.names, dtype=object)[thin])
+            note(f"Under half of these regions' {space.noun} were analysed: {names}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +105,9 @@ class Effects:
             "responses": (2, units, splines),
         }
 
+    def __len__(self) -> int:
+        return len(self.timing)
+
     @property
     def margin(self) -> np.ndarray:
         """Half of the confidence interval."""
@@ -106,14 +122,14 @@ class Effects:
         """Holm's (1979) p over all regions and comparisons, and these measures."""
         return holm(self.p[..., [MEASURES.index(name) for name in measures]])
 
-    def selective(self, shares: np.ndarray) -> np.ndarray:
-        """The aspects' p in clusters that these data chose, which are such ``shares`` of the map.
+    def selective(self, shares: np.ndarray, measures: tuple[str, ...] = ASPECTS) -> np.ndarray:
+        """The p values in clusters that these data chose, which are such ``shares`` of the map.
 
         A cluster could have lain in about 1 / share places, so it gets that share of the level, as
         selected families do in Benjamini and Bogomolov (2014).
         """
-        own = np.array([holm(p) for p in self.p[..., : len(ASPECTS)]])
-        own = own.reshape(*self.p.shape[:2], len(ASPECTS))
+        p = self.p[..., [MEASURES.index(name) for name in measures]]
+        own = np.reshape([holm(cluster) for cluster in p], p.shape)
         return np.asarray(np.minimum(own / shares[:, None, None], 1))
 
 

@@ -31,17 +31,16 @@ def measure_regions(
     design: GroupDesign | None = None,
     *,
     weights: np.ndarray | None = None,
-    blocks: np.ndarray | None = None,
     separate: bool = False,
     by_run: bool = True,
 ) -> Effects:
     """Measure the regions of ``members``, a sparse (regions, locations in use) of ones.
 
-    ``weights`` and ``blocks`` are the units', as in the whole-brain test. With ``separate`` the
-    conditions outside the contrast may each differ in timing. Without ``by_run``, no run has values.
+    ``weights`` are the units', as in the whole-brain test. With ``separate``, the conditions
+    outside the contrast may each differ in timing. Without ``by_run``, no run has values.
     """
     count, units = members.shape[0], len(study.units)
-    model = UnitModel.of(design, units, blocks)
+    model = UnitModel.of(design, units)
     weights = np.ones(units) if weights is None else weights
     shapes = Effects.shapes(len(model.gaps), units, len(study.runs) * by_run, study.basis.size)
     arrays = {name: np.full((count, *shape), np.nan) for name, shape in shapes.items()}
@@ -184,7 +183,7 @@ class _Batch:
         return np.asarray(np.maximum(p, np.where(alone, evidence.min(axis=1), 0)[:, None]))
 
     def own_values(self, fits: UnitFits, data: Equations, place: np.ndarray) -> np.ndarray:
-        """(regions, units, `OWN`). A unit is timed by its own height, and not if that is unclear."""
+        """(regions, units, `OWN`). A unit is timed by its own height, if that is clear."""
         total = np.zeros((*data.noise.shape, len(OWN)))
         for side, measures in enumerate(self.each_side):
             usual, height = self.fit.heights[:, place, side], fits.values[..., side]

@@ -26,7 +26,7 @@ class Contrasts:
 
 @dataclass(frozen=True)
 class UnitModel:
-    """``combine @ values`` are regressed on ``combine @ matrix``; ``gaps`` weigh the coefficients."""
+    """``combine @ values`` is regressed on ``combine @ matrix``; ``gaps`` weigh the result."""
 
     matrix: np.ndarray
     combine: np.ndarray
@@ -39,12 +39,10 @@ class UnitModel:
     covariate: np.ndarray | None = None
 
     @classmethod
-    def of(cls, design: GroupDesign | None, count: int, blocks: np.ndarray | None = None) -> Self:
+    def of(cls, design: GroupDesign | None, count: int) -> Self:
         """The question that a design asks of ``count`` units; with none, their mean."""
         if design is None:
-            block = np.arange(count) if blocks is None else blocks
-            ones = np.ones((count, 1))
-            return cls(ones, np.eye(count), ones[:1], block, np.zeros(count, dtype=int))
+            return cls.mean(np.arange(count))
         question, covariate = design.question, None
         if question.covariate:
             values = np.asarray(question.columns[question.covariate], dtype=float)
@@ -53,10 +51,17 @@ class UnitModel:
             design.matrix,
             design.combine,
             design.scale * (design.ends[:, 0] - design.ends[:, 1]) @ design.matrix,
-            _numbered(question.subjects if blocks is None else blocks),
+            _numbered(question.blocks or question.subjects),
             _numbered(question.cells()),
             covariate,
         )
+
+    @classmethod
+    def mean(cls, blocks: object) -> Self:
+        """The mean of units, each of which has a label for its block."""
+        block = _numbered(blocks)
+        ones = np.ones((len(block), 1))
+        return cls(ones, np.eye(len(block)), ones[:1], block, np.zeros(len(block), dtype=int))
 
     def usable(self, present: np.ndarray) -> np.ndarray:
         """The units of those observations that need only the units that are present."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...model.arrays import BoolArray, FloatArray, IntArray
 
 _STEPS = 127
+_CLEAR_Z = 3.0
 _WARM = LinearSegmentedColormap.from_list("", ["#B3151B", "#F4630A", "#FFB81F", "#FFFF8C"], _STEPS)
 _COOL = LinearSegmentedColormap.from_list("", ["#B8FFFF", "#3CC3FF", "#1778F2", "#2238C8"], _STEPS)
 
@@ -47,6 +48,8 @@ class Overlay:
         passed = size[self.labels > 0]
         # With nothing past a threshold, the largest noise must not look like a finding.
         full = passed.min() if passed.size else max(size.max(initial=0), 5.0)
+        # Pooling lets a weak location pass, which must not bring all of the noise into view.
+        full = max(full, min(size.max(initial=0), _CLEAR_Z))
         return np.where(self.labels > 0, known, 0.6 * np.minimum(size / (full or 1), 1) ** 2)
 
     @cached_property

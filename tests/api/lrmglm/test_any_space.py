@@ -52,7 +52,7 @@ def test_each_chromophore_has_its_own_shape_and_a_bad_channel_costs_one_subject(
     np.testing.assert_array_equal(table.selected, BOTH)
     assert table.n_subjects.tolist() == 2 * ([12] + [16] * 23)
     expected = np.repeat([1.5, -0.5], 24) * BOTH
-    np.testing.assert_allclose(table.amplitude_difference, expected, rtol=0.15)
+    np.testing.assert_allclose(table.amplitude_difference, expected, atol=0.075)
     curves = pd.DataFrame(result.hrf_table()).query("condition == 'B' and channel == 'S0_D1'")
     peaks = curves.loc[curves.response.abs().groupby(curves.chromophore).idxmax()]
     assert peaks.time.tolist() == [5, 9]

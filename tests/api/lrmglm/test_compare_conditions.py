@@ -67,7 +67,7 @@ def test_the_maps_hold_the_truth(study, result):
     assert evidence[tuple(peak.round().astype(int))] == evidence.max()
     report = files["report"].read_text()
     assert (
-        report.count("<img") == 4 and "128 sign-flip" in report and "differ in 12 of 120" in report
+        report.count("<img") == 5 and "128 sign-flip" in report and "differ in 12 of 120" in report
     )
 
 

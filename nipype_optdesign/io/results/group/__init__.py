@@ -1,0 +1,1 @@
+"""The tables of a group comparison. Each function returns columns by name."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..model import residual_maker
 from ..model.arrays import FloatArray
+from .bargain import Bargain
 from .layouts.whitened import DEFAULT_BIAS_WEIGHT, OptimisedColumns
 from .responses import Responses
 
@@ -32,10 +33,12 @@ def balanced(
     nuisance: FloatArray,
     ar: tuple[float, ...],
     rows: FloatArray,
+    bargain: Bargain | None = None,
 ) -> tuple[float, OptimisedColumns]:
     """Double the bias weight until estimates vary a fifth as much as the canonical model's.
 
-    That model is taken at its best, with or without whitening.
+    That model is taken at its best, with or without whitening. With a ``bargain``, no doubling may
+    take the mean squared error past that model's.
     """
     whitened, plain = residual_maker(nuisance, ar), residual_maker(nuisance)
     signals = responses.signals[:, :, responses.weights > 0]
@@ -59,6 +62,8 @@ def balanced(
         trial, reached, variance = attempt(2 * weight)
         gain = np.median(reached[short] / excess[short])
         if gain > _LEAST_GAIN or np.max(variance / first_variance) > _MOST_VARIANCE:
+            break
+        if bargain and bargain.ratios(whitened(trial.values), trial.readout).max() > 1:
             break
         weight, columns, excess = 2 * weight, trial, reached
     return weight, columns

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..model.arrays import FloatArray
+from ..model.arrays import FloatArray, IntArray
 from ..model.subspaces import as_columns, finite, has_full_rank
 
 MAX_SCANS = 20_000
@@ -16,6 +16,15 @@ MAX_VALUES = 50_000_000
 #: Variance and bias count alike; also what stands in where φ plays no part.
 EVEN_PHI = np.array(0.5)
 _DEFAULT_BIAS_WEIGHT = {"a": 1000.0, "b": 100.0}
+
+
+def thinned(prior: FloatArray, count: int) -> tuple[IntArray, FloatArray]:
+    """At most ``count`` candidates at even steps of the prior, and the weight each stands for."""
+    if count >= len(prior):
+        return np.arange(len(prior)), prior
+    steps = (np.arange(count) + 0.5) / count * prior.sum()
+    chosen, times = np.unique(np.searchsorted(np.cumsum(prior), steps), return_counts=True)
+    return chosen, times / count
 
 
 def check_size(n_scans: int, n_signals: int) -> None:

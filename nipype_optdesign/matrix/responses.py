@@ -33,6 +33,8 @@ MAX_HRF_DELAY = 60.0
 MAX_CANDIDATES = 5000
 #: HRFs are smooth over this many knots, and a function this much below the largest adds nothing.
 _SMOOTH_STEP, _NEGLIGIBLE = 4, 1e-3
+#: Seconds between the samples in which a response's peak is sought.
+_PEAK_STEP = 0.1
 
 _FIXED_SHAPES: dict[str, tuple[Callable[[], HRF], str]] = {
     "spm": (spm_hrf, "the SPM HRF"),
@@ -69,6 +71,8 @@ class Responses:
     durations: FloatArray | None = None
     #: Each candidate as a mixture of the functions, where those are far fewer.
     mixing: FloatArray | None = None
+    #: For a learned HRF: each candidate's peak after a typical event, over the canonical one's.
+    trial_peaks: FloatArray | None = None
 
     @cached_property
     def signals(self) -> FloatArray:
@@ -277,6 +281,19 @@ def _prepared(options: ResponseOptions, table: HRF | None) -> _CandidateHrfs:
     return _CandidateHrfs(grid, functions, mixing, canonical, name + grid.words, axis, delays)
 
 
+def _trial_peaks(hrfs: _CandidateHrfs, durations: FloatArray) -> FloatArray:
+    """The typical event has the median duration, where longer events count for more."""
+    ordered = np.sort(durations)
+    shares = np.cumsum(np.maximum(ordered, 1.0))
+    # Once a response has reached its plateau, a longer event has the same peak.
+    duration = min(ordered[np.searchsorted(shares, shares[-1] / 2)], hrfs.functions.stop)
+    times = np.arange(hrfs.functions.start, hrfs.functions.stop + duration, _PEAK_STEP)
+    trial = Events([0.0], duration, "trial")
+    own, usual = (regressors(trial, times, h)[:, 0] for h in (hrfs.functions, hrfs.canonical))
+    own = own[:, :-1] if hrfs.mixing is None else own @ hrfs.mixing.T
+    return np.abs(own).max(axis=0) / np.abs(usual).max()
+
+
 def event_responses(
     events: Events, frame_times: FloatArray, options: ResponseOptions, hrf_table: HRF | None = None
 ) -> Responses:
@@ -311,6 +328,7 @@ def event_responses(
         basis,
         events.duration,
         mixing,
+        _trial_peaks(hrfs, events.duration) if options.shares_hrf else None,
     )
 
 

@@ -1,6 +1,6 @@
 """The whole design matrix of one run: optimised columns, then fixed nuisance columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from ..model.arrays import FloatArray
 from ..model.nuisance import distinct_names
 from ..options.matrix import ResponseOptions
 from .balance import balanced
+from .bargain import Bargain
 from .effects import Hypothesis
 from .layouts.free import free_columns
-from .layouts.shared import shared_columns
+from .layouts.shared import shared_columns, single_columns
 from .layouts.whitened import OptimisedColumns, WhitenedRun
 from .performance import CANONICAL, DERIVATIVE, OPTIMISED, Performance, assess
 from .responses import Responses
@@ -51,6 +52,10 @@ class RunDesign(RunMatrix):
     performance: dict[str, dict[str, Performance]]
     #: The weight on bias (k) that was given or chosen, unless φ was given.
     bias_weight: float | None = None
+    #: By a contrast's row, `Bargain.ratios`; empty where the canonical model cannot be fitted.
+    error_ratios: dict[str, float] = field(default_factory=dict)
+    #: The one candidate that took the optimised columns' place; -1 is the canonical response.
+    narrowed_to: int | None = None
 
     @property
     def basis(self) -> HRF | None:
@@ -72,30 +77,31 @@ def _rows(asked: list[Hypothesis]) -> dict[str, FloatArray]:
 
 
 def _warn(performance: dict[str, dict[str, Performance]]) -> None:
+    """One note, with the one remedy that all these faults share."""
     checks = (
         (
             lambda found: found.leak.max(),
             _LEAK_LIMIT,
-            "may take up {:.0%} of responses that it should ignore; "
-            "narrow the ranges, or use more --columns",
+            "may take up {:.0%} of responses that it should ignore",
         ),
-        (
-            lambda found: np.abs(found.bias).max(),
-            _BIAS_LIMIT,
-            "is biased by up to {:.0%}; narrow the ranges, or raise --bias-weight",
-        ),
+        (lambda found: np.abs(found.bias).max(), _BIAS_LIMIT, "is biased by up to {:.0%}"),
         (
             lambda found: np.median(found.variance_ratio),
             _VARIANCE_LIMIT,
-            "has {:.0f} times the variance of a known response; "
-            "narrow the ranges, or lower --bias-weight",
+            "has {:.0f} times the variance of a known response",
         ),
     )
+    faults = []
     for measure, limit, text in checks:
         values = {name: measure(models[OPTIMISED]) for name, models in performance.items()}
         worst = max(values, key=values.__getitem__)
         if values[worst] > limit:
-            note(f"The estimate of {quoted(worst)} {text.format(values[worst])}.")
+            faults.append(f"The estimate of {quoted(worst)} {text.format(values[worst])}.")
+    if faults:
+        note(
+            f"{' '.join(faults)} Narrow the ranges, or let the first level learn the HRF, as it "
+            "does by default."
+        )
 
 
 def design_run(model: RunModel, options: ResponseOptions) -> RunDesign:
@@ -114,16 +120,25 @@ def design_run(model: RunModel, options: ResponseOptions) -> RunDesign:
             return shared_columns(weighted, rows)
         return free_columns(weighted, loose_drift)
 
-    weight = options.bias_weight
+    comparable = first_confounded(responses.canonical[:, :, 0], with_drift) is None
+    bargain = Bargain(run, rows) if comparable and options.may_narrow else None
+    weight, single = options.bias_weight, None
     if weight or options.phi or options.candidate_phi:
         columns = optimise(weight)
     else:
-        weight, columns = balanced(optimise, responses, fixed, options.ar, rows)
+        weight, columns = balanced(optimise, responses, fixed, options.ar, rows, bargain)
+    if bargain:
+        single = bargain.better_candidate(residuals(columns.values), columns.readout)
+    if single is not None:
+        weight, columns = None, single_columns(run, rows, single)
 
     n_effects, named = len(responses.effects), _rows(found or model.steering)
     judged = np.array(list(named.values()))
-    comparable = first_confounded(responses.canonical[:, :, 0], with_drift) is None
-    models = {OPTIMISED: assess(run, residuals(columns.values), columns.readout, judged)}
+    white, ratios = residuals(columns.values), {}
+    if comparable:
+        errors = Bargain(run, judged).ratios(white, columns.readout).tolist()
+        ratios = dict(zip(named, errors, strict=True))
+    models = {OPTIMISED: assess(run, white, columns.readout, judged)}
     for name, count in ((CANONICAL, 1), (DERIVATIVE, 2)):
         if count * n_effects < usual.dof and comparable:
             plain = usual.canonical[:, :, :count].transpose(0, 2, 1).reshape(len(fixed), -1)
@@ -146,6 +161,8 @@ def design_run(model: RunModel, options: ResponseOptions) -> RunDesign:
         model.missing,
         performance,
         weight,
+        ratios,
+        single,
     )
 
 

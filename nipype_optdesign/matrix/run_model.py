@@ -27,6 +27,8 @@ class CandidateBasis:
     #: How likely each is beforehand, and the seconds by which it follows the canonical one.
     prior: FloatArray
     delays: FloatArray
+    #: `Responses.trial_peaks`, or ones.
+    trial_peaks: FloatArray
     #: The candidates in words.
     candidates: str
 
@@ -67,6 +69,7 @@ class RunModel:
             mixing[used],
             weights[used],
             responses.delays[used],
+            np.ones(used.sum()) if responses.trial_peaks is None else responses.trial_peaks[used],
             responses.description,
         )
 

@@ -163,7 +163,8 @@ class ModelOptions(Options):
         None,
         "Higher gives less bias, lower gives less variance. At 100, a 10% bias costs as much as "
         "twice the variance. Default: from 100, doubled while that cheaply brings the "
-        "estimate's range nearer to a fifth of the canonical model's.",
+        "estimate's range nearer to a fifth of the canonical model's. An exported matrix then "
+        "gives way to the best single candidate, if its mean squared error is too large.",
         metavar="K",
         minimum=1e-3,
         maximum=1e8,
@@ -268,6 +269,22 @@ class ResponseOptions(MethodOptions, ModelOptions):
         return False
 
     @property
+    def _matrix_flags(self) -> list[str]:
+        """The options that were given, and mean something only to the optimal matrix."""
+        own = {item.name for item in fields(MethodOptions)} - {"seed"}
+        return [
+            item.dashed
+            for item in declared(ResponseOptions)
+            if item.name in {*own, "bias_weight", "candidate_phi"}
+            and getattr(self, item.name) != item.default
+        ]
+
+    @property
+    def may_narrow(self) -> bool:
+        """Whether one candidate may take the place of an optimal matrix that is a bad bargain."""
+        return False
+
+    @property
     def family(self) -> str:
         """The family in use, unless there is a table."""
         stated = self.delay_range or self.extra_duration_range or self.hrf_table
@@ -341,6 +358,10 @@ class MatrixOptions(ResponseOptions, EventsOptions, ScanOptions):
             if self.regressor_table and item.name in _EVENTS_ONLY:
                 raise InputError(f"{item.dashed} needs events, not a --regressor-table.")
 
+    @property
+    def may_narrow(self) -> bool:
+        return not set(self._matrix_flags) - {"--signal-to-noise"}
+
 
 @dataclass(frozen=True, kw_only=True)
 class ThresholdOptions(Options):
@@ -407,17 +428,6 @@ class FirstLevelOptions(ThresholdOptions, ResponseOptions, HrfModelOptions, RunO
                 f"{self._matrix_flags[0]} shapes the optimal matrix, which --hrf-model shared "
                 "does not use. Leave one of them out."
             )
-
-    @property
-    def _matrix_flags(self) -> list[str]:
-        """The options that were given, and mean something only to the optimal matrix."""
-        own = {item.name for item in fields(MethodOptions)} - {"seed"}
-        return [
-            item.dashed
-            for item in declared(ResponseOptions)
-            if item.name in {*own, "bias_weight", "candidate_phi"}
-            and getattr(self, item.name) != item.default
-        ]
 
     @property
     def shares_hrf(self) -> bool:

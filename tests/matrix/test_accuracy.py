@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from nilearn.glm import ARModel, compute_contrast
 from nilearn.glm.first_level import run_glm
-from support.matrix_designs import ar_noise, blocks, estimator, event_related, response
+from support.matrix_designs import ar_noise, blocks, estimator, event_related, response, three_parts
 
 from nipype_optdesign import optimal_matrix
 from nipype_optdesign.model import Events, double_gamma, regressors
@@ -63,6 +63,46 @@ def test_a_late_response_does_not_leak(layout):
     assert np.abs(weights_of(result, "C") @ a).max() <= stated["C"]
     if layout == "shared":  # the free layout only penalises a leak
         assert stated.max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("events", "weights"),
+    [
+        (STUDIES["fast"], {"A": 1, "B": -1}),
+        (STUDIES["blocks"], {"A": 1}),
+        (three_parts(240), {"cueA": 1}),
+        (three_parts(240), {"delayA": 1}),
+        (three_parts(240), {"delayA": 1, "delayB": -1}),
+    ],
+)
+def test_the_default_has_no_more_error_than_the_canonical_model(events, weights):
+    """With unseen delays, and random heights that each give a t of 5 to 15."""
+    result = matrix(events, contrast="c = " + " ".join(f"{w:+}*{n}" for n, w in weights.items()))
+    names, nuisance = sorted(set(events.trial_type)), result.design.filter(regex="drift|constant")
+    row = np.array([weights.get(name, 0) for name in names])
+    plain = np.column_stack([response(events, name, TIMES) for name in names])
+    usual = estimator(np.c_[plain, nuisance], np.pad(row, (0, nuisance.shape[1])))
+    rng = np.random.default_rng(0)
+    alone = [estimator(np.c_[x, nuisance], np.eye(1 + nuisance.shape[1])[0]) for x in plain.T]
+    noise = ar_noise(rng, 240, 2000)
+    heights = (alone @ noise).std(axis=1)[:, None] * rng.uniform(5, 15, (len(names), 2000))
+    late = [np.column_stack([response(events, n, TIMES, d) for n in names]) for d in UNSEEN]
+    ours, theirs = (
+        np.mean([(own @ (x @ heights + noise) - row @ heights) ** 2 for x in late])
+        for own in (weights_of(result, "c"), usual)
+    )
+    assert ours <= 1.01 * theirs
+
+
+def test_three_part_trials_get_one_response_and_one_piece_of_advice():
+    result = matrix(three_parts(240), contrast="delayA - delayB")
+    assert not result.design.filter(like="shape").size and result.basis.shape[1] == 1
+    assert "variance is 1.0" in result.finding.partition(". ")[0]
+    assert "has one response" in result.finding and "Pendse" not in result.methods
+    (text,) = result.notes
+    assert "may take up" in text and text.count("Narrow the ranges") == 1
+    asked = matrix(three_parts(240), contrast="delayA - delayB", bias_weight=100)
+    assert asked.design.filter(like="shape").size
 
 
 def test_nilearn_confirms_the_predicted_bias_and_variance():

@@ -42,7 +42,7 @@ def planned_run(
         events.check_timing(scans.start + (scans.count - options.slice_time_ref) * scans.tr, name)
     model = model_for(source, scans.times, nuisance, options, name)
     if events is not None:
-        events = with_modulators(events, options.modulators)
+        events = with_modulators(events, options.modulators, name)
     return PlannedRun(name, model, Acquisition(scans, events))
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from ...errors import InputError, note, quoted
 from ...glm.autocorrelation import uncorrected_error_rate
 from ...io.matrix_inputs import read_hrf_table
+from ...matrix.effects import with_modulators
 from ...matrix.responses import Responses, event_responses
 from ...matrix.run_design import RunMatrix
 from ...matrix.run_model import RunModel, run_model
@@ -38,9 +40,11 @@ def model_for(
     """Check what is asked of a run; ``name`` says in an error which run it is."""
     table = read_hrf_table(options.hrf_table) if options.hrf_table else None
     further = getattr(options, "further_contrast", ())
+    if isinstance(source, Events):
+        source = with_modulators(source, options.modulators, name)
     with naming(name):
         if isinstance(source, Events):
-            source = event_responses(source, frame_times, options, table)
+            source = event_responses(source, frame_times, replace(options, modulators=()), table)
         return run_model(source, frame_times, confounds, options, further)
 
 

@@ -55,11 +55,14 @@ class _Block:
 
     @cached_property
     def _weighed(self) -> tuple[Weighing, FloatArray]:
+        # A long event shows its response's size, but hardly how that splits into the HRF's height
+        # and width. So all candidates are scaled to give a typical event the same peak.
+        peaks = np.mean([fit.basis.trial_peaks for fit in self.fits], axis=0)
         runs = [
             Projected(
                 fit.effects,
                 fit.design,
-                fit.basis.mixing,
+                fit.basis.mixing / peaks[:, None],
                 np.asarray(fit.coefficients)[:, place],
                 np.asarray(fit.noise_variance)[place],
             )

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ...matrix.candidates import thinned
 from ...matrix.layouts.free import columns_to_fit
 from ...model.arrays import FloatArray, IntArray
 from ...model.subspaces import span, svd
@@ -39,15 +40,6 @@ class Projected:
     #: Rows by locations, and the variance of the noise in a row.
     projections: NDArray[Any]
     noise_variance: NDArray[Any]
-
-
-def thinned(prior: FloatArray, count: int) -> tuple[IntArray, FloatArray]:
-    """At most ``count`` candidates at even steps of the prior, and the weight each stands for."""
-    if count >= len(prior):
-        return np.arange(len(prior)), prior
-    steps = (np.arange(count) + 0.5) / count * prior.sum()
-    chosen, times = np.unique(np.searchsorted(np.cumsum(prior), steps), return_counts=True)
-    return chosen, times / count
 
 
 def _energy(values: Single, axes: Single) -> Single:

@@ -198,6 +198,8 @@ def write_summary(
         "bound": columns.bound,
         "gap": columns.gap,
         "bias_weight": design.bias_weight,
+        "error_ratios": design.error_ratios,
+        "single_response": design.narrowed_to is not None,
         "objective_by_columns": columns.tried,
         "position": design.responses.axis,
         "basis": basis,

@@ -49,7 +49,7 @@ def record_parts(record: RunRecord, prefix: str = "") -> tuple[dict[str, Any], d
     }
     arrays = {
         **{key: getattr(fit.matrix, key) for key in ("matrix", "readout")},
-        **{key: getattr(basis, key) for key in ("columns", "mixing", "prior", "delays")},
+        **{key: value for key, value in vars(basis).items() if key != "candidates"},
         **{key: getattr(fit, key) for key in ("frame", "design", "profile")},
         **{key: getattr(fit, key) for key in ("coefficients", "noise_variance")},
         **{f"noise_{key}": values for key, values in vars(fit.noise).items()},
@@ -89,6 +89,7 @@ def stored_record(path: Path, kind: str, header: Mapping[str, Any], prefix: str 
             mixing,
             read("prior", n_candidates),
             read("delays", n_candidates),
+            read("trial_peaks", n_candidates),
             str(header["candidates"]),
         ),
         noise=RunNoise(**noise),

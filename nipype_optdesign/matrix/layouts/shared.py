@@ -103,9 +103,9 @@ class _BasisSearch:
         mixing = self.to_mixing @ axes @ np.column_stack([reference, shapes])
         if run.options.fix_canonical:
             mixing[:, 0] = self.reference
-        return self._judge(mixing)
+        return self.judge(mixing)
 
-    def _judge(self, mixing: FloatArray) -> _JudgedBasis:
+    def judge(self, mixing: FloatArray) -> _JudgedBasis:
         n_effects = self.sources.shape[1]
         columns = _side_by_side(self.sources @ mixing)
         kept = independent_columns(columns, 1e-6)
@@ -151,7 +151,23 @@ def shared_columns(run: WhitenedRun, rows: FloatArray) -> OptimisedColumns:
     size = max(n for n, basis in bases.items() if basis.objective <= _TOO_COSTLY * least)
     tried = choice.objectives if by_cutoff else {n: b.objective for n, b in bases.items()}
 
-    basis = bases[size]
+    return _columns(search, bases[size], tried)
+
+
+def single_columns(run: WhitenedRun, rows: FloatArray, candidate: int) -> OptimisedColumns:
+    """One candidate's regressors, and no more; -1 is the canonical response."""
+    search = _BasisSearch(run, rows)
+    mixing = np.zeros((search.sources.shape[2], 1))
+    mixing[candidate] = 1
+    basis = search.judge(mixing)
+    return _columns(search, basis, {1: basis.objective})
+
+
+def _columns(
+    search: _BasisSearch, basis: _JudgedBasis, tried: dict[int, float]
+) -> OptimisedColumns:
+    responses = search.run.responses
+    n_effects, size = len(responses.effects), basis.mixing.shape[1]
     sources = np.concatenate([responses.signals, responses.canonical[:, :, :1]], axis=2)
     names = [
         *responses.effects,

@@ -52,11 +52,29 @@ def design_finding(design: RunDesign) -> str:
     other = (
         f"; with its derivative: {models[DERIVATIVE].spread:.0%}" if DERIVATIVE in models else ""
     )
-    return (
+    text = (
         f"{start} varies by {ours.spread:.1%} of the true effect (canonical model: "
-        f"{usual.spread:.0%}{other}). Its variance is {known:.2f} times that of a model that "
+        f"{usual.spread:.0%}{other}), and its variance is {known:.2f} times that of a model that "
         f"knows the response (canonical model: {plain:.2f})."
     )
+    if name in design.error_ratios:
+        text += (
+            f" For clear responses, its mean squared error is {design.error_ratios[name]:.2f} "
+            "times the canonical model's."
+        )
+    if design.narrowed_to is not None:
+        text += (
+            f" The matrix has one response, {_single(design)}: in this design, columns for the "
+            "other candidates cost more variance than they remove bias."
+        )
+    return text
+
+
+def _single(design: RunDesign) -> str:
+    index, responses = design.narrowed_to, design.responses
+    if index is None or index < 0:
+        return "the canonical one"
+    return f"candidate {index + 1} ({responses.axis}: {responses.positions[index]:.3g})"
 
 
 def _drift(drift: str) -> str:
@@ -87,6 +105,14 @@ def nuisance_words(design: RunMatrix, options: ResponseOptions) -> str:
 def design_methods(design: RunDesign, options: ResponseOptions) -> str:
     """A paragraph for a paper, from the settings that were used."""
     responses, columns = design.responses, design.columns
+    if design.narrowed_to is not None:
+        return (
+            f"The design matrix was made with nipype_optdesign {__version__}. Each of "
+            f"{counted(len(responses.effects), 'effects')} had one regressor, from "
+            f"{_single(design)}, which was chosen for the least mean squared error over "
+            f"{counted(len(responses.weights), 'candidate responses')} ({responses.description}). "
+            f"The model also had {nuisance_words(design, options)}."
+        )
     text = (
         f"The design matrix was optimised with nipype_optdesign {__version__} by the method of "
         f"Pendse et al. (2010), for the least weighted bias and variance over "

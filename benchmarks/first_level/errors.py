@@ -1,44 +1,22 @@
-"""Error rates, detection and speed of the first level, beside nilearn.
+"""Error rates of the first level under made-up events, beside nilearn's."""
 
-Run as ``python benchmarks/first_level.py [--quick] [--only NAME ...]``. The rows on real data
-need the public test data, in the folder that OPTDESIGN_TEST_DATA names; those on resting scans
-need OPTDESIGN_RESTING_DATA, the folder ``data/datasets`` of the neurolib package.
-"""
-
-import argparse
 import os
-import subprocess
-import sys
-import tempfile
-import time
-import warnings
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 from nilearn.glm import compute_contrast
-from nilearn.glm.first_level import FirstLevelModel, make_first_level_design_matrix, run_glm
+from nilearn.glm.first_level import make_first_level_design_matrix, run_glm
 from scipy.io import loadmat
-from threadpoolctl import threadpool_limits
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-
+from studies import DATA, real_study
 from support.matrix_designs import as_image, blocks, event_related, values
 from support.noises import KINDS, noise
+from tables import row, table
 
 from nipype_optdesign import first_level
 
-DATA = Path(os.environ.get("OPTDESIGN_TEST_DATA", ""))
 CONTRASTS = ["A - B", "A"]
-
-
-def table(*header):
-    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
-
-
-def row(*cells):
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 def rates(z):
@@ -216,11 +194,6 @@ def hard_cases(quick):
         row(name, *simulated(kind, n_scans, tr, design, [20, seed], quick, **more).cells())
 
 
-def real_study(name):
-    found = [sorted(DATA.glob(f"{name}/sub-*/func/*{end}")) for end in ("bold.nii*", "events.tsv")]
-    return *found, DATA / "masks" / f"{name}.nii.gz"
-
-
 REAL = {"localizer": (2.4, "audio - video", (-1, 3)), "haxby": (2.5, "face - house", (-7, 1))}
 
 
@@ -251,88 +224,3 @@ def real_noise(quick):
                 for _ in range(6):
                     joined.add(runs, tr, design, rng, known=known)
                 row(f"{name}, {len(runs)} runs", design, *joined.cells())
-
-
-def detection(quick):
-    """Voxels past |z| = 3.1"""
-    table("Data", "Detection", "z", "Canonical HRF, our noise model", "nilearn")
-    for name, (tr, contrast, delays) in REAL.items() if (DATA / "haxby").is_dir() else ():
-        bold, events, mask = real_study(name)
-        ours, plain = (
-            first_level(bold, events, mask, contrast=contrast, delay_range=span)
-            for span in (delays, (0, 0))
-        )
-        model = FirstLevelModel(t_r=tr, hrf_model="spm", mask_img=as_binary(mask))
-        theirs = model.fit(bold, events).compute_contrast(contrast)
-        maps = ours.image("detection"), ours.image("z"), plain.image("z"), theirs
-        row(
-            f"{name}, delays {delays[0]} to {delays[1]} s",
-            *(f"{np.sum(np.abs(values(one)) > 3.1):,}" for one in maps),
-        )
-
-
-def as_binary(path):
-    image = nib.load(path)
-    return nib.Nifti1Image((image.get_fdata() > 0).astype(np.uint8), image.affine)
-
-
-OURS = """
-from nipype_optdesign import first_level
-first_level("bold.nii", "events.tsv", "mask.nii", tr={tr}, contrast="A - B", output_dir="ours",
-            report=False)
-"""
-NILEARN = """
-from nilearn.glm.first_level import FirstLevelModel
-model = FirstLevelModel(t_r={tr}, hrf_model="spm", mask_img="mask.nii")
-model.fit("bold.nii", "events.tsv")
-for name, image in model.compute_contrast("A - B", output_type="all").items():
-    image.to_filename(name + ".nii.gz")
-"""
-# The child's own peak: getrusage would count this process's too.
-PEAK = """
-print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
-"""
-
-
-def speed(quick):
-    """Wall time and peak memory of a whole script, from file to saved maps"""
-    table("Voxels × scans", "Ours, with detection", "nilearn")
-    shape = (20, 20, 20) if quick else (50, 50, 60)
-    for n_scans, tr in ((200, 2.0),) if quick else ((200, 2.0), (600, 0.72), (1200, 0.72)):
-        with tempfile.TemporaryDirectory() as name:
-            folder, rng, size = Path(name), np.random.default_rng(0), int(np.prod(shape))
-            series = (1000 + 20 * noise("slow", rng, n_scans, 5000, tr)).astype(np.int16)
-            data = series[:, rng.integers(5000, size=size)].T.reshape(*shape, n_scans, order="F")
-            nib.Nifti1Image(data, np.eye(4)).to_filename(folder / "bold.nii")
-            nib.Nifti1Image(np.ones(shape, np.uint8), np.eye(4)).to_filename(folder / "mask.nii")
-            event_related(n_scans, tr).to_csv(folder / "events.tsv", sep="\t", index=False)
-            cells = []
-            for script in (OURS, NILEARN):
-                command = [sys.executable, "-W", "ignore", "-c", script.format(tr=tr) + PEAK]
-                start = time.perf_counter()
-                peak = subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout
-                seconds = time.perf_counter() - start
-                cells.append(f"{seconds:.1f} s, {int(peak.split()[-1]) / 2**20:.2f} GB")
-            row(f"{size:,} × {n_scans:,}", *cells)
-
-
-BENCHMARKS = {
-    job.__name__.replace("_", "-"): job
-    for job in (error_rates, resting, hard_cases, real_noise, detection, speed)
-}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="Small sizes, to check that it runs.")
-    parser.add_argument("--only", choices=BENCHMARKS, nargs="+", default=list(BENCHMARKS))
-    args = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in args.only:
-        print(f"\n### {BENCHMARKS[name].__doc__}\n")
-        with threadpool_limits(1):
-            BENCHMARKS[name](args.quick)
-
-
-if __name__ == "__main__":
-    main()

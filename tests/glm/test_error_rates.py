@@ -37,10 +37,11 @@ def check(result, stats=("z", "detection", "F")):
         ("peaks", 1.0, blocks),
     ],
 )
-def test_made_up_events_pass_five_percent_of_the_time(kind, tr, design):
+@pytest.mark.parametrize("model", ["shared", "separate"])
+def test_made_up_events_pass_five_percent_of_the_time(kind, tr, design, model):
     n_scans = round(320 / tr)
     series = noise(kind, np.random.default_rng(0), n_scans, 6000, tr)
-    check(fit([series], design(n_scans, tr), tr))
+    check(fit([series], design(n_scans, tr), tr, hrf_model=model))
 
 
 @pytest.mark.parametrize("tr", [0.5, 2.0])

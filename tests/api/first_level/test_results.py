@@ -183,3 +183,7 @@ def test_detection_in_real_data(shared_data, name, options, least):
     ]
     found = first_level(*files, shared_data / "masks" / f"{name}.nii.gz", **options)
     assert np.sum(np.abs(values(found.image("detection"))) > 3.1) >= least
+    assert "bound" not in found.finding
+    if name == "haxby":
+        early = first_level(files[0][:3], files[1][:3], shared_data / "masks" / "haxby.nii.gz")
+        assert "earlier than the canonical HRF, beyond the candidates' bound" in early.finding

@@ -57,8 +57,6 @@ class Selection:
     #: The smoothing's weights, and the SD that the noise within runs gives the mean height.
     emphasis: np.ndarray | None = None
     noise: np.ndarray | None = None
-    #: For each part of the space, the curves that the components scale.
-    curves: tuple[np.ndarray, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -110,7 +108,6 @@ def run_test(
         methods=(*sentences.estimation(study, shared), *result.methods),
         emphasis=emphasis,
         noise=estimates.noise,
-        curves=tuple(own.curves for own in estimators),
     )
 
 

@@ -18,14 +18,14 @@ from ...model.corrections import corrected_p
 from ...model.space import Space
 from ...model.space.graph import adjacency_matrix
 from ...progress import Progress
+from .edges import beyond_edge
 from .resampling import Resampling
 from .statistic import blocks, combined, sample, standardise, statistic, whitened
 from .tfce import Enhancer
 
 #: The pooled tests, for focal effects and for wide ones: the FWHM of the smoothing in mm, and the
 #: uncorrected p at which TFCE starts.
-SCALES = ((12.0, 0.002), (12.0, 0.1))
-SHARE, STEPS = 0.5, 4
+SCALES = ((10.0, 0.002), (15.0, 0.1))
 
 #: Stepping down sets aside what is significant at these levels, so no p depends on alpha.
 _LEVELS = (0.01, 0.05)
@@ -74,6 +74,7 @@ class Layer:
             usual = np.median(np.abs(statistic(self.directions[:32], self.values)).max(axis=1))
             floor = max(float(min(np.quantile(np.abs(seen), 1 - floor_p), usual)), 1e-3)
             self.enhancer = Enhancer(clusters.pairs, clusters.size, floor)
+            self.floor = floor
             self.least = np.log(floor**3 / 3)
 
     def scores(self, sums: np.ndarray, allowance: np.ndarray | None = None) -> np.ndarray:
@@ -169,27 +170,32 @@ class PermutationTest:
     def heights(
         self, sums: np.ndarray, allowance: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return a map for each layer, the family-wise p with no pooling, and the maps' halos.
+        """Return a map for each layer, the family-wise p with no pooling, and the maps untrimmed.
 
-        Smoothing spreads a strong effect. So a location that is not significant alone keeps only
-        what it would get without those that are. Resamples keep all, so this only lowers errors.
+        Smoothing spreads an effect. So a location that is not significant alone keeps only what
+        it would get without those that are, and only within its cluster's edge. Resamples keep
+        all, so this only lowers errors.
         """
-        own = combined(self.layers[0].scores(sums, allowance))
+        first = self.layers[0]
+        alone = first.scores(sums, allowance)
+        own = combined(alone)
         p_alone = _p_values(np.abs(own), self.maxima[0])
-        strong, maps, halos = p_alone <= _LEVELS[-1], [own], [np.zeros(self.size, dtype=bool)]
+        strong, maps, untrimmed = p_alone <= _LEVELS[-1], [own], [own]
         for layer in self.layers[1:]:
-            kept = whole = combined(layer.scores(sums, allowance))
+            assert layer.smooth
+            untrimmed.append(kept := combined(layer.scores(sums, allowance)))
             if strong.any():
-                without = combined(layer.scores(sums * ~strong, allowance))
-                most = np.maximum(np.abs(without), np.abs(own))
-                kept = np.where(strong, whole, np.clip(whole, -most, most))
-            if layer.enhancer and layer.smooth and SHARE:
-                size = np.linalg.norm(layer.smooth(sums), axis=(0, 1))
-                flank = size < SHARE * _nearby_maximum(size, self.pairs, STEPS)
-                kept = np.where(flank, np.clip(kept, -np.abs(own), np.abs(own)), kept)
+                others, every = layer.smooth(np.array([~strong, np.ones_like(own)]))
+                without = np.abs(combined(layer.scores(sums * ~strong, allowance)))
+                most = np.where(strong, np.inf, without / np.maximum(others / every, 1e-3))
+                kept = kept.clip(-most, most)
+            if layer.enhancer:
+                pooled = whitened(first.whitener, smooth := layer.smooth(sums))
+                along = np.sum(pooled * alone, axis=(0, 1)) / (_length(pooled) + 1e-30)
+                signs = np.sign(kept) * (np.abs(kept) > layer.floor)
+                kept = kept * (strong | ~beyond_edge(signs, self.pairs, _length(smooth), along))
             maps.append(kept)
-            halos.append(np.abs(kept) < np.abs(whole) - 1)
-        return np.array(maps), p_alone, np.array(halos)
+        return np.array(maps), p_alone, np.array(untrimmed)
 
     def evidence(self, heights: np.ndarray) -> np.ndarray:
         """Return each layer's evidence, which is 0 where that test alone has a p of 0.05."""
@@ -211,19 +217,17 @@ class PermutationTest:
     def outcome(self, error_rate: str = "fwe", allowance: np.ndarray | None = None) -> Outcome:
         """Test the data, less an ``allowance`` for bias at each location."""
         sums = self.sums
-        heights, p_alone, halos = self.heights(sums, allowance)
+        heights, p_alone, untrimmed = self.heights(sums, allowance)
         evidence = self.evidence(heights).max(axis=0)
-        best = np.abs(heights).argmax(axis=0)[None]
-        height = np.abs(np.take_along_axis(heights, best, axis=0)[0])
-        uncorrected = self.tail[np.minimum(_bin(height), np.flatnonzero(self.tail)[-1])]
-        z = self._normal_scores(height)
+        z, best = self._normal_scores(np.abs(untrimmed).max(axis=0)), np.abs(untrimmed).argmax(0)
         if len(sums) == 1:
             signs = np.array([layer.scores(sums)[0, 0] for layer in self.layers])
-            z = np.copysign(z, np.take_along_axis(signs, best, axis=0)[0])
+            z = np.copysign(z, np.take_along_axis(signs, best[None], axis=0)[0])
         if error_rate == "fdr":
-            p_values = corrected_p(uncorrected, "fdr")
+            bins = np.minimum(_bin(np.abs(heights).max(axis=0)), np.flatnonzero(self.tail)[-1])
+            p_values = corrected_p(self.tail[bins], "fdr")
         else:
-            p_values = self._stepped_down(evidence, halos)
+            p_values = self._stepped_down(evidence, np.abs(heights) < np.abs(untrimmed) - 1)
             p_alone = p_values if len(self.layers) == 1 else p_alone
         return Outcome(evidence, p_values, self.null_maxima, p_alone, z)
 
@@ -261,16 +265,6 @@ class PermutationTest:
         return p_values
 
 
-def _nearby_maximum(values: np.ndarray, pairs: np.ndarray, steps: int) -> np.ndarray:
-    """Return the largest value within so many steps from each location."""
-    values, (first, second) = values.copy(), pairs.T
-    for _ in range(steps):
-        best = np.maximum(values[first], values[second])
-        np.maximum.at(values, first, best)
-        np.maximum.at(values, second, best)
-    return values
-
-
 def _adder(space: Space) -> Callable[[np.ndarray], np.ndarray]:
     """Return a function that adds its neighbours to each location, the last axis."""
     links = adjacency_matrix(space.pairs, space.size).astype(np.float32)
@@ -286,6 +280,10 @@ def _smoother(
     e = np.ones(size, dtype=np.float32) if emphasis is None else emphasis
     level = np.sqrt(weighted_sums(e * e))
     return lambda values: weighted_sums(values * e) / level
+
+
+def _length(scores: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.norm(scores, axis=(0, 1)))
 
 
 def _bin(heights: np.ndarray) -> np.ndarray:

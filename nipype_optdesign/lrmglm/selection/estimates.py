@@ -181,7 +181,6 @@ class Estimator:
         covariance = self._products(tested, tested)
         _check_separable(study, covariance[0, 0] / (raw + 1e-300), self.shared)
         rotation = _decorrelate(covariance)
-        self.curves = self.shapes @ rotation
         return [own @ rotation for own in tested]
 
     def _products(self, left: list[np.ndarray], right: list[np.ndarray]) -> np.ndarray:
@@ -197,7 +196,6 @@ class Estimator:
         gains = np.array([w[:, 0] @ x @ height for w, x in zip(self.weights, designs, strict=True)])
         gains *= study.weights / peak_of(study.basis, self.shapes[:, 0])
         shares = np.bincount(study.unit, gains)
-        self.curves = self.curves * shares.sum()
         _check_informative(study, np.bincount(study.unit, gains / study.weights))
         gram = self._products(designs, designs)
         tested = self._products(designs, self.weights)

@@ -54,7 +54,7 @@ def pooling(how: str, space: Space, emphasised: bool) -> str:
     return (
         f"Each {one} was tested alone, and with threshold-free cluster enhancement (TFCE; Smith "
         f"and Nichols, 2009; E = 0.5, H = 2) after smoothing by {scales}.{weighted * emphasised} "
-        f"{many.capitalize()} that owed their evidence to a much stronger neighbour were dropped. "
+        f"Clusters were cut back to the {many} whose unsmoothed values bore them out. "
         f"A {one} that passes only with TFCE shows an effect in its cluster, not in itself."
     )
 

@@ -151,16 +151,6 @@ class GroupQuestion:
         )
 
     @property
-    def methods(self) -> str:
-        """The same, with the LRMGLM's statistic."""
-        return (
-            f"{self.model} The statistic was the score of that term, from the residuals of the "
-            "model without it (Freedman and Lane, 1983), with each subject weighted by the "
-            "inverse of its variance within runs, plus a usual one. Each resample of the subjects "
-            "was standardised anew (De Santis et al., 2025)."
-        )
-
-    @property
     def adjusted(self) -> str:
         """``, adjusted for age and sex``, or nothing."""
         others = [name for name in self.columns if name not in self.tested]

@@ -20,15 +20,17 @@ from ..lrmglm.fit.summary import RunSummary, summarize
 from ..matrix.effects import with_modulators
 from ..model import regressors
 from ..model.events import check_conditions
+from ..model.run import RunQuality
 from ..model.space import Space
 from ..options.base import declared
 from ..options.calls import as_keywords
 from ..options.common import EventsOptions, RunOptions
 from ..options.lrmglm import LRMGLMOptions
 from ..progress import Progress
+from .exclusions import exclude, pick
 from .inputs import per_run
 from .lrmglm.places import Places
-from .lrmglm.question import Question, check_question
+from .lrmglm.question import Question, check_question, session_labels
 from .lrmglm.summaries import modulated
 
 #: The parameters that may be given by position, in their released order.
@@ -140,7 +142,8 @@ class LowRankGLM(_Parameters):
                 info = inspect_run(*sources, own, timed, name=name, sample_mask=keep)
                 infos.append(modulated(info))
             labels: Any = {"subjects": subjects, "sessions": sessions, "participants": participants}
-            self._question([info.events.conditions for info in infos], None, **labels)
+            qualities = [RunQuality.of(info.events, info.confounds) for info in infos]
+            self._question([info.events.conditions for info in infos], None, qualities, **labels)
             summaries = []
             for info in infos:
                 summaries.append(summarize(load_run(info), options))
@@ -164,7 +167,8 @@ class LowRankGLM(_Parameters):
         runs = [getattr(run, "summary", run) for run in summaries]
         with as_keywords(), collect_notes() as self.notes_:
             conditions, names = [run.conditions for run in runs], [run.name for run in runs]
-            question = self._question(conditions, names, subjects, sessions, participants)
+            labels = subjects, sessions, participants
+            question = self._question(conditions, names, [run.quality for run in runs], *labels)
             places = Places.read(self.regions, self.label_atlas, runs[0].space, names[0])
             fit = compare_summaries(
                 [runs[index] for index in question.rows],
@@ -210,12 +214,24 @@ class LowRankGLM(_Parameters):
         return LRMGLMOptions.create(**given)
 
     def _question(
-        self, conditions: list[Any], names: Any, subjects: Any, sessions: Any, participants: Any
+        self,
+        conditions: list[Any],
+        names: Any,
+        qualities: Sequence[RunQuality | None],
+        subjects: Any,
+        sessions: Any,
+        participants: Any,
     ) -> Question:
-        table = self.participants if participants is None else participants
-        return check_question(
-            self._options(), subjects, sessions, conditions, participants=table, names=names
+        """Its ``rows`` are by the runs' indices among all, the excluded ones too."""
+        options, count = self._options(), len(conditions)
+        kept, _ = exclude(options, subject_labels(subjects, count), qualities)
+        question = check_question(
+            options,
+            *(pick(own, kept) for own in (subjects, session_labels(sessions, count), conditions)),
+            participants=self.participants if participants is None else participants,
+            names=pick(names, kept),
         )
+        return replace(question, rows={kept[index]: row for index, row in question.rows.items()})
 
     def _spread(self, values: np.ndarray, fill: int = 0) -> np.ndarray:
         return Space(self.comparison_.inside).spread(values, fill)

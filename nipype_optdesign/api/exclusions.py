@@ -1,6 +1,7 @@
 """Who is left out by ``--exclude-label`` and ``--max-mean-fd``."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from ..errors import InputError, listing, note, quoted, suggestion
 from ..model.run import RunQuality, mean_displacement
@@ -56,3 +57,8 @@ def exclude(
             raise InputError(f"No subject is left. {exclusion_text(excluded, options.max_mean_fd)}")
         note(exclusion_text(excluded, options.max_mean_fd))
     return kept, excluded
+
+
+def pick(values: Sequence[Any] | None, kept: Sequence[int]) -> Any:
+    """Of values that are one a run, those of the runs that stay."""
+    return None if values is None else [values[index] for index in kept]

@@ -27,7 +27,6 @@ def group_page(
     notes: Sequence[str],
     parts: Sequence[Page],
     subjects: Mapping[str, int],
-    excluded: str,
     qc_files: Mapping[str, StrPath],
 ) -> Page:
     """The LRMGLM's report, then each second level's, then who was analysed."""
@@ -37,7 +36,7 @@ def group_page(
         page.extend(part)
     page.section("Subjects")
     listed = ", ".join(f"sub-{subject} ({runs})" for subject, runs in subjects.items())
-    page.text(f"Analysed, with their number of runs: {listed}. {excluded}".strip())
+    page.text(f"Analysed, with their number of runs: {listed}.")
     if qc_files:
         from .preprocess import add_preprocessing_table  # matplotlib is slow to load
 

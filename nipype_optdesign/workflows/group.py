@@ -114,7 +114,7 @@ class _Group:
     ) -> dict[Asked, Node]:
         """A second-level test of each contrast, on the runs that hold its own conditions."""
         tests, second_level = {}, self.settings.second_level
-        threads = self.nprocs if str(second_level.correction) == "permutation" else 1
+        threads = self.nprocs if second_level.correction == "permutation" else 1
         needs = {"mem_gb": second_level_memory_gb(self.runs), "n_procs": threads}
         for contrast in (own, *further):
             name = quoted(contrast.name)

@@ -90,6 +90,14 @@ def test_several_questions_and_analyses_stand_side_by_side(factorial, out, tmp_p
     assert validator_errors(out) == []
 
 
+def test_the_second_level_by_permutation_finds_the_region(study, group_result, out):
+    result = group(study.bids_dir, out, correction="permutation", work_dir=group_result / ".work")
+    truth = nib.load(study.truth_mask).get_fdata() > 0
+    passed = volume(out, "group/*model-ttest*stat-p_statmap.nii.gz") <= 0.05
+    assert passed[truth].mean() > 0.8 and passed[~truth].mean() < 0.1
+    assert "Second-level test of" in result.reports[0].read_text()
+
+
 def test_a_modulator_that_never_varies_is_the_stated_cause(bids, out):
     for path in bids.glob("sub-*/func/*events.tsv"):
         pd.read_table(path).assign(rating=3).to_csv(path, sep="\t", index=False)

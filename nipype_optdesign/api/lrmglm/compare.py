@@ -24,9 +24,10 @@ from ...model.splines import SplineBasis
 from ...options.calls import public_call
 from ...options.lrmglm import ComparisonOptions, LRMGLMOptions
 from ...progress import Progress
+from ..exclusions import exclude, pick
 from ..inputs import check_distinct, check_inputs_survive, open_runs
 from .places import Places
-from .question import check_question, study_folder
+from .question import check_question, session_labels, study_folder
 from .result import ComparisonResult
 from .summaries import check_summaries, modulated, summary_of
 
@@ -127,12 +128,17 @@ def compare_conditions(
             frame = stored[0].summary.space
             qualities = [run.summary.quality for run in stored]
         subjects, sessions = _labels(names, subjects, sessions, settings)
+        kept, excluded = exclude(settings, subject_labels(subjects, len(names)), qualities)
+        subjects, sessions = pick(subjects, kept), pick(session_labels(sessions, len(names)), kept)
+        names, conditions, qualities = (pick(own, kept) for own in (names, conditions, qualities))
         measured = {"mean_fd": [quality and quality.mean_fd for quality in qualities]}
         asked = {"participants": participants, "names": names, "measured": measured}
         question = check_question(settings, subjects, sessions, conditions, **asked)
         places = Places.read(regions, settings.label_atlas, frame, names[0])
-        if bold_files is not None:
-            stored = _summaries(runs, settings, scratch, progress)
+        if bold_files is None:
+            stored = pick(stored, kept)
+        else:
+            stored = _summaries(pick(runs, kept), settings, scratch, progress)
             # Censoring can hide all of a condition's events.
             if conditions != (seen := [run.summary.conditions for run in stored]):
                 question = check_question(settings, subjects, sessions, seen, **asked)
@@ -149,6 +155,8 @@ def compare_conditions(
         )
     used = {**stored[0].options, **settings.to_dict(ComparisonOptions), **places.sources}
     used["ar_order"] = max(len(run.summary.ar) for run in stored)
+    if excluded:
+        used["excluded"] = excluded
     used["pool_neighbours"] = settings.pooling != "none"
     used["modelled_confounds"] = sorted({name for run in stored for name in run.confounds})
     if bold_files is not None and (makers := _preprocessed_by(sources[0])):

@@ -19,7 +19,6 @@ from ...model.space import Space, check_one_frame
 from ...options.lrmglm import ComparisonOptions
 from ...options.second_level import SecondLevelOptions
 from ...options.study import ExclusionOptions
-from ...reports.exclusions import exclusion_text
 from ...reports.page import Page
 from ..exclusions import Excluded, exclude
 from .outputs import Outputs
@@ -175,5 +174,4 @@ def group_outputs(
         outputs.files |= {f"{prefix}_{Path(path).name}": path for path in part["files"].values()}
     pages = [Page(**part["page"]) for part in parts]
     qc = dict(zip(about["run_names"], qc_files, strict=False))
-    excluded = exclusion_text(parts[0]["excluded"], about["options"].get("max_mean_fd"))
-    return outputs.finish(group_page(about["title"], about["notes"], pages, runs, excluded, qc))
+    return outputs.finish(group_page(about["title"], about["notes"], pages, runs, qc))

@@ -127,14 +127,29 @@ def read_summary(path: StrPath) -> StoredSummary:
 
 
 def read_summaries(sources: Iterable[StrPath | StoredSummary]) -> list[StoredSummary]:
-    """Open a study's summaries. They share one picture to draw on, and one mask where they can."""
+    """Open a study's summaries. They share one picture to draw on, and one mask where they can.
+
+    The picture is that of the first subject by label, so that their order makes no difference.
+    """
     opened: list[StoredSummary] = []
+    least, picture = None, None
     for source in sources:
         stored = source if isinstance(source, StoredSummary) else read_summary(source)
         own, first = stored.summary.space, (opened or [stored])[0].summary.space
-        if isinstance(first, Grid) and first.same_frame(own):
-            space = first if np.array_equal(own.inside, first.inside) else first.within(own.inside)
-            summary = replace(stored.summary, space=space, inside=space.inside)
-            stored = replace(stored, summary=summary)
+        if isinstance(own, Grid) and own.same_frame(first):
+            rank = own.background is None, stored.subject or "", stored.summary.fingerprint
+            if least is None or rank < least:
+                least, picture = rank, own.background
+            stored = _on(stored, first)
         opened.append(stored)
-    return opened
+    if least is None:
+        return opened
+    frame: Any = opened[0].summary.space
+    frame = replace(frame, background=picture)
+    return [_on(one, frame) if frame.same_frame(one.summary.space) else one for one in opened]
+
+
+def _on(stored: StoredSummary, frame: Any) -> StoredSummary:
+    inside = stored.summary.space.inside
+    space = frame if np.array_equal(inside, frame.inside) else frame.within(inside)
+    return replace(stored, summary=replace(stored.summary, space=space, inside=space.inside))

@@ -15,7 +15,7 @@ from ..fit import RunFit, RunRecord, frame_estimators
 from ..noise import NoiseGroup
 from ..precision import Precision
 from ..variances import ByCandidate, candidate_variances, matrix_power
-from .evidence import Tested, evidence
+from .evidence import InNoise, Tested, evidence
 from .model import Projected, SharedModel
 from .weighing import Weighing
 
@@ -91,36 +91,45 @@ class _Block:
         scale = np.where(noise > 0, noise**2 / unit, np.inf).astype(np.float32)
         return ByCandidate(total.loadings / unit, total.maps / scale), reduce(add, precisions)
 
-    @cached_property
-    def _delay(self) -> FloatArray:
-        weighing = self._weighed[0]
-        return weighing.mean_of(self.fits[0].basis.delays[weighing.model.chosen])
+    def estimates(self, asked: Sequence[Question]) -> list[Estimate]:
+        (weighing, noise), model = self._weighed, self._weighed[0].model
+        tests = [Tested(model, item.kind, item.rows(model.effects)) for item in asked]
+        variances, precisions = zip(*map(self._variances, tests), strict=True)
+        in_noise = zip(tests, variances, precisions, strict=True)
+        found = evidence(weighing, [InNoise(t, v, p.dof) for t, v, p in in_noise])
+        rows = [_reported(test, weighing.prior) for test in tests]
+        effects, delay = weighing.means(np.vstack(rows), self.fits[0].basis.delays[model.chosen])
+        by_contrast = np.split(effects, np.cumsum(list(map(len, rows)))[:-1])
+        unit, estimates = weighing.enlargement * noise, []
+        for item, effect, (statistic, variance), precision in zip(
+            asked, by_contrast, found, precisions, strict=True
+        ):
+            squared = np.sum(effect**2, axis=0) / variance
+            scaling = np.maximum(
+                (squared + _NEAR_ZERO) / (statistic**2 + _NEAR_ZERO), _LEAST_SCALING
+            )
+            test = statistic**2 / len(effect) if item.kind == "F" else statistic
+            estimates.append(
+                Estimate(
+                    item.name,
+                    item.kind,
+                    item.weights,
+                    effect * unit,
+                    variance * scaling * unit**2,
+                    precision,
+                    len(self.fits),
+                    learned=np.array([test * (noise > 0), delay]),
+                )
+            )
+        return estimates
 
-    def estimate(self, question: Question) -> Estimate:
-        weighing, noise = self._weighed
-        rows = question.rows(weighing.model.effects)
-        tested = Tested(weighing.model, question.kind, rows)
-        variances, precision = self._variances(tested)
-        statistic, variance = evidence(weighing, tested, variances, precision.dof)
-        if len(rows) > 1:
-            usual = weighing.prior @ weighing.model.estimators(rows)
-            rows = matrix_power(usual @ usual.T * tested.weight, -0.5) @ rows
-        effect = weighing.effects(rows)
-        squared = np.sum(effect**2, axis=0) / variance
-        variance *= np.maximum((squared + _NEAR_ZERO) / (statistic**2 + _NEAR_ZERO), _LEAST_SCALING)
-        if question.kind == "F":
-            statistic = statistic**2 / len(rows)
-        unit = weighing.enlargement * noise
-        return Estimate(
-            question.name,
-            question.kind,
-            question.weights,
-            effect * unit,
-            variance * unit**2,
-            precision,
-            len(self.fits),
-            learned=np.array([statistic * (noise > 0), self._delay]),
-        )
+
+def _reported(tested: Tested, prior: FloatArray) -> FloatArray:
+    """The contrast's rows; several are made uncorrelated and equally precise."""
+    if len(tested.rows) == 1:
+        return tested.rows
+    usual = prior @ tested.model.estimators(tested.rows)
+    return matrix_power(usual @ usual.T * tested.weight, -0.5) @ tested.rows
 
 
 class SharedRuns:
@@ -157,8 +166,8 @@ class SharedRuns:
     def estimates(self, asked: Sequence[Question]) -> list[Estimate]:
         pieces: list[list[Estimate]] = [[] for _ in asked]
         for block, pool, own in self._blocks():
-            for found, question in zip(pieces, asked, strict=True):
-                found.append(block.estimate(question).placed(own[pool], own))
+            for found, estimate in zip(pieces, block.estimates(asked), strict=True):
+                found.append(estimate.placed(own[pool], own))
         return [replace(reduce(_side_by_side, own), n_runs=len(self.records)) for own in pieces]
 
 

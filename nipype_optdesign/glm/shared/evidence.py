@@ -5,26 +5,27 @@ whose level hardly depends on how they are correlated, with the weights that the
 when the contrast is zero. Where other conditions pin the HRF down the search so costs nothing.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from ...matrix.candidates import thinned
 from ...model.arrays import FloatArray, IntArray
 from ...model.subspaces import orthonormal
 from ..noise import batches
 from ..variances import ByCandidate
 from .model import SharedModel, Single
 from .refinement import refined
-from .weighing import Weighing, ramp, relative
+from .weighing import Weighing, logarithm, ramp, relative, tempered
 
 #: A normal score x counts as x·exp(this·x²). At 0.5 that is close to its Cauchy quantile, and a 5%
 #: test passes up to 5.8% of white noise; this brings it back to 5%.
 _STEEPNESS = 0.46
-#: Up to this many effects, each contrast is tested at its own null fit. Beyond, one contrast
-#: changes the HRF little, and a fit for each would take too long.
-_MOST_NULL_FITS = 16
+#: Where nothing responds beyond chance, neighbouring candidates say the same, and so many will do.
+_QUIET_CANDIDATES = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,57 +105,110 @@ def _freely(tested: Tested, values: Single, weights: Single) -> FloatArray:
     return size * np.sign(effect[:, 0, 0]) if tested.kind == "t" else size
 
 
-def _batch(
-    weighing: Weighing, tested: Tested, batch: IntArray, variances: Single, dof: FloatArray
+@dataclass(frozen=True, eq=False)
+class InNoise:
+    """A contrast, with what each location's own noise means for it."""
+
+    tested: Tested
+    #: Those of ``tested.axes``, in units of the location's noise.
+    variances: ByCandidate
+    dof: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Locations, with all that does not depend on the contrast."""
+
+    values: Single
+    explained: Single
+    log_prior: Single
+    weights: Single
+    trust: Single
+    tested_freely: float
+
+    def statistic(
+        self, tested: Tested, nominal: Single, variances: Single, dof: FloatArray
+    ) -> FloatArray:
+        """``nominal`` and its ``variances`` are locations by the contrast's rows by candidates."""
+        squared = np.square(nominal)
+        under_null = self.explained - squared.sum(axis=1)
+        normal = tested.normal(np.sum(squared / variances, axis=1), dof)
+        if tested.kind == "t":
+            np.copysign(normal, nominal[:, 0], out=normal)
+        best_null = under_null.max(axis=1)
+        null_logs = under_null / 2 + self.log_prior
+        null_logs -= null_logs.max(axis=1, keepdims=True)
+        null_weights = relative(null_logs.copy())[0]
+        pooled = _pooled(normal, null_weights, null_logs)
+
+        variances = _row_mean(variances)
+        # No more than the likelihood ratio: an unlikely HRF may yet explain the contrast away.
+        ratio = (self.explained.max(axis=1) - best_null) / variances.min(axis=1)
+        statistic = np.sqrt(np.minimum(tested.squares(pooled, dof), np.maximum(ratio, 0)))
+        if tested.kind == "t":
+            statistic *= np.sign(pooled)
+        share = ramp(best_null, self.tested_freely)
+        if (strong := share > 0).any():
+            start = null_weights[strong] / null_weights[strong].sum(axis=1, keepdims=True)
+            free = _freely(tested, self.values[strong], start)
+            free /= np.sqrt(np.einsum("vc,vc->v", start, variances[strong]))
+            statistic[strong] += share[strong] * (free - statistic[strong])
+        return statistic
+
+    def variance(
+        self, tested: Tested, nominal: Single, variances: Single, fixed: float
+    ) -> FloatArray:
+        """``fixed`` is the variance of the one estimator of locations that keep the prior."""
+        inflation, spread = np.einsum("vc,vc->v", self.weights, _row_mean(variances)), 0.0
+        if len(tested.rows) == 1:
+            # Candidates also disagree about an effect's unit, but that cannot make one up.
+            weighted = self.weights * nominal[:, 0]
+            spread = np.einsum("vc,vc->v", weighted, nominal[:, 0]) - weighted.sum(axis=1) ** 2
+        error = self.weights @ np.sqrt(np.mean(tested.errors**2, axis=0)).astype(np.float32)
+        learned = error.astype(float) ** 2 * (inflation + np.maximum(spread, 0))
+        return self.trust * learned + (1 - self.trust) * fixed * inflation
+
+
+def _row_mean(values: Single) -> Single:
+    return values[:, 0] if values.shape[1] == 1 else values.mean(axis=1)
+
+
+def _among(
+    weighing: Weighing, contrasts: Sequence[InNoise], locations: IntArray, most: int
 ) -> FloatArray:
-    values, count = weighing.values[batch], len(tested.rows)
-    explained, axes = weighing.model.explained(values), tested.axes.astype(np.float32)
-    nominal = (values @ axes.reshape(-1, axes.shape[2]).T).reshape(len(batch), count, -1)
-    squared, variances = np.square(nominal), variances.reshape(nominal.shape)
-    under_null = explained - squared.sum(axis=1)
-    normal = tested.normal(np.sum(squared / variances, axis=1), dof)
-    if tested.kind == "t":
-        np.copysign(normal, nominal[:, 0], out=normal)
-    best_null = under_null.max(axis=1)
-    null_logs = under_null / 2 + weighing.log_prior
-    null_logs -= null_logs.max(axis=1, keepdims=True)
-    null_weights = relative(null_logs.copy())[0]
-    pooled = _pooled(normal, null_weights, null_logs)
-
-    weights = weighing.weights(explained, weighing.trust[batch])
-    variances = variances.mean(axis=1)
-    inflation = np.einsum("vc,vc->v", weights, variances)
-    # No more than the likelihood ratio: an unlikely HRF may yet explain the contrast away.
-    ratio = (explained.max(axis=1) - best_null) / variances.min(axis=1)
-    statistic = np.sqrt(np.minimum(tested.squares(pooled, dof), np.maximum(ratio, 0)))
-    if tested.kind == "t":
-        statistic *= np.sign(pooled)
-    share = ramp(best_null, weighing.tested_freely)
-    if (strong := share > 0).any():
-        start = null_weights[strong] / null_weights[strong].sum(axis=1, keepdims=True)
-        free = _freely(tested, values[strong], start)
-        free /= np.sqrt(np.einsum("vc,vc->v", start, variances[strong]))
-        statistic[strong] += share[strong] * (free - statistic[strong])
-
-    # Candidates disagree about an effect in two ways. Its unit is left out: it cannot make one up.
-    mean = np.einsum("vc,vc->v", weights, nominal[:, 0]) if count == 1 else 0
-    spread = np.einsum("vc,vc->v", weights, squared[:, 0]) - mean**2 if count == 1 else 0
-    error = weights @ np.sqrt(np.mean(tested.errors**2, axis=0)).astype(np.float32)
-    learned = error.astype(float) ** 2 * (inflation + np.maximum(spread, 0))
-    # A location that keeps the prior has one fixed estimator, whose variance is known.
-    fixed, trust = tested.mixed_variance(weighing.prior) * inflation, weighing.trust[batch]
-    return np.array([statistic, fixed + trust * (learned - fixed)])
+    """`evidence` at some locations, from at most so many candidates."""
+    chosen, prior = thinned(weighing.prior, most)
+    model, log_prior = weighing.model.among(chosen), logarithm(prior)
+    tests = [replace(contrast.tested, model=model) for contrast in contrasts]
+    fixed = [contrast.tested.mixed_variance(weighing.prior) for contrast in contrasts]
+    axes = [test.axes.reshape(-1, len(model.design)).T.astype(np.float32) for test in tests]
+    loadings = [
+        contrast.variances.loadings.reshape(len(test.rows), len(weighing.prior), -1)[:, chosen]
+        .reshape(len(test.rows) * len(chosen), -1)
+        .T.astype(np.float32)
+        for contrast, test in zip(contrasts, tests, strict=True)
+    ]
+    found, widest = np.empty((len(contrasts), 2, len(locations))), max(len(t.rows) for t in tests)
+    for some in batches(
+        np.arange(len(locations)), 2 * max(model.batch_width, len(chosen) * widest)
+    ):
+        at = locations[some]
+        values, trust = weighing.values[at], weighing.trust[at]
+        explained = model.explained(values)
+        weights = tempered(explained, trust, log_prior)
+        batch = _Batch(values, explained, log_prior, weights, trust, weighing.tested_freely)
+        for index, (contrast, test) in enumerate(zip(contrasts, tests, strict=True)):
+            nominal = (values @ axes[index]).reshape(len(at), len(test.rows), -1)
+            own = np.maximum(contrast.variances.maps[:, at].T @ loadings[index], np.float32(1e-6))
+            own = own.reshape(nominal.shape)
+            found[index, 0, some] = batch.statistic(test, nominal, own, contrast.dof[at])
+            found[index, 1, some] = batch.variance(test, nominal, own, fixed[index])
+    return found
 
 
-def evidence(
-    weighing: Weighing, tested: Tested, variances: ByCandidate, dof: FloatArray
-) -> FloatArray:
-    """Two rows: t, or the root of F times its rows; and the effect's variance in units of noise.
-
-    ``variances`` are those of ``tested.axes`` in each location's own noise, in that unit too.
-    """
-    found, loadings = np.empty((2, len(dof))), variances.loadings.T.astype(np.float32)
-    for batch in batches(np.arange(len(dof)), 2 * weighing.model.batch_width * len(tested.rows)):
-        own = np.maximum(variances.maps[:, batch].T @ loadings, np.float32(1e-6))
-        found[:, batch] = _batch(weighing, tested, batch, own, dof[batch])
+def evidence(weighing: Weighing, contrasts: Sequence[InNoise]) -> FloatArray:
+    """For each, two rows: t, or the root of F times its rows; and the effect's variance."""
+    found, quiet = np.empty((len(contrasts), 2, len(weighing.values))), weighing.trust == 0
+    for part, most in ((quiet, _QUIET_CANDIDATES), (~quiet, len(weighing.prior))):
+        found[:, :, part] = _among(weighing, contrasts, np.flatnonzero(part), most)
     return found

@@ -1,7 +1,7 @@
 """Runs as one regression for each candidate HRF, the same in every location."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -93,6 +93,14 @@ class SharedModel:
         shares = np.mean(energy / units**2, axis=1)
         frames = np.split(frame, cuts[:-1])
         return cls(effects, design, units, mixing[chosen], chosen, prior, frames, shares)
+
+    def among(self, some: IntArray) -> Self:
+        """With only these candidates."""
+        if len(some) == len(self.prior):
+            return self
+        return replace(
+            self, mixing=self.mixing[some], chosen=self.chosen[some], prior=self.prior[some]
+        )
 
     @cached_property
     def _factors(self) -> tuple[Single, FloatArray]:

@@ -1,13 +1,12 @@
 """Weighing the candidate HRFs in each location, and the effects that follow."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ...model.arrays import FloatArray, IntArray
+from ...model.arrays import FloatArray
 from ..noise import batches
 from .model import SharedModel, Single
 from .refinement import refined
@@ -34,6 +33,17 @@ def relative(logs: Single) -> tuple[Single, Single]:
     top = logs.max(axis=1)
     logs -= top[:, None]
     return np.exp(np.maximum(logs, np.float32(_LEAST_LOG), out=logs), out=logs), top
+
+
+def logarithm(prior: FloatArray) -> Single:
+    return np.log(prior, out=np.full(len(prior), -1e30), where=prior > 0).astype(np.float32)
+
+
+def tempered(explained: Single, trust: Single, log_prior: Single) -> Single:
+    """Weights, locations by candidates, from likelihoods to the power of ``trust``."""
+    weights = relative(np.asarray(explained * (trust[:, None] / 2) + log_prior, np.float32))[0]
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights
 
 
 def ramp(values: Single, start: float) -> FloatArray:
@@ -82,8 +92,7 @@ class Weighing:
 
     @cached_property
     def log_prior(self) -> Single:
-        logs = np.log(self.prior, out=np.full(len(self.prior), -1e30), where=self.prior > 0)
-        return logs.astype(np.float32)
+        return logarithm(self.prior)
 
     @cached_property
     def trust(self) -> Single:
@@ -105,43 +114,24 @@ class Weighing:
         gain = np.clip(self.model.typical_gain(self.prior), _LEAST_GAIN, 1)
         return gain ** -np.square(1 - self.trust.astype(float))
 
-    def weights(self, explained: Single, trust: Single) -> Single:
-        """Locations by candidates; each row sums to 1."""
-        logs = np.asarray(explained * (trust[:, None] / 2) + self.log_prior, np.float32)
-        weights = relative(logs)[0]
-        weights /= weights.sum(axis=1, keepdims=True)
-        return weights
+    def means(self, rows: FloatArray, trait: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """By location, the means over the weighed candidates: of contrasts, and of a ``trait``.
 
-    @cached_property
-    def _free_heights(self) -> tuple[IntArray, FloatArray, FloatArray]:
-        """The strongest locations, how far each follows its refined fit, and that fit's heights."""
-        share = ramp(self.strength - len(self.model.effects), _REFINED_EFFECT)
-        strong = np.flatnonzero(share)
-        heights = np.empty((len(strong), len(self.model.effects)))
-        for batch in batches(np.arange(len(strong)), self.model.batch_width):
-            values = self.values[strong[batch]]
-            weights = self.weights(self.model.explained(values), self.trust[strong[batch]])
-            heights[batch] = refined(self.model, values, weights)[0]
-        return strong, share[strong], heights
-
-    def _learning(self) -> Iterator[tuple[IntArray, Single]]:
-        """In batches, the locations whose weights are not the prior's, and those weights."""
-        for batch in batches(np.flatnonzero(self.trust), self.model.batch_width):
-            yield batch, self.weights(self.model.explained(self.values[batch]), self.trust[batch])
-
-    def mean_of(self, by_candidate: FloatArray) -> FloatArray:
-        """Each location's weighted mean of something that each candidate has."""
-        found = np.full(len(self.values), self.prior @ by_candidate)
-        for batch, weights in self._learning():
-            found[batch] = weights @ by_candidate.astype(np.float32)
-        return found
+        The contrasts are in units of the noise, and lack the `enlargement`.
+        """
+        model, estimators = self.model, self.model.estimators(rows).astype(np.float32)
+        effects = (self.prior.astype(np.float32) @ estimators @ self.values.T).astype(float)
+        traits = np.full(len(self.values), self.prior @ trait)
+        for batch in batches(np.flatnonzero(self.trust), model.batch_width):
+            values = self.values[batch]
+            weights = tempered(model.explained(values), self.trust[batch], self.log_prior)
+            traits[batch] = weights @ trait.astype(np.float32)
+            effects[:, batch] = np.einsum("kvr,vr->kv", weights @ estimators, values)
+            share = ramp(self.strength[batch] - len(model.effects), _REFINED_EFFECT)
+            if (strong := share > 0).any():
+                free = rows / model.units @ refined(model, values[strong], weights[strong])[0].T
+                effects[:, batch[strong]] += share[strong] * (free - effects[:, batch[strong]])
+        return effects, traits
 
     def effects(self, rows: FloatArray) -> FloatArray:
-        """Contrasts by locations, in units of the noise: the mean over the weighed candidates."""
-        estimators = self.model.estimators(rows).astype(np.float32)
-        found = (self.prior.astype(np.float32) @ estimators @ self.values.T).astype(float)
-        for batch, weights in self._learning():
-            found[:, batch] = np.einsum("kvr,vr->kv", weights @ estimators, self.values[batch])
-        strong, share, heights = self._free_heights
-        found[:, strong] += share * (rows / self.model.units @ heights.T - found[:, strong])
-        return found
+        return self.means(rows, self.prior)[0]

@@ -96,6 +96,12 @@ def frame_estimators(whiten: Whitening, frame: FloatArray, nuisance: FloatArray)
     return np.linalg.inv(clean.T @ clean) @ clean.T
 
 
+def shared_basis(model: RunModel) -> CandidateBasis:
+    """The functions within which an HRF is learned."""
+    most = max(_MOST_COLUMNS // len(model.responses.effects), _LEAST_FUNCTIONS)
+    return model.basis(_SHARED_MISFIT, most)
+
+
 def _signal_columns(basis: CandidateBasis, room: int) -> FloatArray:
     """The functions that hold nearly all of a likely response; the rest counts as noise."""
     missed = np.cumsum((basis.prior @ basis.mixing**2)[::-1])[::-1]
@@ -143,7 +149,7 @@ def fit_run(model: RunModel, run: Run, options: FirstLevelOptions) -> RunFit:
     (n_scans, size), n_effects, nuisance = run.data.shape, len(model.responses.effects), model.fixed
     room = max((n_scans - nuisance.shape[1]) // 2 // n_effects, 1)
     if options.shares_hrf:
-        basis = model.basis(_SHARED_MISFIT, max(_MOST_COLUMNS // n_effects, _LEAST_FUNCTIONS))
+        basis = shared_basis(model)
         signal = _signal_columns(basis, room)
     else:
         basis = model.basis(_NOISE_MISFIT, min(options.max_columns, room))

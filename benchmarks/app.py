@@ -28,6 +28,7 @@ STUDIES = {
     "tiny": (6, 12.0),
     "10 x 150,000": (10, 2.32),
     "30 x 200,000": (30, 2.11),
+    "200 x 1,000": (200, 12.0),
     "2,000 x 1,000": (2000, 12.0),
     "8 x 228,000": (8, 2.02),
 }
@@ -66,11 +67,11 @@ def watched(*command):
     return round(time.perf_counter() - start, 1), round(peak, 2)
 
 
-def app(bids, out, *more, compare=("A", "B"), fresh=True):
+def app(bids, out, compare=("A", "B"), fresh=True):
     if fresh:
         shutil.rmtree(out, ignore_errors=True)
     script = Path(sys.executable).with_name("optdesign-bids")
-    return watched(script, bids, out, "group", "--nprocs", 2, "--compare", *compare, *more)
+    return watched(script, bids, out, "group", "--nprocs", 2, "--compare", *compare)
 
 
 def megabytes(folder):
@@ -99,7 +100,7 @@ def speed(data):
             "zlib": decompression(bids, gzip),
             "ISA-L": decompression(bids, igzip),
             "first": app(bids, out)[0],
-            "further": app(bids, out, compare=("A", "C"), fresh=False)[0],
+            "further": app(bids, out, compare=["A"], fresh=False)[0],
             "again": app(bids, out, fresh=False)[0],
         }
         for _ in range(5)
@@ -111,13 +112,13 @@ def speed(data):
 
 def scale(data):
     """The smaller study runs before and after the larger."""
-    bids = study(data, "2,000 x 1,000")
-    labels = sorted(path.name for path in bids.glob("sub-*"))
-    runs = [
-        (count, *app(bids, data / "out", "--participant-label", *labels[:count]))
-        for count in (200, 2000, 200)
-    ]
-    return [{"subjects": n, "seconds a subject": round(s / n, 4), "GB": gb} for n, s, gb in runs]
+    rows = []
+    for name in ("200 x 1,000", "2,000 x 1,000", "200 x 1,000"):
+        seconds, peak = app(study(data, name), data / "out")
+        rows.append(
+            {"study": name, "s a subject": round(seconds / STUDIES[name][0], 4), "GB": peak}
+        )
+    return rows
 
 
 def group(data):

@@ -4,6 +4,8 @@ Each test is a step of its own, and leaves a part: its files, and its section of
 """
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -88,8 +90,10 @@ def answer_question(
     known["preprocessing"] = list(preprocessing)
     used = result.options | {name: value for name, value in known.items() if value}
     result = replace(result, options=used, notes=[*notes, *result.notes])
-    files = result.write(folder)
-    return _write_part(folder, files, result.page(), excluded=excluded), files
+    with ThreadPoolExecutor(1) as beside:  # compressing the maps releases the GIL
+        writing = beside.submit(copy_context().run, result.write, folder)
+        page, files = result.page(), writing.result()
+    return _write_part(folder, files, page, excluded=excluded), files
 
 
 def unit_effects(

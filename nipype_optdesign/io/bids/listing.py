@@ -2,9 +2,10 @@
 
 import os
 import re
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from ...errors import InputError, note, quoted
@@ -29,6 +30,7 @@ KINDS = {
     ".snirf": "nirs",
 }
 
+_SETTLED_SECONDS = 5
 _LABEL = re.compile(r"[A-Za-z0-9][A-Za-z0-9+]*")
 
 #: fMRIPrep's own .bidsignore hides these results from the validator, not from their users.
@@ -101,6 +103,27 @@ def entries(folder: Path) -> list[str]:
         return []
 
 
+def _file_names(folder: Path) -> Sequence[str]:
+    """Each run's sidecars are looked for in the study's top folder, among all its subjects."""
+    try:
+        stat = os.stat(folder)
+    except OSError:
+        return _dotted(folder)
+    # File systems round their times, so a folder that has only just changed may change unseen.
+    if time.time() - max(stat.st_mtime, stat.st_ctime) < _SETTLED_SECONDS:
+        return _dotted(folder)
+    return _remembered(folder, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns)
+
+
+def _dotted(folder: Path) -> tuple[str, ...]:
+    return tuple(name for name in entries(folder) if "." in name)
+
+
+@lru_cache(maxsize=16)
+def _remembered(folder: Path, *state: int) -> tuple[str, ...]:
+    return _dotted(folder)
+
+
 class Dataset:
     """A raw or derived data set. Each folder is listed once, and only when it is needed."""
 
@@ -120,7 +143,7 @@ class Dataset:
 
     def files_in(self, folder: Path) -> list[BidsFile]:
         if folder not in self._listed:
-            names = (name for name in entries(folder) if "." in name)
+            names = _file_names(folder)
             self._listed[folder] = [BidsFile.parse(folder / name) for name in names]
         return self._listed[folder]
 

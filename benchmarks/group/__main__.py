@@ -15,6 +15,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import constants
+import designs
 import errors
 import models
 import power
@@ -26,6 +28,10 @@ TABLES = {
     "studies": replication.contrasts,
     "maps": replication.maps,
     "made-up": replication.made_up,
+    "parts": designs.power,
+    "design-null": designs.null,
+    "large": designs.large,
+    "constants": constants.table,
     "power": power.blobs,
     "paper": power.paper,
     "null": errors.null,

@@ -25,7 +25,7 @@ CASES = {
 }
 
 
-def _rates(found, made):
+def rates_of(found, made):
     inside = made.space.inside
     return found[made.truth[inside]].mean(), found[made.far[inside]].mean()
 
@@ -47,7 +47,7 @@ def _one_seed(seed, quick):
             "neighbours": studies.selection(summaries, pooling="neighbours"),
             **rivals.selections(np.array(values), made.space, 64 if quick else 400),
         }
-        rates[name] = {method: _rates(mask, made) for method, mask in found.items()}
+        rates[name] = {method: rates_of(mask, made) for method, mask in found.items()}
     return rates
 
 
@@ -82,7 +82,7 @@ def _one_paper(options):
         values.append(rivals.differences(run, summaries[-1].ar))
     ours = LowRankGLM(compare=studies.COMPARE).fit_summaries(summaries).selected_.ravel()
     theirs = [rivals.selection(np.array(values), made.space, "T²", fwhm) for fwhm in (0, 6)]
-    return [_rates(found, made) for found in (ours, *theirs)]
+    return [rates_of(found, made) for found in (ours, *theirs)]
 
 
 def paper(pool, quick):

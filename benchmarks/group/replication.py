@@ -17,6 +17,7 @@ from nipype_optdesign.simulate.designs import epoch_design, trial_design
 
 #: Subjects in a sample. Ten are enough for the strong responses of fNIRS.
 SIZES = {"working-memory": 20, "hand-fnirs": 10, "mice-opsin": 8, "mice-wild-type": 6}
+WIDTHS = (*rivals.WIDTHS, 15, 20)
 RIVALS = [(test, ar) for test in ("t", "T²") for ar in (0, 1)]
 
 
@@ -117,7 +118,7 @@ def _one_sample_of_maps(chosen):
     values, space = stressor()
     values = values[chosen]
     found = np.sum(permutation_test(values, space, nprocs=1).p_values <= 0.05)
-    theirs = [rivals.selection(values[:, None], space, "t", x, 1024).sum() for x in rivals.WIDTHS]
+    theirs = [rivals.selection(values[:, None], space, "t", x, 1024).sum() for x in WIDTHS]
     return [found, *theirs, f"{found / max(theirs):.2f}"]
 
 
@@ -126,7 +127,7 @@ def maps(pool, quick):
     chosen["1 to 20, used in tuning"] = slice(20)
     names = list(chosen)[: 1 if quick else None]
     found = pool.map(_one_sample_of_maps, [chosen[name] for name in names])
-    header = ["Subjects", "Default", *(f"TFCE, {x} mm" for x in rivals.WIDTHS), "Ratio"]
+    header = ["Subjects", "Default", *(f"TFCE, {x} mm" for x in WIDTHS), "Ratio"]
     rows = [[name, *own] for name, own in zip(names, found, strict=True)]
     yield f"Voxels found in the stressor maps, of {stressor()[1].size:,}", header, rows
 

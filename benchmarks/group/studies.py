@@ -25,9 +25,13 @@ def simulation(blobs=None, **options):
 
 def as_run(series, space, times, events, name):
     """Return a run in percent of its mean, as the readers give it."""
-    mean, count = series.mean(axis=0), len(series)
-    none = Confounds((), np.zeros((count, 0)), np.ones(count, dtype=bool))
-    return Run(name, (series - mean) * (100 / mean), space, times, events, none, percent=True)
+    mean = series.mean(axis=0)
+    return unscaled_run((series - mean) * (100 / mean), space, times, events, name, percent=True)
+
+
+def unscaled_run(series, space, times, events, name, percent=False):
+    none = Confounds((), np.zeros((len(series), 0)), np.ones(len(series), dtype=bool))
+    return Run(name, series, space, times, events, none, percent=percent)
 
 
 def simulated_run(made, subject, noise=None):

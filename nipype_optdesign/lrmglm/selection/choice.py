@@ -18,6 +18,8 @@ from .resampling import MIN_FLIPS, Hypothesis, Resampling, residual_weights, rot
 
 #: Two subjects have one degree of freedom, with which next to nothing can be shown.
 MIN_SUBJECTS = 3
+#: In the smoothing, a location that responds counts at most so many times as much as a silent one.
+MOST_EMPHASIS = 10.0
 
 
 @dataclass(frozen=True)
@@ -248,4 +250,6 @@ def _emphasis(space: Space, energy: np.ndarray) -> np.ndarray:
         return np.ones(space.size, dtype=np.float32)
     local, total = space.smooth(np.array([energy, np.ones(space.size)], dtype=np.float32), 5.0)
     local /= total
-    return np.asarray(np.sqrt(np.clip(local / (2 * np.quantile(local, 0.25) + 1e-30), 1, 100)))
+    return np.asarray(
+        np.sqrt(local / (2 * np.quantile(local, 0.25) + 1e-30)).clip(1, MOST_EMPHASIS)
+    )

@@ -25,7 +25,7 @@ from .tfce import Enhancer
 
 #: The pooled tests, for focal effects and for wide ones: the FWHM of the smoothing in mm, and the
 #: uncorrected p at which TFCE starts.
-SCALES = ((10.0, 0.002), (15.0, 0.1))
+FWHMS, FLOORS = (10.0, 15.0), (0.002, 0.1)
 
 #: Stepping down sets aside what is significant at these levels, so no p depends on alpha.
 _LEVELS = (0.01, 0.05)
@@ -122,7 +122,7 @@ class PermutationTest:
         self.sums, self.pairs = self.summed(residuals), space.pairs
         pooled = []
         if self.pooling == "multiscale":
-            for fwhm, floor in SCALES:
+            for fwhm, floor in zip(FWHMS, FLOORS, strict=True):
                 smooth = _smoother(partial(space.smooth, fwhm=fwhm), space.size, emphasis)
                 pooled.append(Layer(residuals, resampling, smooth, space, floor))
         elif self.pooling == "neighbours":

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError, note
 from ...model import spm_hrf
 from ...model.subspaces import remove, span
-from ..fit.shapes import learn_shapes, missed_share, peak_of, plausible_shapes
+from ..fit.shapes import learn_shapes, missed_share, peak_of
 from ..fit.study import Moments, Study
 from ..fit.summary import RunSummary
 from .shared import SharedModel, prior_of
@@ -133,7 +133,9 @@ class Estimator:
         self.shared = shared
         #: What the splines cannot hold of the other responses.
         self.missed = 0.0 if usual is None else missed_share(study.basis, study.basis.gram, usual)
-        self.shapes = self._learned_shapes(usual, flipped or study.sides.against_rest)
+        self.shapes = learn_shapes(study.basis, study.basis.gram, None, usual)
+        if (usual is None or not shared) and (flipped or study.sides.against_rest):
+            self.shapes = self._own_shapes(usual)
         self.weights = self._score_weights()
 
     def _cross(self, where: slice) -> np.ndarray:
@@ -141,16 +143,16 @@ class Estimator:
         cross /= np.sqrt(self.moments.variance[where])
         return np.asarray(cross.reshape(-1, self.prior.frame.shape[1], cross.shape[1]))
 
-    def _learned_shapes(self, usual: np.ndarray | None, own_shape: bool) -> np.ndarray:
+    def _own_shapes(self, usual: np.ndarray | None) -> np.ndarray:
         """Learn them from the squares of each unit's contrast, which its sign cannot change."""
         study, size = self.study, self.study.basis.size
-        rough, where = plausible_shapes(study.basis)[:, :N_SHAPES], sample(study.size, LOCATIONS)
+        where = sample(study.size, LOCATIONS)
         gram, scatter = np.zeros((2, size, size))
         for unit in range(len(study.units))[sample(len(study.units), UNITS)]:
             evidence = variance = information = np.zeros(())
             for run in (study.runs[index] for index in np.flatnonzero(study.unit == unit)):
                 design = _design(study, run)
-                own = remove(_others(design, rough), design[:, 0])
+                own = remove(_others(design, self.shapes), design[:, 0])
                 evidence = evidence + own.T @ study.common(run, run.projections, where)
                 information = information + own.T @ own
                 variance = variance + np.sum(own**2) * study.common(run, run.noise_variance, where)
@@ -158,7 +160,7 @@ class Estimator:
                 scaled = evidence[:, seen] * np.sqrt(np.trace(information) / variance[seen])
                 scatter += scaled @ scaled.T / seen.sum()
                 gram += information
-        return learn_shapes(study.basis, gram, scatter if own_shape else None, usual)
+        return learn_shapes(study.basis, gram, scatter, usual)
 
     def _score_weights(self) -> list[np.ndarray]:
         """Return w for each run, (rows, components), with the components made uncorrelated."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model.space import Space
 from ..fit.study import Study
-from .engine import SCALES
+from .engine import FLOORS, FWHMS
 
 LEAK = (
     "What the model missed of the other responses was alike across the data, so each mean was "
@@ -49,7 +49,9 @@ def pooling(how: str, space: Space, emphasised: bool) -> str:
         return f"Each {one} was tested on its own evidence."
     if how == "neighbours":
         return f"Each {one} was tested alone, and summed with its neighbours."
-    scales = " and ".join(f"{fwhm:g} mm FWHM (from p = {floor:g})" for fwhm, floor in SCALES)
+    scales = " and ".join(
+        f"{fwhm:g} mm FWHM (from p = {floor:g})" for fwhm, floor in zip(FWHMS, FLOORS, strict=True)
+    )
     weighted = f" The smoothing was weighted towards {many} that responded to the task."
     return (
         f"Each {one} was tested alone, and with threshold-free cluster enhancement (TFCE; Smith "

@@ -46,7 +46,7 @@ def summary_files(study, tmp_path_factory):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr("nipype_optdesign.reports.page.render", lambda draw, size: b"")
+    monkeypatch.setattr("nipype_optdesign.reports.style.render", lambda draw, size: b"")
     monkeypatch.setattr("nipype_optdesign.reports.page.as_png", lambda figure: b"")
 
 

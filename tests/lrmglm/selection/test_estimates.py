@@ -62,8 +62,8 @@ def test_null_studies_with_strong_activation_uneven_noise_and_unequal_trials(hrf
     assert np.sum(np.array(least) <= 0.05) <= 5 and np.mean(least) > 0.38
 
 
-def three_parts(rng, cue, delay):
-    """Twelve subjects with a late response, in whom the high load changes the cue or the delay."""
+def three_parts(rng, cue, delay, lag=2.0):
+    """Twelve subjects with a response ``lag`` s late, in whom the high load changes the cue or the delay."""
     runs, tables = [], []
     for _ in range(12):
         starts = 4 + 22 * np.arange(10) + rng.uniform(0, 3, 10)
@@ -77,7 +77,7 @@ def three_parts(rng, cue, delay):
         )
         heights = dict.fromkeys(events.conditions, 2.0)
         heights |= {"cue_high": 2 + cue * DIFFERING, "delay_high": 2 + delay * DIFFERING}
-        signal = sum(response(events, TIMES, name, 2.0) * own for name, own in heights.items())
+        signal = sum(response(events, TIMES, name, lag) * own for name, own in heights.items())
         runs.append(signal + 0.5 * noise(rng))
         tables.append(events)
     return summaries(runs, tables, options=replace(TINY, knot_spacing=1.5))
@@ -87,7 +87,12 @@ def test_a_delay_is_told_from_its_cue_although_the_response_is_late():
     rng, compare = np.random.default_rng(0), ("delay_high", "delay_low")
     false = sum(outcome(three_parts(rng, 2, 0), compare).p_values.min() <= 0.05 for _ in range(15))
     assert false <= stats.binom.ppf(0.995, 15, 0.05)
-    assert np.all(outcome(three_parts(rng, 0, 1), compare).p_values[DIFFERING] <= 0.05)
+
+
+@pytest.mark.parametrize("lag", [-1.5, 0, 2])
+def test_a_weak_effect_on_the_delay_is_found_in_early_and_late_responses(lag):
+    runs = three_parts(np.random.default_rng(1), 0, 0.3, lag)
+    assert np.mean(outcome(runs, ("delay_high", "delay_low")).p_values[DIFFERING] <= 0.05) > 0.8
 
 
 def test_a_strong_response_to_a_third_condition_hides_no_difference():

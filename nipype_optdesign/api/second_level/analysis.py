@@ -97,7 +97,8 @@ def _least_squares(
     if separate_variances(design):
         methods.append(
             "A location also had to pass with a separate variance for each group and "
-            "session (Welch, 1947)."
+            "session (Welch, 1947), with no more degrees of freedom than their mean variances "
+            "over the map gave."
         )
     finding = f"pass {'|z|' if signed else 'z'} = {cut.level:.2f} ({level}) in {test}."
     return _Corrected({"z": z, "thresholded": cut.values}, cut.level, finding, methods)

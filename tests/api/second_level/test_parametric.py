@@ -179,9 +179,23 @@ def test_a_location_is_tested_on_the_subjects_who_have_it(tmp_path, noise, test)
             assert z[voxel] <= 0 if test == "site" else z[voxel] == 0
         elif test == "site":
             assert stats.norm.sf(z[voxel]) >= stats.f_oneway(*groups).pvalue - 1e-5
+        elif test:
+            welch = stats.ttest_ind(*groups, equal_var=False)
+            p = [stats.ttest_ind(*groups).pvalue, welch.pvalue]
+            most = max(p[0], 2 * stats.t.sf(abs(welch.statistic), least - 1))  # Hsu's test
+            assert max(p) - 1e-5 <= 2 * stats.norm.sf(abs(z[voxel])) <= most + 1e-5
         else:
-            if test:
-                p = max(stats.ttest_ind(*groups, equal_var=own).pvalue for own in (True, False))
-            else:
-                p = stats.ttest_1samp(*groups, 0).pvalue
+            p = stats.ttest_1samp(*groups, 0).pvalue
             assert 2 * stats.norm.sf(abs(z[voxel])) == pytest.approx(p, rel=1e-3)
+
+
+@pytest.mark.parametrize("spread", [1, 2, 4])
+def test_the_far_tail_holds_when_a_small_group_varies_more(spread):
+    effects = np.random.default_rng(0).normal(size=(15, 60, 60, 60))
+    effects[:5] *= spread
+    images = [nib.Nifti1Image(effect.astype("f"), AFFINE) for effect in effects]
+    labels = list(TABLE.participant_id)
+    z = second_level(images, subjects=labels, group_test="group", participants=TABLE).maps["z"]
+    for level in (0.05, 1e-3, 1e-4):
+        false = np.count_nonzero(np.abs(z) > stats.norm.isf(level / 2))
+        assert false <= stats.binom.isf(0.001, len(z), level)

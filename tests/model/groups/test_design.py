@@ -42,7 +42,13 @@ def test_two_groups_give_students_t_and_welchs_p():
         stats.ttest_ind(values[PATIENT], values[~PATIENT], equal_var=same) for same in (True, False)
     )
     np.testing.assert_allclose(found.statistic, student.statistic)
-    np.testing.assert_allclose(found.p_values, np.maximum(student.pvalue, welch.pvalue))
+    groups = values[PATIENT], values[~PATIENT]
+    sizes = np.array([len(own) for own in groups])
+    variances = np.array([own.var(axis=0, ddof=1) for own in groups])
+    usual = (variances / ((sizes - 1) @ variances)).mean(axis=1) / sizes
+    dof = np.minimum(welch.df, usual.sum() ** 2 / np.sum(usual**2 / (sizes - 1)))
+    capped = 2 * stats.t.sf(np.abs(welch.statistic), dof)
+    np.testing.assert_allclose(found.p_values, np.maximum(student.pvalue, capped))
     means = [values[PATIENT].mean(axis=0), values[~PATIENT].mean(axis=0)]
     np.testing.assert_allclose(design.ends[0] @ values, means)
     np.testing.assert_allclose(found.effect, means[0] - means[1])

@@ -13,12 +13,15 @@ _Options: Any = input_spec(PowerOptions)
 class _StudyPowerInputSpec(_Options):
     events_files = files("One subject's runs, as for EvaluateDesign.", mandatory=True)
     # Nipype hashes no folder's content, so a pilot is read again on each run.
-    pilot = Directory(exists=True, desc="Our first-level outputs of a pilot study.")
+    pilot = traits.Either(
+        Directory(exists=True), File(exists=True), desc="A pilot's outputs, or one model.json."
+    )
 
 
 class _StudyPowerOutputSpec(TraitedSpec):
     subjects = traits.Int(desc="The subjects needed, or given, in all groups.")
     power = traits.Float(desc="Their power.")
+    smallest_effect = traits.Either(None, traits.Float, desc="The least that they find.")
     finding = traits.Str(desc="The answer in words.")
     summary_file = File(exists=True, desc="All figures, as JSON.")
     report = File(exists=True, desc="A self-contained HTML report.")
@@ -43,6 +46,7 @@ class StudyPower(Interface):
         self._results.update(
             subjects=found.subjects,
             power=found.power,
+            smallest_effect=found.smallest_effect,
             finding=found.finding,
             summary_file=str(found.summary_file),
             report=str(found.report),

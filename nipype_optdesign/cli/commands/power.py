@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,9 @@ def add_parser(subparsers: Any) -> None:
         help="find how many subjects a study needs",
         usage="%(prog)s EVENTS ... --tr S --n-scans N --contrast EXPR --effect X --between-sd X "
         "--noise X [options]",
-        description="Find how many subjects a study needs, or the power of a given number, when "
-        "it is analysed by our first level and a t test over subjects. With -o, also write a "
-        "report with plots.",
+        description="Find how many subjects a study needs, the power of a given number, or the "
+        "smallest effect that they find: for a height or a lag in one place or, from a pilot, for "
+        "the corrected map. With -o, also write a report with plots.",
     )
     parser.add_argument(
         "events",
@@ -35,15 +36,17 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace, progress: Progress) -> None:
     from ...api.power.planning import power
+    from ...reports.sequences.findings import peak_sentence
 
     options = given(args, PowerOptions)
-    result = power(args.events, output_dir=args.output_dir, overwrite=args.overwrite, **options)
+    output = {"output_dir": args.output_dir, "overwrite": args.overwrite}
+    result = power(args.events, **output, progress=progress, **options)
     if args.json:
         print(json.dumps(result.to_dict(), indent=2))
         return
     late = result.by_delay
-    print(result.finding)
-    print(f"The effect is a peak of {result.peak_percent:.2g}% signal change for a typical event.")
+    print(textwrap.fill(result.finding, 100, break_on_hyphens=False))
+    print(peak_sentence(result.options.measure, result.peak_percent))
     print(f"Power if the response is {', '.join(f'{x:g}' for x in late['delay'])} s late:")
     for label, key in (("as planned", "power"), ("with the canonical HRF", "canonical_power")):
         print(f"  {', '.join(f'{value:.0%}' for value in late[key])} {label}")

@@ -51,6 +51,24 @@ def model_words(drift: str, has_table: bool) -> str:
     return f"{drift_words(drift)} and one HRF for all conditions, {source}"
 
 
+def planned_model(options: Mapping[str, Any]) -> str:
+    """The model that `power` assumes, from its options."""
+    drift, delays = drift_words(options["drift"]), options.get("delay_range")
+    if options["measure"] == "latency":
+        return f"{drift} and one HRF for the ROI, which each side scales, delays and widens"
+    if delays and not any(delays) and "hrf_table" not in options:
+        return f"{drift} and the canonical HRF"
+    reach = " for delays of {:g} to {:g} s".format(*delays) if delays else ""
+    if options.get("hrf_model") == "separate":
+        return f"{drift} and a design matrix optimised{reach} (Pendse et al., 2010)"
+    return model_words(options["drift"], "hrf_table" in options) + reach
+
+
+def peak_sentence(measure: str, percent: float) -> str:
+    what = "responses have" if measure == "latency" else "effect is"
+    return f"The {what} a peak of {percent:.2g}% signal change for a typical event."
+
+
 def finding(
     scores: str,
     analysis: Analysis,

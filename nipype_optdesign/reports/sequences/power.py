@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ...errors import quoted
-from ...model.drift import parse_drift
 from ..page import Page
 from ..style import GREY, colour, new_figure
+from .findings import peak_sentence, planned_model
 
 
 def power_figure(found: Mapping[str, Any]) -> Figure:
@@ -38,11 +38,19 @@ def power_page(found: Mapping[str, Any]) -> Page:
     needed = f"Subjects for {given['power']:.0%}"
     page = Page("How many subjects", found["finding"], found["notes"])
     page.text(
-        f"The effect is a peak of {found['peak_percent']:.2g}% signal change for a typical event. "
+        f"{peak_sentence(given['measure'], found['peak_percent'])} "
         f"True effects differ between subjects with an SD of {given['between_sd']:.3g}, and noise "
         f"adds an SD of {found['within_sd']:.3g} to each estimate. Longer scanning lowers only the "
         "second."
     )
+    if smallest := found["smallest_effect"]:
+        page.text(f"The smallest that {count} subjects find as often as asked is {smallest:.3g}.")
+    if whole := found["whole_map"]:
+        page.text(
+            f"Uncorrected, a t test in one place would have {whole['uncorrected_power']:.0%} "
+            "power. The corrected power is a curve through simulated studies near the planned "
+            "one, good to a few points there and rougher for much smaller or larger studies."
+        )
     caption = f"The dot is the planned study. The other two panels are for {count} subjects."
     page.image(power_figure(found), caption)
     page.section("Subjects or minutes")
@@ -59,8 +67,8 @@ def power_page(found: Mapping[str, Any]) -> Page:
     )
     page.section("What a late response loses")
     page.text(
-        "A matrix that allows for delays has more variance than the canonical HRF's, and keeps "
-        "more of a late response."
+        "An analysis that allows for other responses has somewhat more variance than the canonical "
+        "HRF's, and keeps more of a late one."
     )
     page.table(
         [
@@ -82,23 +90,43 @@ def power_page(found: Mapping[str, Any]) -> Page:
 
 
 def _methods(found: Mapping[str, Any]) -> str:
-    given = found["options"]
-    low, high = given["delay_range"]
-    kind, value = parse_drift(given["drift"])
-    drift = f"a {value:g} s high-pass filter" if kind == "cosine" else f"drift of order {value:g}"
-    matrix = f"a design matrix optimised for delays of {low:g} to {high:g} s (Pendse et al., 2010)"
+    given, whole = found["options"], found["whole_map"]
     runs = "one run" if found["runs"] == 1 else f"{found['runs']} runs"
     pilot = " Values that were not fixed beforehand came from a pilot study." * ("pilot" in given)
+    is_lag = given["measure"] == "latency"
+    sample, tested = ("one", "two")[given["groups"] - 1], quoted(found["contrast"])
+    size = (
+        "{:.3g}% signal change for each impulse or second of stimulus (a peak of {:.2g}% an event)"
+    )
+    size = size.format(given["height" if is_lag else "effect"], found["peak_percent"])
+    assumed = f"an effect of {size}, an SD of {given['between_sd']:.3g}%"
+    if is_lag:
+        tested = f"the latency of {tested} in an ROI"
+        assumed = (
+            f"responses of {size}, a lag of {given['effect']:.3g} s, with an SD of "
+            f"{given['between_sd']:.3g} s"
+        )
+    if given.get("height") and not is_lag:
+        assumed = f"a common response of {given['height']:.3g}%, {assumed}"
+    test = (
+        f"from the noncentral t distribution, for a two-sided {sample}-sample t test of {tested} "
+        f"at p < {given['alpha']:g}"
+    )
+    if whole:
+        pooled = " with spatial pooling" * (whole["pooling"] != "none")
+        test = (
+            f"by simulation, for a two-sided {sample}-sample sign-flip permutation test{pooled} of "
+            f"{tested} over {whole['locations']:,} {whole['noun']}, at a family-wise p < "
+            f"{given['alpha']:g}. Simulated subjects had the variances and spatial correlations of "
+            f"{whole['pilot_subjects']} pilot subjects, and an effect in a region of "
+            f"{whole['region_size']:,} {whole['noun']} alone; power is the chance that any of "
+            "those is significant"
+        )
     return (
-        f"Power was computed with nipype_optdesign {found['software_version']} from the noncentral "
-        f"t distribution, for a two-sided "
-        f"{('one', 'two')[given['groups'] - 1]}-sample t test of {quoted(found['contrast'])} at "
-        f"p < {given['alpha']:g}. We assumed an effect of {given['effect']:.3g}% signal change for "
-        f"each impulse or second of stimulus (a peak of {found['peak_percent']:.2g}% an event), "
-        f"an SD of {given['between_sd']:.3g}% between subjects, and noise with an SD of "
-        f"{given['noise']:.3g}% and autoregressive coefficients of "
-        f"{', '.join(f'{x:g}' for x in given['ar']) or '0'}.{pilot} Each subject has "
-        f"{runs} at a TR of {given['tr']:g} s, {found['minutes']:.3g} min in all, "
-        f"analysed with {matrix if low or high else 'the canonical HRF'} and {drift}. With "
-        f"{found['subjects']:,} subjects the power is {found['power']:.1%}."
+        f"Power was computed with nipype_optdesign {found['software_version']} {test}. We assumed "
+        f"{assumed} between subjects, and noise with an SD of {given['noise']:.3g}% and "
+        f"autoregressive coefficients of {', '.join(f'{x:g}' for x in given['ar']) or '0'}.{pilot} "
+        f"Each subject has {runs} at a TR of {given['tr']:g} s, {found['minutes']:.3g} min in all, "
+        f"analysed with {planned_model(given)}. With {found['subjects']:,} subjects the power is "
+        f"{found['power']:.1%}."
     )

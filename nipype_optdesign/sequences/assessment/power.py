@@ -1,44 +1,42 @@
-"""The power of a t test over subjects' first-level effects."""
+"""The power of a test over subjects' first-level effects."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
-from ...model import whiten
 from ...model.arrays import FloatArray
 from ...model.noise.autoregressive import autocovariance
-from ...model.subspaces import unit_columns
 from ...options.power import MAX_SUBJECTS
 
 
 @dataclass(frozen=True, eq=False)
-class RunPrecision:
-    """What a run's analysis makes of the contrast."""
+class Information:
+    """An analysis's normal equations, for each delay of the true response. Runs' add up."""
 
-    #: One over the estimate's variance, when the noise's innovations have variance 1.
-    efficiency: float
-    #: The share of a true effect that is estimated, for each delay of the response.
-    gains: FloatArray
+    #: X'X, (delays, columns, columns), when the noise's innovations have variance 1.
+    gram: FloatArray
+    #: X'y, (delays, columns), for the series of a unit effect.
+    cross: FloatArray
+    #: The contrast of the columns.
+    weights: FloatArray
 
+    def __add__(self, other: "Information") -> "Information":
+        return Information(self.gram + other.gram, self.cross + other.cross, self.weights)
 
-def run_precision(
-    matrix: FloatArray, weights: FloatArray, responses: FloatArray, ar: Sequence[float]
-) -> RunPrecision:
-    """``responses`` are the series of a unit effect, scans by delays."""
-    white = whiten(matrix, ar)
-    estimator = (weights / np.linalg.norm(white, axis=0)) @ np.linalg.pinv(unit_columns(white))
-    return RunPrecision(float(1 / (estimator @ estimator)), estimator @ whiten(responses, ar))
-
-
-def joined(runs: Sequence[RunPrecision]) -> RunPrecision:
-    """Fixed effects, each run weighted by its efficiency."""
-    each = np.array([run.efficiency for run in runs])
-    return RunPrecision(
-        float(each.sum()), each @ [run.gains for run in runs] / max(each.sum(), 1e-300)
-    )
+    def solved(self) -> tuple[FloatArray, FloatArray]:
+        """For each delay, the efficiency, and the share of a true effect that is estimated."""
+        scale = np.sqrt(np.einsum("dii->di", self.gram))
+        scale[scale < 1e-9] = np.inf
+        unit = self.gram / scale[:, :, None] / scale[:, None, :]
+        # The ridge gives a huge variance to what can't be estimated.
+        unit += 1e-12 * np.eye(len(self.weights))
+        rows = np.linalg.solve(unit, (self.weights / scale)[:, :, None])[:, :, 0] / scale
+        variance = rows @ self.weights
+        return (variance > 0) / np.maximum(variance, 1e-300), np.sum(rows * self.cross, axis=1)
 
 
 def within_variance(noise: float, efficiency: float, ar: Sequence[float]) -> float:
@@ -51,18 +49,41 @@ def standardised(effect: float, between_sd: float, within: float, gain: float) -
     return float(abs(gain * effect) / max(np.sqrt((gain * between_sd) ** 2 + within), 1e-150))
 
 
-def t_test_power(d: float, subjects: int, groups: int, alpha: float) -> float:
-    """Two-sided, by the noncentral t. Two groups share the subjects as equally as they can."""
-    size = subjects if groups == 1 else (subjects // 2) * ((subjects + 1) // 2) / subjects
-    dof, shift = subjects - groups, min(d * np.sqrt(size), 1e4)
-    critical = -special.stdtrit(dof, alpha / 2)
-    # SciPy gives NaN where a tail is too small to compute.
-    upper, lower = special.nctdtr(dof, shift, [critical, -critical])
-    return float(1 - np.nan_to_num(upper, nan=shift < critical) + np.nan_to_num(lower))
+class GroupTest(Protocol):
+    """A test of one group's mean, or of two groups' difference."""
+
+    @property
+    def groups(self) -> int: ...
+
+    def power(self, d: float, subjects: int) -> float: ...
 
 
-def subjects_needed(d: float, groups: int, alpha: float, power: float) -> int | None:
+@dataclass(frozen=True)
+class TTest:
+    """Two-sided, in one place."""
+
+    groups: int
+    alpha: float
+
+    def power(self, d: float, subjects: int) -> float:
+        """By the noncentral t. Two groups share the subjects as equally as they can."""
+        size = subjects if self.groups == 1 else (subjects // 2) * ((subjects + 1) // 2) / subjects
+        dof, shift = subjects - self.groups, min(d * np.sqrt(size), 1e4)
+        critical = -special.stdtrit(dof, self.alpha / 2)
+        # SciPy gives NaN where a tail is too small to compute.
+        upper, lower = special.nctdtr(dof, shift, [critical, -critical])
+        return float(1 - np.nan_to_num(upper, nan=shift < critical) + np.nan_to_num(lower))
+
+
+def subjects_needed(test: GroupTest, d: float, power: float) -> int | None:
     """The fewest, in equal groups, that reach ``power``; None if no real study could."""
-    sizes = range(2 * groups, MAX_SUBJECTS + 1, groups)
-    found = bisect_left(sizes, True, key=lambda n: t_test_power(d, n, groups, alpha) >= power)
+    sizes = range(2 * test.groups, MAX_SUBJECTS + 1, test.groups)
+    found = bisect_left(sizes, True, key=lambda n: test.power(d, n) >= power)
     return sizes[found] if found < len(sizes) else None
+
+
+def smallest_d(test: GroupTest, subjects: int, power: float) -> float | None:
+    """The Cohen's d that reaches ``power``; None if none does."""
+    if not test.power(0, subjects) < power < test.power(1e4, subjects):
+        return None
+    return float(optimize.brentq(lambda d: test.power(d, subjects) - power, 0, 1e4))

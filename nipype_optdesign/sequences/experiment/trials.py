@@ -261,9 +261,7 @@ class EntryTable:
                 result[run][code] = len(self._rows) + index.ravel()
                 for trial in firsts:
                     scalings = (trials.scalings[k] for k in own_ks)
-                    self._add_trial(
-                        code, durations[trial], zip(scalings, both[trial], strict=True)
-                    )
+                    self._add_trial(code, durations[trial], zip(scalings, both[trial], strict=True))
         return result
 
     def _add_trial(

@@ -22,9 +22,6 @@ from .result import Comparison
 from .selection.choice import Selection, run_test
 from .selection.estimates import weighed
 
-#: A pilot for a power analysis needs the scores of no more units.
-_KEPT_UNITS = 24
-
 _CAVEATS = {
     "given": "the selection follows from the given --sparsity-weight",
     "paper": "the paper's rule selects 5% or more even from noise",
@@ -132,7 +129,7 @@ def _compare(
             "z": tested.z,
             "effect": tested.effect,
             "standard_error": tested.standard_error,
-            "unit_scores": tested.estimates[:_KEPT_UNITS].astype(np.float32),
+            "unit_scores": tested.estimates,
             "emphasis": tested.emphasis,
             "noise": tested.noise,
         }

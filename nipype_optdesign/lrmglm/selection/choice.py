@@ -20,6 +20,8 @@ from .resampling import MIN_FLIPS, Hypothesis, Resampling, residual_weights, rot
 MIN_SUBJECTS = 3
 #: In the smoothing, a location that responds counts at most so many times as much as a silent one.
 MOST_EMPHASIS = 10.0
+#: A pilot for a power analysis needs the estimates of no more units.
+KEPT_UNITS = 24
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Selection:
     standard_error: np.ndarray
     #: How much each unit counts, with a mean of 1.
     weights: np.ndarray
-    #: (units, components, locations), NaN where missing. The first is the height.
+    #: Of the first `KEPT_UNITS`: (units, components, locations), NaN where missing.
     estimates: np.ndarray
     #: How many units have each location.
     n_units: np.ndarray
@@ -96,64 +98,68 @@ def run_test(
     masks = [where for where, _ in study.parts]
     estimates = joined([(x, own(between)) for x, own in zip(masks, estimators, strict=True)])
     emphasis = _emphasis(study.space, estimates.energy) if options.pooling == "multiscale" else None
+    noise = estimates.noise
     if flipped:
-        values, weights, bias = estimates.values, estimates.weights, np.zeros(study.size)
+        bias = np.zeros(study.size)
         for where, own in zip(masks, [] if between else estimators, strict=False):
             bias[where] = leak(own, estimates.energy[where])
-        result = flip_test(
-            values, weights, estimates.noise, study.space, design, settings, kind, emphasis, bias
-        )
+        flips = Flips(estimates.values, estimates.weights, noise, design)
+        del estimates  # In a large study they would take two fifths of the memory.
+        result = flips.test(study.space, settings, kind, emphasis, bias)
     else:
         result = _noise_test(study, estimators[0], estimates, settings, emphasis)
-    return replace(
-        result,
-        methods=(*sentences.estimation(study, shared), *result.methods),
-        emphasis=emphasis,
-        noise=estimates.noise,
-    )
+    methods = (*sentences.estimation(study, shared), *result.methods)
+    return replace(result, methods=methods, emphasis=emphasis, noise=noise)
 
 
-def flip_test(
-    values: np.ndarray,
-    weights: np.ndarray,
-    scale: np.ndarray | float,
-    space: Space,
-    design: GroupDesign | None,
-    settings: Settings,
-    kind: str = "subjects",
-    emphasis: np.ndarray | None = None,
-    bias: np.ndarray | None = None,
-) -> Selection:
-    """Test ``values``, (units, components, locations), which are smoothed in units of ``scale``.
+class Flips:
+    """A test of ``values``, (units, components, locations), smoothed in units of ``scale``."""
 
-    ``bias`` is the SD of an error that all units may share, in those units.
-    """
-    if design and design.question.tested:
-        weights = residual_weights(design, weights, values[:, 0] / np.asarray(scale, "f"))
-    hypothesis = Hypothesis.of(design, weights)
-    resampling = hypothesis.resampling(settings.n_permutations, settings.seed)
-    residuals, testable = hypothesis.residuals(values, scale)
-    effect, error = hypothesis.effect(values[:, 0])
-    method = "rotations" if resampling.rotated else "residuals" if design else "swaps"
-    allowance = None
-    if bias is not None and bias.any():
-        gain = resampling.directions[0, 0] @ (hypothesis.combine @ np.ones(len(values)))
-        allowance = (2 * abs(gain) * bias).astype(np.float32)
-    result = _resampled(residuals, resampling, space, settings, method, kind, emphasis, allowance)
-    n_units = np.count_nonzero(~np.isnan(values[:, 0]), axis=0)
-    return replace(
-        result,
-        p_values=np.where(testable, result.p_values, 1.0),
-        core=result.core & testable,
-        z=np.where(testable, result.z, np.nan),
-        effect=np.where(testable, effect, np.nan),
-        standard_error=np.where(testable, error, np.nan),
-        weights=weights,
-        estimates=values,
-        n_units=n_units,
-        blocks=hypothesis.block,
-        methods=(*sentences.coverage(n_units, len(values), space, kind), *result.methods),
-    )
+    def __init__(
+        self,
+        values: np.ndarray,
+        weights: np.ndarray,
+        scale: np.ndarray | float,
+        design: GroupDesign | None,
+    ) -> None:
+        if design and design.question.tested:
+            weights = residual_weights(design, weights, values[:, 0] / np.asarray(scale, "f"))
+        self.weights, self.design, self.kept = weights, design, values[:KEPT_UNITS].copy()
+        self.hypothesis = Hypothesis.of(design, weights)
+        self.n_units = np.count_nonzero(~np.isnan(values[:, 0]), axis=0)
+        self.effect, self.error = self.hypothesis.effect(values[:, 0])
+        self.residuals, self.testable = self.hypothesis.residuals(values, scale)
+
+    def test(
+        self,
+        space: Space,
+        settings: Settings,
+        kind: str = "subjects",
+        emphasis: np.ndarray | None = None,
+        bias: np.ndarray | None = None,
+    ) -> Selection:
+        """Run it, once. ``bias`` is the SD of an error that all units may share, in that scale."""
+        resampling = self.hypothesis.resampling(settings.n_permutations, settings.seed)
+        method = "rotations" if resampling.rotated else "residuals" if self.design else "swaps"
+        allowance, count, testable = None, len(self.weights), self.testable
+        if bias is not None and bias.any():
+            gain = resampling.directions[0, 0] @ (self.hypothesis.combine @ np.ones(count))
+            allowance = (2 * abs(gain) * bias).astype(np.float32)
+        rest = space, settings, method, kind, emphasis, allowance
+        result = _resampled(self.residuals, resampling, *rest)
+        return replace(
+            result,
+            p_values=np.where(testable, result.p_values, 1.0),
+            core=result.core & testable,
+            z=np.where(testable, result.z, np.nan),
+            effect=np.where(testable, self.effect, np.nan),
+            standard_error=np.where(testable, self.error, np.nan),
+            weights=self.weights,
+            estimates=self.kept,
+            n_units=self.n_units,
+            blocks=self.hypothesis.block,
+            methods=(*sentences.coverage(self.n_units, count, space, kind), *result.methods),
+        )
 
 
 def _noise_test(

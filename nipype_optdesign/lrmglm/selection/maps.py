@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 from ...errors import InputError
 from ...model.groups.design import GroupDesign
 from ...model.space import Space
-from .choice import MIN_SUBJECTS, Selection, Settings, flip_test
+from .choice import MIN_SUBJECTS, Flips, Selection, Settings
 from .estimates import noisiness, unit_weights
 from .statistic import sample
 
@@ -38,4 +38,4 @@ def permutation_test(
         weights = unit_weights(noisiness(variances[:, sample(space.size)].astype(float)))
     settings = Settings(alpha, error_rate, pooling, n_permutations, seed, nprocs)
     with threadpool_limits(1):
-        return flip_test(rows, weights, scale, space, design, settings)
+        return Flips(rows, weights, scale, design).test(space, settings)

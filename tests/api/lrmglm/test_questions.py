@@ -169,3 +169,21 @@ def test_a_question_is_refused_before_any_run_is_summarized(given, message, monk
     monkeypatch.setattr("nipype_optdesign.api.estimator.summarize", None)
     with pytest.raises(InputError, match=message):
         fit(*study([1] * 20, n_scans=40), **given)
+
+
+def test_families_are_flipped_together_and_named_in_the_methods():
+    data = channel_study(subjects=14, height=3, noise=0.3)
+    table = {"family": np.arange(14) // 2}
+    model = fit(*data, table, exchangeability_blocks="family", alpha=0.05)
+    assert_found(model, amplitude=-2)
+    assert len(model.comparison_.null_maxima) == 2**6
+    assert "7 exchangeability blocks" in model.comparison_.group.model
+
+
+def test_the_finding_and_the_methods_name_the_error_rate_and_the_hrf_model():
+    data = channel_study(subjects=12, height=3, noise=0.3)
+    result = fit(*data, error_rate="fdr", hrf_model="separate").comparison_
+    np.testing.assert_array_equal(result.selected, DIFFERING)
+    assert "FDR" in result.finding() and "family-wise" not in result.finding()
+    methods = " ".join(result.methods)
+    assert "false discovery rate" in methods and "an HRF of its own" in methods

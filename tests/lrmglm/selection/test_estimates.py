@@ -63,7 +63,7 @@ def test_null_studies_with_strong_activation_uneven_noise_and_unequal_trials(hrf
 
 
 def three_parts(rng, cue, delay, lag=2.0):
-    """Twelve subjects with a response ``lag`` s late, in whom the high load changes the cue or the delay."""
+    """Twelve subjects, ``lag`` s late, in whom the high load changes the cue or the delay."""
     runs, tables = [], []
     for _ in range(12):
         starts = 4 + 22 * np.arange(10) + rng.uniform(0, 3, 10)

@@ -114,8 +114,9 @@ class _Group:
     ) -> dict[Asked, Node]:
         """A second-level test of each contrast, on the runs that hold its own conditions."""
         tests, second_level = {}, self.settings.second_level
-        threads = self.nprocs if second_level.correction == "permutation" else 1
-        needs = {"mem_gb": second_level_memory_gb(self.runs), "n_procs": threads}
+        permuted = second_level.correction == "permutation"
+        memory = second_level_memory_gb(self.runs, permuted)
+        needs = {"mem_gb": memory, "n_procs": self.nprocs if permuted else 1}
         for contrast in (own, *further):
             name = quoted(contrast.name)
             try:

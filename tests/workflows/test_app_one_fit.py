@@ -95,7 +95,8 @@ def test_the_second_level_by_permutation_finds_the_region(study, group_result, o
     truth = nib.load(study.truth_mask).get_fdata() > 0
     passed = volume(out, "group/*model-ttest*stat-p_statmap.nii.gz") <= 0.05
     assert passed[truth].mean() > 0.8 and passed[~truth].mean() < 0.1
-    assert "Second-level test of" in result.reports[0].read_text()
+    report = result.reports[0].read_text()
+    assert report.index("Second-level test of") < report.index("First-level models were fitted")
 
 
 def test_a_modulator_that_never_varies_is_the_stated_cause(bids, out):

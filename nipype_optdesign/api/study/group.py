@@ -160,7 +160,9 @@ def second_level_part(
     result = second_level_rows(space, effects, design, options, nprocs)
     result = replace(result, notes=list(dict.fromkeys([*notes, *result.notes, *fitting])))
     files = {key: path for key, path in result.save(folder).files.items() if key != "space"}
-    return _write_part(folder, files, second_level_page(contrast["name"], result))
+    page = second_level_page(contrast["name"], result)
+    page.methods(read_record(records[0][0]).methods, first=True)
+    return _write_part(folder, files, page)
 
 
 def group_outputs(

@@ -16,7 +16,7 @@ _MARGIN = 1.5
 #: Of a record, beyond its projections: noise maps, variances and neighbours' correlations.
 _SUMMARY_BYTES = 60
 #: Of a fit: for the noise, and for each effect.
-_FIT_BYTES = 125, 40
+_FIT_BYTES = 125, 56
 #: Of a record's matrices, which do not grow with its locations.
 _RUN_BYTES = 150_000
 
@@ -34,12 +34,16 @@ def subject_memory_gb(runs: Sequence[CheckedRun]) -> float:
 
 
 def question_memory_gb(runs: Sequence[CheckedRun]) -> float:
-    return group_memory_gb(_stored(runs[0]), len(runs), max(len(run.effects) for run in runs))
+    return group_memory_gb(_stored(runs[0]), _units(runs), max(len(run.effects) for run in runs))
 
 
-def second_level_memory_gb(runs: Sequence[CheckedRun]) -> float:
-    units = len({(run.subject, run.session) for run in runs})
-    return 0.5 + 24e-9 * _stored(runs[0]) * units
+def second_level_memory_gb(runs: Sequence[CheckedRun], permuted: bool) -> float:
+    """The effects are held twice in single precision, and a permutation test adds three maps."""
+    return 0.5 + (24e-9 if permuted else 10e-9) * _stored(runs[0]) * _units(runs)
+
+
+def _units(runs: Sequence[CheckedRun]) -> int:
+    return len({(run.subject, run.session) for run in runs})
 
 
 def _stored(run: CheckedRun) -> int:

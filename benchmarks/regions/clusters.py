@@ -16,7 +16,7 @@ from nipype_optdesign.lrmglm.comparison import compare_summaries
 from nipype_optdesign.model.space import Grid
 from nipype_optdesign.options.lrmglm import ComparisonOptions
 
-SHAPE, STUDIES = (18, 7, 6), 200
+SHAPE, STUDIES = (16, 5, 5), 120
 TRUTHS = (Truth(), Truth(gain=0.6), Truth(lag=1.0))
 #: Times an ROI's noise. It keeps the balls near the threshold, where choosing matters most.
 NOISE = {"events": 2.0, "blocks": 2.5}
@@ -24,7 +24,7 @@ NOISE = {"events": 2.0, "blocks": 2.5}
 
 def _kinds():
     places = np.indices(SHAPE).reshape(3, -1).T
-    near = [np.linalg.norm(places - (x, 3, 2.5), axis=1) < 2.3 for x in (3, 14)]
+    near = [np.linalg.norm(places - (x, 2, 2), axis=1) < 2.1 for x in (2, 13)]
     return near[0] + 2 * near[1]
 
 

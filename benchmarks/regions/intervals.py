@@ -87,7 +87,7 @@ class Outcome:
         ]
         error = self.estimate[..., aspect] - np.tile(truth, self.p.shape[1] // SHAPES)
         inside = np.abs(error) <= self.margin[..., aspect]
-        return inside.sum(axis=1) / np.maximum(np.isfinite(error).sum(axis=1), 1)
+        return inside.sum(axis=1) / np.where(np.isfinite(error).any(axis=1), np.isfinite(error).sum(1), np.nan)
 
     def claimed(self, truth, measure):
         """The share of studies with an uncorrected p of at most 0.05, in either direction."""
@@ -99,7 +99,7 @@ class Outcome:
 
 
 def percent(share):
-    return f"{100 * share:.1f}"
+    return f"{100 * share:.1f}" if np.isfinite(share) else "n/a"
 
 
 def span(shares):
@@ -109,12 +109,15 @@ def span(shares):
 _HEADER = [
     *("Height covered", "Latency covered", "Width covered", "Not timed"),
     *("Only smaller: latency claimed", "Only later: height claimed", "0.6 s found"),
+    "30% wider: the three covered",
 ]
 
 
 def _row(found):
     claims = found.claimed(SMALLER, 1), found.claimed(LATER, 0), found.claimed(LATER, 1)
-    return [*(span(found.covered(aspect)) for aspect in range(3)), found.untimed, *claims]
+    covered = np.array([found.covered(aspect) for aspect in range(3)])
+    wider = " / ".join(map(percent, covered[:, -1]))
+    return [*map(span, covered[:, :-1]), found.untimed, *claims, wider]
 
 
 def planned(pool, quick):
@@ -158,9 +161,9 @@ def hard(pool, quick):
     yield "Harder studies (%)", ["Study", *_HEADER], rows
 
     rows = []
-    for size in (0.5, 0.25, 0.12, 0):
+    for size in (0.5, 0.25, 0.12):
         found = Outcome.of(pool, Case(16, truths=(replace(SMALLER, size=size),)), quick)
-        covered = (percent(found.covered(aspect)[0]) for aspect in (0, 1))
+        covered = [percent(found.covered(aspect)[0]) for aspect in (0, 1)]
         rows.append([size, found.untimed, *covered, found.claimed(found.case.truths[0], 1)])
     header = ["Times the usual response", "Not timed", "Height covered", "Latency covered"]
     yield "Weak responses, A 40% smaller (%)", [*header, "Latency claimed"], rows

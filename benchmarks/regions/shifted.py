@@ -40,7 +40,7 @@ def onsets(pool, quick):
         before, after = (_measured(own, subjects) for own in both)
         moved = (after.estimate - before.estimate)[:, 0]
         timed = np.isfinite(moved[:, 1])
-        strongest = np.argsort(-np.abs(before.responses).mean(axis=2).max(axis=2).min(axis=1))[:8]
+        strongest = np.argsort(np.nan_to_num(before.error[:, 0, 1], nan=np.inf))[:8]
         lags, best = moved[timed, 1], moved[strongest, 1]
         rows.append(
             [
@@ -50,7 +50,7 @@ def onsets(pool, quick):
             ]
         )
     header = ["Subjects", "Parcels timed", "Median change (s)", "Within 0.2 s"]
-    header += ["The 8 strongest (s)", "Median change of height (SEs)"]
+    header += ["The 8 best timed (s)", "Median change of height (SEs)"]
     yield f"Onsets written {SHIFT} s too early", header, rows
 
 

@@ -146,7 +146,7 @@ def align(
     )
     warps = warps.copy()
     shifts = _first_shifts(fit, data, precision[..., None] * model.cells, sides)
-    warps[0][:, fit.place, :sides] = shifts[:, model.cell]
+    warps[0][:, fit.place, :sides] = _confined(fit, shifts)[:, model.cell]
     units = replace(fit, warps=warps).fit_units(data)
     evidence = _evidence(units, data, responses, model, weights)
 
@@ -186,10 +186,18 @@ def _step(
         known = precision[:, None] / variances[:, columns]
         moved = _smoothed(wanted, known, trend, rows, spread**-2).swapaxes(1, 2)
         warps.append(warp + np.clip(moved - warp, -longest, longest))
+    warps[0] = _confined(fit, warps[0])
     heights = _smoothed(values[:, :responses], precision[:, None], trend, rows, 0.0)
     return replace(
         fit, departure=fit.departure + change, heights=heights.swapaxes(1, 2), warps=np.array(warps)
     )
+
+
+def _confined(fit: Alignment, shifts: np.ndarray) -> np.ndarray:
+    """Keep each peak in the window. Outside it, any height would fit what is left of the curve."""
+    (start, stop), (peak, width) = fit.curves.basis.window, fit.curves.landmarks(fit.hrfs)
+    early, late = np.minimum(start + width / 4 - peak, 0), np.maximum(stop - width / 4 - peak, 0)
+    return np.asarray(np.clip(shifts, early[:, None, None], late[:, None, None]))
 
 
 def _smoothed(

@@ -12,6 +12,7 @@ from ..fit.study import Study
 from .alignment import CLEAR, Alignment, UnitFits, align, unit_precision
 from .curves import N_BUMPS, curves_of
 from .effects import ASPECTS, MEASURES, OWN, Effects, Timing
+from .feedback import Feedback
 from .measures import Measure, relative_height, side_measures
 from .series import Equations, equations, run_series, trial_duration
 from .subjects import LEAST_UNITS, UnitModel, two_sided_p
@@ -100,6 +101,10 @@ class _Batch:
         return self.fit.fit_units(self.data)
 
     @cached_property
+    def feedback(self) -> Feedback:
+        return Feedback.of(self.fit, self.data, self.units, self.model, self.weights, self.sides)
+
+    @cached_property
     def each_side(self) -> list[dict[str, Measure]]:
         return [side_measures(self.fit, k, self.duration) for k in range(self.sides)]
 
@@ -122,6 +127,7 @@ class _Batch:
         signs = np.sign(self.model.cells.T @ self.fit.heights[:, self.fit.place, : self.sides])
         opposite = (signs[..., 0] != signs[..., -1]).any(axis=1)
         clear, place = self.fit.clear[:, : self.sides].all(axis=1), self.fit.place
+        clear &= self.feedback.settled
         for side in self.each_side:
             variance = side["latency"].noise(self.units, place) * self.data.noise
             errors = ((1 / variance) @ self.model.cells) ** -0.5
@@ -150,7 +156,8 @@ class _Batch:
         influences = np.full((*precision.shape, len(ASPECTS)), np.nan)
         for name, measure in self.measures.items():
             values = measure.values(units, fit.place)
-            found = model.contrasts(values, self.weights / measure.variance[:, fit.place])
+            weights = self.weights / measure.variance[:, fit.place]
+            found = model.contrasts(values, weights)
             pull = found.weights @ measure.sensitivity(units, fit.place)
             if len(self.weights) < LEAST_UNITS:
                 noise = measure.noise(units, fit.place) * self.data.noise
@@ -158,7 +165,11 @@ class _Batch:
                 variance += np.sum(pull @ covariance * pull, axis=-1)
                 dof, influence = np.full(variance.shape, noise_dof), np.nan * found.influence
             else:
-                dof, influence = found.dof, found.influence + pull @ moves
+                fed = model.contrasts(measure.values(self.feedback.units, fit.place), weights)
+                each = np.array([found.influence, fed.influence]) + pull @ moves
+                plain, amplified = np.square(each).sum(axis=-1, keepdims=True)
+                # The feedback is itself noisy, so it may widen an interval but never narrow it.
+                dof, influence = found.dof, np.where(amplified > plain, each[1], each[0])
                 # The second part is for what the data leave to the HRF's prior.
                 variance = np.square(influence).sum(-1) + np.square(pull @ covariance).sum(-1)
             known = self._known(name)[:, None] & np.isfinite(found.estimate * dof)

@@ -50,7 +50,7 @@ class Measure:
 
 def side_measures(fit: Alignment, side: int, duration: float) -> dict[str, Measure]:
     """One side's measures: its peak, its time to peak, and its full width at half maximum."""
-    count, places, responses, _, size = fit.columns.shape
+    count, _, responses, _, size = fit.columns.shape
     curves, sets = fit.curves, fit.warps.shape[-1]
     own = fit.sets[:, side]
     shift, stretch = fit.warps[:, np.arange(count), :, own].swapaxes(0, 1)
@@ -60,14 +60,15 @@ def side_measures(fit: Alignment, side: int, duration: float) -> dict[str, Measu
         (nudged[0] - nudged[1]) / (2 * _NUDGE), ((0, 0), (0, 0), (size - N_BUMPS, 0))
     )[:, :, None]
     later, wider = (np.eye(size)[responses + first + own][:, None] for first in (0, sets))
-    later = later + peak_change
 
     gain = np.exp(stretch)
+    # A widened curve magnifies a change in the HRF's peak, as it does one in its width.
+    later = later + gain[..., None] * peak_change
     width = marks[1][:, None] * gain
     variance = 1 / (np.square(fit.heights[..., side]) + 1e-200)
     return {
         "height": _peak(fit, side, duration),
-        "latency": Measure(marks[0][:, None] + shift, later.repeat(places, axis=1), variance),
+        "latency": Measure(marks[0][:, None] + shift, later, variance),
         "width": Measure(
             width, width[..., None] * wider + gain[..., None] * width_change, variance
         ),

@@ -87,7 +87,9 @@ class Outcome:
         ]
         error = self.estimate[..., aspect] - np.tile(truth, self.p.shape[1] // SHAPES)
         inside = np.abs(error) <= self.margin[..., aspect]
-        return inside.sum(axis=1) / np.where(np.isfinite(error).any(axis=1), np.isfinite(error).sum(1), np.nan)
+        return inside.sum(axis=1) / np.where(
+            np.isfinite(error).any(axis=1), np.isfinite(error).sum(1), np.nan
+        )
 
     def claimed(self, truth, measure):
         """The share of studies with an uncorrected p of at most 0.05, in either direction."""

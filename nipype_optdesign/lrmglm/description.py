@@ -25,6 +25,8 @@ from .selection.choice import Selection
 DESCRIBED_CLUSTERS = 32
 #: More shapes would add more noise than detail to a single location's curve.
 _DESCRIBING_SHAPES = 4
+#: The units' heights are held for so many numbers at a time.
+_BLOCK_VALUES = 2**25
 
 
 def describe(
@@ -119,13 +121,13 @@ def _clusters(
 
 def _side_heights(study: Study, shapes: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Each unit's least-squares heights of the shapes: (units, sides x shapes, chosen)."""
-    count = 2 * shapes.shape[1]
+    count, span = 2 * shapes.shape[1], slice(chosen[0], chosen[-1] + 1)
     heights = np.zeros((len(study.units), count, len(chosen)), dtype=np.float32)
     for unit in range(len(study.units)):
         own = np.flatnonzero(study.unit == unit)
         runs = [study.runs[index] for index in own]
         designs = [(study.design(run) @ shapes).reshape(len(run.design), -1) for run in runs]
-        series = [study.common(run, run.projections)[:, chosen] for run in runs]
+        series = [study.common(run, run.projections, span)[:, chosen - span.start] for run in runs]
         for present, where in missing_patterns(np.eye(len(own)), ~study.present[own][:, chosen]):
             if used := np.flatnonzero(present).tolist():
                 solve = np.linalg.pinv(np.vstack([designs[k] for k in used]), 1e-3)[:count]
@@ -140,8 +142,17 @@ def _term_effects(
     shapes, chosen = plausible_shapes(study.basis)[:, :_DESCRIBING_SHAPES], np.flatnonzero(selected)
     gaps = np.zeros((len(design.ends), shapes.shape[1], study.size), dtype=np.float32)
     features = np.zeros((3, study.size))
-    if not len(chosen):
-        return shapes, gaps, features
+    step = max(_BLOCK_VALUES // (2 * shapes.shape[1] * len(weights)), 1)
+    for block in (chosen[start : start + step] for start in range(0, len(chosen), step)):
+        gaps[..., block], features[:, block] = _block_effects(study, design, weights, shapes, block)
+    return shapes, gaps, features
+
+
+def _block_effects(
+    study: Study, design: GroupDesign, weights: np.ndarray, shapes: np.ndarray, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    gaps = np.zeros((len(design.ends), shapes.shape[1], len(chosen)))
+    features = np.zeros((3, len(chosen)))
     heights, root = _side_heights(study, shapes, chosen), np.sqrt(weights)
     for present, where in missing_patterns(np.eye(len(weights)), study.missing[:, chosen]):
         # The weighted model's own values stand in for all units, the missing ones too.
@@ -152,7 +163,7 @@ def _term_effects(
         middle, *changes = fitted.reshape(len(rows), 2, shapes.shape[1], -1)
         each = []
         for index, change in enumerate(changes):
-            gaps[index][:, chosen[where]] = change[0] - change[1]
+            gaps[index][:, where] = change[0] - change[1]
             high, low = (
                 differences(study.basis, shapes, middle + half * change, study.sides.against_rest)
                 for half in (0.5, -0.5)
@@ -161,8 +172,8 @@ def _term_effects(
             later = np.where(high[2] * low[2] == 0, 0, high[2] - low[2])
             each.append([widest, high[1] - low[1], later])
         found = np.array(each[0]) if design.question.signed else np.abs(each).max(axis=0)
-        features[:, chosen[where]] = design.scale * found
-    return shapes, gaps, features
+        features[:, where] = design.scale * found
+    return gaps, features
 
 
 def _listed_features(study: Study, design: GroupDesign | None, effects: Effects) -> np.ndarray:

@@ -65,19 +65,24 @@ def _regions(fit: "Comparison") -> str:
         return ""
     names, effects = fit.regions.names, fit.regions.effects
     p = np.fmin.reduce(effects.corrected(), axis=1)
-    tested = [
-        f"on {aspect} in {_named(names, own <= fit.alpha)}"
-        for aspect, own in zip(ASPECTS, p.T, strict=True)
-        if np.isfinite(own).any()
-    ]
-    count = f"{len(names):,} {_regions_noun(fit)}" if len(names) > 1 else "the one ROI"
-    text = f"Of {count}, the effect is {'; '.join(tested)} (Holm-corrected)." * bool(tested)
+    found = {a: own <= fit.alpha for a, own in zip(ASPECTS, p.T, strict=True) if any(own >= 0)}
+    passed = [aspect for aspect, chosen in found.items() if chosen.any()]
+    if not passed:
+        said = f"no effect on {' or '.join(found) or 'height'} was found"
+    elif len(names) == 1:
+        said = f"there is an effect on {' and '.join(passed)}"
+    else:
+        each = (f"on {aspect} in {_named(names, chosen)}" for aspect, chosen in found.items())
+        said = f"there is an effect {'; '.join(each)}"
+    where = f"Among {len(names):,} {_regions_noun(fit)}" if names[1:] else f"In {listing(names)}"
+    text = f"{where}, {said} (Holm-corrected)."
     for reason, words in (
         (Timing.WEAK, "Too weak to time"),
         (Timing.UNCOVERED, "Not covered, and so not tested"),
     ):
         if (chosen := effects.timing == reason).any():
-            text += f" {words}: {_named(names, chosen)}."
+            many = f" {_regions_noun(fit)}" * int(chosen.sum() > _MOST_NAMED)
+            text += f" {words}: {_named(names, chosen)}{many}."
     return text.strip()
 
 

@@ -95,7 +95,7 @@ class _Rows:
 
     def heights(self, curve: FloatArray) -> FloatArray:
         """(conditions, locations), by least squares."""
-        return np.linalg.lstsq(self.design @ curve, self.values, rcond=1e-6)[0]
+        return np.asarray(np.linalg.lstsq(self.design @ curve, self.values, rcond=1e-6)[0], float)
 
     def moments(self, heights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Each unit's X'X and X'y for one curve in all locations, given their heights."""

@@ -1,4 +1,7 @@
+import json
 import re
+import shutil
+from dataclasses import replace
 from html import unescape
 from pathlib import Path
 
@@ -7,6 +10,7 @@ import pandas as pd
 import pytest
 
 from nipype_optdesign import compare_conditions, load_comparison, simulate_study, summarize_run
+from nipype_optdesign.lrmglm.contrast import Sides
 from nipype_optdesign.reports.group.methods import methods_text
 from nipype_optdesign.reports.group.text import claims, largest_cluster
 from nipype_optdesign.reports.references import WORKS, citations
@@ -122,3 +126,36 @@ def test_a_model_of_the_first_release_can_be_plotted_and_reported(tmp_path):
     assert (
         "with its neighbours" in html and "Core mask" not in html and "threshold-free" not in html
     )
+
+
+def test_the_methods_name_the_preprocessing_modulators_and_every_condition(tmp_path):
+    study = simulate_study(tmp_path / "raw", subjects=3, shape=(3, 3, 2), design="event-related")
+    maker = {"GeneratedBy": [{"Name": "fMRIPrep", "Version": "23.2.1"}]}
+    (tmp_path / "dataset_description.json").write_text(json.dumps(maker))
+    bold = [tmp_path / f"sub-{k}/func/sub-{k}_task-x_desc-preproc_bold.nii.gz" for k in range(3)]
+    for path, source in zip(bold, study.bold_files, strict=True):
+        path.parent.mkdir(parents=True)
+        shutil.copy(source, path)
+    events = pd.read_table(study.events_files[0])
+    names = [f"a_long_name_for_kind_{k}" for k in range(3)]
+    events["trial_type"] = np.resize([*names, "B", "cue"], len(events))
+    events["rt"] = np.where(events.trial_type == "B", np.sin(events.onset), np.nan)
+    contrast = f"({' + '.join(names)})/3 - B"
+    result = compare_conditions(bold, events, compare=contrast, modulators="rt", knot_spacing=3)
+    text = " ".join(methods_text(result))
+    for part in ("fMRIPrep 23.2.1", "5 conditions", "cue", "modulation by rt", "0.333 for a_long"):
+        assert part in text
+    assert f"'{names[0]} and 2 others'" in result.finding
+    assert text.index("group test") < text.index("Zhang") and citations(text) <= WORKS.keys()
+    moved = replace(result, options={**result.options, "excluded": {"07": 0.8}, "max_mean_fd": 0.5})
+    assert "above 0.5 mm: sub-07 (0.8 mm)" in methods_text(moved)[0]
+
+
+def test_a_legend_of_long_names_stays_within_the_figure(ask):
+    result = ask(slice(None), group_model="diagnosis", group_test="diagnosis")
+    sides = Sides.pair("the first of two conditions " * 5, "the second " * 6)
+    figure = replace(result, comparison=replace(result.comparison, contrast=sides)).plot()
+    figure.draw_without_rendering()
+    box, (legend,) = figure.legends[0].get_window_extent(), figure.legends
+    assert box.x0 >= 0 and box.x1 <= figure.bbox.x1 and box.y1 <= figure.axes[2].get_tightbbox().y0
+    assert legend.texts[0].get_text().count("first") == 5

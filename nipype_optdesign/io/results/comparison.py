@@ -169,6 +169,9 @@ class StoredComparison:
         if fit.n_units is not None:
             columns[f"n_{fit.unit_kind}"] = fit.n_units
         columns |= {name: self._known(getattr(fit, name)) for name in _UNTHRESHOLDED}
+        if fit.z is not None:
+            for name in ("selected", "p", "evidence", "cluster"):
+                columns[name] = np.where(np.isnan(fit.z), np.nan, columns[name])
         return dict(self.space.table(columns))
 
     @property

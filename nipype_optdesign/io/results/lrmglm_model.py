@@ -114,7 +114,7 @@ def write_fit(
         if values.dtype.kind == "f" and (missing := np.isnan(values)).any():
             arrays |= {name: np.nan_to_num(values), f"{name}_missing": missing}
     path = write_json(folder / MODEL_FILE, {**header, "arrays": list(arrays)})
-    np.savez(path.with_suffix(".npz"), **space.arrays(), **arrays)
+    np.savez(path.with_suffix(".npz"), allow_pickle=False, **space.arrays(), **arrays)
     return {"model_arrays": path.with_suffix(".npz"), "model_file": path}
 
 

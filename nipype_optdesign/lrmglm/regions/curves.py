@@ -115,7 +115,9 @@ class Curves:
         rise = np.where(low & (points < top[..., None]), points, 0).max(axis=-1)
         fall = np.where(low & (points > top[..., None]), points, _POINTS - 1).min(axis=-1)
         step = self.times[1] - self.times[0]
-        return np.array([self.times[0] + step * peak, step * (crossing(fall - 1) - crossing(rise))])
+        # A curve that peaks at the window's edge has no lobe.
+        width = np.maximum(crossing(fall - 1) - crossing(rise), 1)
+        return np.array([self.times[0] + step * peak, step * width])
 
 
 @lru_cache(maxsize=8)

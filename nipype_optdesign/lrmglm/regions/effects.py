@@ -28,6 +28,7 @@ class Timing(IntEnum):
     WEAK = 1
     OPPOSITE = 2
     UNCOVERED = 3
+    UNSETTLED = 4
 
 
 @dataclass(frozen=True, eq=False)

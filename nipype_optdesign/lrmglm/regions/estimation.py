@@ -127,12 +127,12 @@ class _Batch:
         signs = np.sign(self.model.cells.T @ self.fit.heights[:, self.fit.place, : self.sides])
         opposite = (signs[..., 0] != signs[..., -1]).any(axis=1)
         clear, place = self.fit.clear[:, : self.sides].all(axis=1), self.fit.place
-        clear &= self.feedback.settled
         for side in self.each_side:
             variance = side["latency"].noise(self.units, place) * self.data.noise
             errors = ((1 / variance) @ self.model.cells) ** -0.5
             clear &= errors.max(axis=1) < _VAGUE * side["width"].offset.mean(axis=1)
-        return np.select([~clear, opposite], [Timing.WEAK, Timing.OPPOSITE], Timing.TIMED)
+        reasons = [Timing.WEAK, Timing.OPPOSITE, Timing.UNSETTLED]
+        return np.select([~clear, opposite, ~self.feedback.settled], reasons, Timing.TIMED)
 
     def _known(self, name: str) -> np.ndarray:
         """In which regions a measure means something."""

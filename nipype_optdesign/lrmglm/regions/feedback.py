@@ -17,8 +17,9 @@ from .subjects import UnitModel
 
 #: Of a shift in seconds, and of the logarithm of a stretch.
 _NUDGES = (0.2, 0.04)
-#: A fit that follows more than this share of a nudge has no clear optimum.
-_MOST_FOLLOWED = 0.5
+#: A fit that follows more than this share of a nudge has no clear optimum: its error would be
+#: over five times the usual one, and could itself not be trusted.
+_MOST_FOLLOWED = 0.8
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from .figures import comparison_caption, difference_overlay, main_overlay, plot_
 from .methods import methods_text
 from .quality import add_quality
 from .regions import add_regions
-from .text import claims, effect_unit, largest_cluster, measure_heading, order, title
+from .text import claims, effect_unit, is_response, largest_cluster, measure_heading, order, title
 
 #: The responses of this many clusters or parcels are drawn, and this many rows are listed.
 _DRAWN, _LISTED = 8, 32
@@ -72,7 +72,7 @@ def _add_clusters(page: Page, result: StoredComparison) -> None:
         name for name in ("latency_difference", "width_difference", "differs_in") if name in table
     ]
     table |= {name: table.pop(name) for name in last}
-    tested = fit.errors_controlled and "differs_in" in table
+    tested = fit.errors_controlled and "differs_in" in table and not is_response(fit)
     add_cluster_table(page, table, headings | ({} if tested else {"differs_in": ""}), _LISTED)
     aspects = (
         f"“Differs in” names each aspect with p ≤ {fit.alpha:g}, corrected for the choice of the "

@@ -11,6 +11,7 @@ from support.regions import hrf, labels, subject_run
 
 from nipype_optdesign import InputError, LowRankGLM, compare_conditions, load_comparison
 from nipype_optdesign import summarize_run as summarized
+from nipype_optdesign.io.matrix_inputs import read_response_table
 from nipype_optdesign.io.results.summaries import StoredSummary
 from nipype_optdesign.io.spaces import Channels
 from nipype_optdesign.lrmglm.fit.summary import summarize
@@ -130,8 +131,8 @@ def test_a_saved_model_gives_every_table_again(result):
 
 
 def test_the_studys_hrf_is_written_as_a_table(result):
-    table = pd.read_table(result.files["hrftable"])
-    assert table.time[table.typical.idxmax()] == pytest.approx(4.5, abs=0.5)
+    table = read_response_table(result.files["hrftable"])
+    assert table.times[table.values[:, 0].argmax()] == pytest.approx(4.5, abs=0.5)
 
 
 def test_three_levels_get_a_row_for_each_pair_and_motion_can_be_a_covariate(ask):

@@ -1,14 +1,19 @@
 """Height, latency and width, against simulated truths."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
-from support.lrmglm_studies import summaries
+from support.lrmglm_studies import as_run, summaries
 from support.regions import design_of, labels, subject_run
 
 from nipype_optdesign.lrmglm.fit.study import assemble_study
+from nipype_optdesign.lrmglm.fit.summary import summarize
 from nipype_optdesign.lrmglm.regions import Timing, measure_regions
 from nipype_optdesign.lrmglm.regions.effects import MEASURES
+from nipype_optdesign.model import Events
 from nipype_optdesign.options.lrmglm import ResponseOptions
 
 HEIGHT, LATENCY, WIDTH = range(3)
@@ -107,3 +112,34 @@ def test_runs_agree_only_where_subjects_differ():
     assert found.agreement[:10, HEIGHT].mean() > 0.7 > 0.3 > found.agreement[10:, HEIGHT].mean()
     means = found.run_values[..., HEIGHT].reshape(20, 12, 2).mean(axis=2)
     np.testing.assert_allclose(means, found.unit_values[..., HEIGHT], atol=0.08)
+
+
+@pytest.fixture(scope="module")
+def working_memory(shared_data):
+    """Both runs of 14 subjects, by load alone, with the 2-back onsets so much too early."""
+    table = pd.read_table(shared_data / "studies/working-memory_events.tsv")
+    arrays = np.load(shared_data / "studies/working-memory.npz")
+
+    def runs(early):
+        for name, own in list(table.groupby("run"))[:28]:
+            load = own.trial_type.str.partition("_")[0]
+            events = Events(own.onset - early * (load == "two"), own.duration, list(load))
+            run = as_run(arrays[name].astype(float), events, 100, name=name)
+            yield summarize(replace(run, frame_times=0.72 * np.arange(405)), ResponseOptions())
+
+    return list(runs(0)), list(runs(1.5))
+
+
+def test_real_onsets_that_are_moved_are_recovered(working_memory):
+    options = {"subjects": sorted(2 * labels(14)), "compare": ("two", "zero"), "by_run": False}
+    before, after = (measured(own, **options) for own in working_memory)
+    moved = after.leading("latency") - before.leading("latency")
+    np.testing.assert_allclose(moved[np.argsort(before.error[:, 0, LATENCY])[:5]], 1.5, atol=0.2)
+
+
+def test_real_errors_are_as_large_as_the_jackknifes(working_memory):
+    """The jackknife fits everything again, and so has all of the feedback."""
+    runs, options = working_memory[0][::2], {"compare": ("two", "zero"), "by_run": False}
+    without = [measured(runs[:k] + runs[k + 1 :], **options).estimate[:, 0] for k in range(14)]
+    ratio = measured(runs, **options).error[:, 0] / (np.sqrt(13) * np.std(without, axis=0))
+    np.testing.assert_allclose(np.nanmedian(ratio[:, :3], axis=0), 1, atol=0.15)

@@ -13,6 +13,7 @@ from .subjects import beside, unit_columns
 REASONS = {
     Timing.WEAK: "too weak to time",
     Timing.OPPOSITE: "opposite signs",
+    Timing.UNSETTLED: "no clear timing",
     Timing.UNCOVERED: "not covered",
 }
 

@@ -1,5 +1,6 @@
 """The time and memory of a whole-brain run, beside nilearn's."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,28 +15,38 @@ from tables import row, table
 
 OURS = """
 from nipype_optdesign import first_level
-first_level("bold.nii", "events.tsv", "mask.nii", tr={tr}, contrast="A - B", output_dir="ours",
+first_level("bold.nii", "events.tsv", "mask.nii", tr={tr}, contrast={asked}, output_dir="ours",
             report=False)
 """
 NILEARN = """
 from nilearn.glm.first_level import FirstLevelModel
 model = FirstLevelModel(t_r={tr}, hrf_model="spm", mask_img="mask.nii")
 model.fit("bold.nii", "events.tsv")
-for name, image in model.compute_contrast("A - B", output_type="all").items():
-    image.to_filename(name + ".nii.gz")
+for contrast in {asked}:
+    for name, image in model.compute_contrast(contrast, output_type="all").items():
+        image.to_filename(name + ".nii.gz")
 """
 # The child's own peak: getrusage would count this process's too.
 PEAK = """
 print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
 """
-RUNS = ((200, 2.0, "AB"), (600, 0.72, "AB"), (600, 0.72, "ABCDEFGH"), (1200, 0.72, "AB"))
+RUNS = (
+    (200, 2.0, "AB", ["A - B"]),
+    (1200, 0.72, "AB", ["A - B"]),
+    (600, 0.72, "ABCDEFGH", ["A - B"]),
+    (600, 0.72, "ABCDEFGH", list("ABCDEFGH")),
+)
+
+
+def _children_cpu():
+    return sum(os.times()[2:4])
 
 
 def speed(quick):
-    """Wall time and peak memory of a whole script, from file to saved maps"""
-    table("Voxels × scans", "Conditions", "Ours", "nilearn")
+    """Wall time (CPU time) and peak memory of a whole script, from file to saved maps"""
+    table("Voxels × scans", "Conditions", "Contrasts", "Ours", "nilearn")
     shape = (20, 20, 20) if quick else (50, 50, 60)
-    for n_scans, tr, conditions in RUNS[:1] if quick else RUNS:
+    for n_scans, tr, conditions, asked in RUNS[:1] if quick else RUNS:
         with tempfile.TemporaryDirectory() as name:
             folder, rng, size = Path(name), np.random.default_rng(0), int(np.prod(shape))
             events, times = event_related(n_scans, tr, conditions), tr * np.arange(n_scans)
@@ -50,9 +61,17 @@ def speed(quick):
             events.to_csv(folder / "events.tsv", sep="\t", index=False)
             cells = []
             for script in (OURS, NILEARN):
-                command = [sys.executable, "-W", "ignore", "-c", script.format(tr=tr) + PEAK]
-                start = time.perf_counter()
+                command = [
+                    sys.executable,
+                    "-W",
+                    "ignore",
+                    "-c",
+                    script.format(tr=tr, asked=asked) + PEAK,
+                ]
+                start, used = time.perf_counter(), _children_cpu()
                 peak = subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout
-                seconds = time.perf_counter() - start
-                cells.append(f"{seconds:.1f} s, {int(peak.split()[-1]) / 2**20:.2f} GB")
-            row(f"{size:,} × {n_scans:,}", len(conditions), *cells)
+                seconds, cpu = time.perf_counter() - start, _children_cpu() - used
+                cells.append(
+                    f"{seconds:.1f} s ({cpu:.1f} s), {int(peak.split()[-1]) / 2**20:.2f} GB"
+                )
+            row(f"{size:,} × {n_scans:,}", len(conditions), len(asked), *cells)

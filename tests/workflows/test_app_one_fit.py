@@ -135,6 +135,35 @@ def test_excluded_subjects_are_not_fitted_and_the_report_says_why(moving, out, t
     assert not run_study(moving, out, "participant", **options).reports
 
 
+MEASURING = """
+from nipype import Function, IdentityInterface, Node, Workflow
+
+def motion(bold_file):
+    from pathlib import Path
+    top, subject = Path(bold_file).parents[2], Path(bold_file).name[:6]
+    return str(next(top.glob(f"derivatives/fmriprep/{subject}/func/*timeseries.tsv")))
+
+def make(name):
+    start = Node(IdentityInterface(["bold_file"]), "inputnode")
+    end = Node(IdentityInterface(["bold_file", "confounds_file"]), "outputnode")
+    step = Node(Function(function=motion), "motion")
+    workflow = Workflow(name)
+    workflow.connect([(start, own, [("bold_file", "bold_file")]) for own in (step, end)])
+    workflow.connect(step, "out", end, "confounds_file")
+    return workflow
+"""
+
+
+def test_motion_that_only_preprocessing_shows_excludes_from_both_tests(moving, out, tmp_path):
+    (tmp_path / "mine.py").write_text(MEASURING)
+    raw = {"ignore_derivatives": True, "preprocess_workflow": f"{tmp_path}/mine.py:make"}
+    report = group(moving, out, max_mean_fd=0.55, **raw).reports[0].read_text()
+    assert provenance(out)["subjects"] == ["01", "02", "03", "04", "05"]
+    assert "sub-06 (0.6 mm), sub-07 (0.7 mm)" in report
+    for pattern in ("group/*sim_contrast*stat-n_*", "group/*ttest*stat-n_*"):
+        assert volume(out, pattern).max() == 5
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

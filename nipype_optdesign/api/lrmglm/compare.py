@@ -187,8 +187,14 @@ def load_comparison(path: StrPath) -> ComparisonResult:
 
 
 def group_memory_gb(n_voxels: int, n_runs: int, n_conditions: int) -> float:
-    """Estimate the peak memory of :func:`compare_conditions` on summaries."""
-    return 0.5 + 1e-9 * n_voxels * (16 * n_conditions * SplineBasis().size + 70 * n_runs)
+    """Estimate the peak memory of :func:`compare_conditions` on summaries.
+
+    A subject's runs count as one. The bytes are those measured in ``docs/benchmarks/app.md``.
+    """
+    values = n_voxels * n_runs
+    # Past some 90 million values, they are permuted in half precision.
+    permuted = max(20 * values, 40 * min(values, 9e7))
+    return 0.5 + 1e-9 * (n_voxels * (16 * n_conditions * SplineBasis().size + 1500) + permuted)
 
 
 def _preprocessed_by(source: Any) -> list[dict[str, str]]:

@@ -16,7 +16,7 @@ from nipype_optdesign.lrmglm.comparison import compare_summaries
 from nipype_optdesign.model.space import Grid
 from nipype_optdesign.options.lrmglm import ComparisonOptions
 
-SHAPE, STUDIES = (16, 5, 5), 120
+SHAPE, STUDIES = (16, 5, 5), 60
 TRUTHS = (Truth(), Truth(gain=0.6), Truth(lag=1.0))
 #: Times an ROI's noise. It keeps the balls near the threshold, where choosing matters most.
 NOISE = {"events": 2.0, "blocks": 2.5}

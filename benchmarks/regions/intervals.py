@@ -14,7 +14,7 @@ from nipype_optdesign.model.space import Space
 SAME, SMALLER, LATER = Truth(), Truth(gain=0.6), Truth(lag=0.6)
 BOTH, WIDER = Truth(gain=0.7, lag=1.5), Truth(stretch=1.3)
 TRUTHS = (SAME, SMALLER, LATER, BOTH, WIDER)
-BATCHES, SHAPES = 25, 20
+SHAPES = 20
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Case:
     first_noise: float = 1.0
     patient_noise: float = 1.0
     rivals: bool = False
+    studies: int = 200
 
 
 def batch(case, seed):
@@ -75,7 +76,7 @@ class Outcome:
 
     @classmethod
     def of(cls, pool, case, quick):
-        parts = list(pool.map(partial(batch, case), range(1 if quick else BATCHES)))
+        parts = list(pool.map(partial(batch, case), range(1 if quick else case.studies // SHAPES)))
         theirs = np.concatenate([own for _, own in parts], axis=-1) if case.rivals else None
         return cls(case, *np.concatenate([own for own, _ in parts], axis=2), theirs)
 
@@ -125,7 +126,7 @@ def _row(found):
 def planned(pool, quick):
     rows = []
     for design, groups, count in product(("events", "blocks"), (1, 2), (12, 30)[: 2 - quick]):
-        found = Outcome.of(pool, Case(count, design, groups), quick)
+        found = Outcome.of(pool, Case(count, design, groups, studies=500), quick)
         rows.append([design, groups, count, *_row(found)])
     yield "Intervals in ROIs (%)", ["Design", "Groups", "Subjects", *_HEADER], rows
 

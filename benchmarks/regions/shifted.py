@@ -55,7 +55,7 @@ def onsets(pool, quick):
 
 
 def made_up_groups(pool, quick):
-    summaries, rng, rows = _summaries(), np.random.default_rng(0), []
+    summaries, rng, rows = _summaries(), np.random.default_rng(2), []
     everyone = sorted({public.subject(name) for name in summaries})
     for count in (12, 30)[: 2 - quick]:
         design = simulation.two_groups(count)

@@ -1,6 +1,6 @@
 """From run summaries to each region's estimates, their errors, and the units' own values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -185,13 +185,33 @@ class _Batch:
 
     def _p(self, name: str, p: np.ndarray) -> np.ndarray:
         if self.term:
-            return p
+            return np.asarray(np.maximum(p, self._score_p(name))) if name in _TIMES else p
         if name in _TIMES:
             return p if self.sides == 2 else np.nan * p  # a time to peak of 0 is no hypothesis
         # Where nothing responds, an HRF learned from one side's noise would make its p too small.
         evidence = self.fit.evidence[:, : self.sides, 0]
         alone = (evidence < CLEAR).sum(axis=1) == 1
         return np.asarray(np.maximum(p, np.where(alone, evidence.min(axis=1), 0)[:, None]))
+
+    @cached_property
+    def _null(self) -> "_Batch":
+        """The same, about delays and widths on whose difference the term has no effect."""
+        warps = self.fit.warps.copy()
+        signs = np.array([1.0, -1.0])[: self.sides]
+        gaps = warps[..., : self.sides] @ signs
+        usual = np.average(gaps[..., self.fit.place], axis=-1, weights=self.weights, keepdims=True)
+        warps[..., : self.sides] -= (gaps - usual)[..., None] * signs / self.sides
+        return replace(self, fit=replace(self.fit, warps=warps))
+
+    def _score_p(self, name: str) -> np.ndarray:
+        """Where two timings fit about equally well, each group may settle on another by chance.
+
+        Their own errors don't show that. About one timing for all, the groups are alike again.
+        """
+        measure, place = self._null.measures[name], self.fit.place
+        values = measure.values(self._null.units, place)
+        found = self.model.contrasts(values, self.weights / measure.variance[:, place])
+        return two_sided_p(found.estimate, np.square(found.influence).sum(axis=-1), found.dof)
 
     def own_values(self, fits: UnitFits, data: Equations, place: np.ndarray) -> np.ndarray:
         """(regions, units, `OWN`). A unit is timed by its own height, if that is clear."""

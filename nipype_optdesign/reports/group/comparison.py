@@ -17,7 +17,7 @@ from .figures import comparison_caption, difference_overlay, main_overlay, plot_
 from .methods import methods_text
 from .quality import add_quality
 from .regions import add_regions
-from .text import claims, effect_unit, is_response, largest_cluster, measure_heading, order, title
+from .text import claims, is_response, largest_cluster, measure_heading, order, title
 
 #: The responses of this many clusters or parcels are drawn, and this many rows are listed.
 _DRAWN, _LISTED = 8, 32
@@ -86,7 +86,7 @@ def _add_clusters(page: Page, result: StoredComparison) -> None:
         hidden = dict.fromkeys(("rank", space.noun, "size", "mm3", "mm2"), "")
         peaks = result.peaks_table()
         hidden |= {name: "" for name in list(peaks)[-4:] if np.isnan(peaks[name]).all()}
-        headings = {"effect": f"Effect ({effect_unit(result)})", "p_corrected": "p, corrected"}
+        headings = {"effect": measure_heading(result, "height"), "p_corrected": "p, corrected"}
         page.section("Peaks")
         add_cluster_table(page, peaks, headings | hidden, _LISTED)
 

@@ -22,7 +22,7 @@ CASES = {
     "Latency, 20 and 20": (20, {"variant": "latency", "effect": 0.62}),
     "Height, 10 and 30": (10, {"variant": "height", "effect": 1.3}),
 }
-RIVALS = [(test, fwhm) for test in ("t", "T²") for fwhm in (6, 8)]
+RIVALS = [(test, fwhm) for test in ("t", "T²") for fwhm in (8, 12)]
 
 
 def selection(summaries, columns=None, sessions=None, **options):
@@ -183,14 +183,14 @@ def _power_seed(seed, quick, cases=CASES):
         summaries, values = zip(*patients, *controls[count - 10 :], strict=True)
         found = [selection(summaries, _groups(count, 40 - count), group_test="group")]
         given = np.array(values), np.arange(40) < count, made.space
-        found += [permuted(*given, *rival, 64 if quick else 400) for rival in RIVALS]
+        found += [permuted(*given, *rival, 64 if quick else 200) for rival in RIVALS]
         truth, far = made.truth[made.space.inside], made.far[made.space.inside]
         rates[name] = [(mask[truth].mean(), mask[far].mean()) for mask in found]
     return rates
 
 
 def power(pool, quick):
-    results = list(pool.map(partial(_power_seed, quick=quick), range(2 if quick else 16)))
+    results = list(pool.map(partial(_power_seed, quick=quick), range(2 if quick else 8)))
     rows = []
     for case in CASES:
         true, far = np.array([result[case] for result in results]).T

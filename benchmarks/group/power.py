@@ -45,7 +45,7 @@ def _one_seed(seed, quick):
         found = {
             "multiscale": studies.selection(summaries),
             "neighbours": studies.selection(summaries, pooling="neighbours"),
-            **rivals.selections(np.array(values), made.space, 64 if quick else 400),
+            **rivals.selections(np.array(values), made.space, 64 if quick else 200),
         }
         rates[name] = {method: rates_of(mask, made) for method, mask in found.items()}
     return rates

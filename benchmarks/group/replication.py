@@ -17,7 +17,7 @@ from nipype_optdesign.simulate.designs import epoch_design, trial_design
 
 #: Subjects in a sample. Ten are enough for the strong responses of fNIRS.
 SIZES = {"working-memory": 20, "hand-fnirs": 10, "mice-opsin": 8, "mice-wild-type": 6}
-WIDTHS = (*rivals.WIDTHS, 15, 20)
+WIDTHS = (0, 8, 12, 15, 20)
 RIVALS = [(test, ar) for test in ("t", "T²") for ar in (0, 1)]
 
 
@@ -137,7 +137,6 @@ def _one_made_up(seed):
     rng, found = np.random.default_rng(seed), {}
     for study, count, design, modelled in (
         ("working-memory", 16, trial_design, False),
-        ("working-memory", 16, epoch_design, False),
         ("working-memory", 8, epoch_design, True),
         ("hand-fnirs", 10, trial_design, True),
         ("mice-opsin", 8, trial_design, True),

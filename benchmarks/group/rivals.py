@@ -14,7 +14,7 @@ from nipype_optdesign.model import drift_basis, regressors, residual_maker, spm_
 
 #: The rows of ``differences`` that each test takes.
 TESTS = {"t": [0], "T²": [1, 2], "T² + dispersion": [3, 4, 5]}
-WIDTHS = (0, 6, 8, 10, 12)
+WIDTHS = (6, 8, 10, 12)
 _STEPS = 2**14
 
 

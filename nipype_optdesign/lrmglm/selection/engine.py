@@ -62,8 +62,8 @@ class Layer:
     ) -> None:
         """Without ``smooth``, ``residuals`` are changed in place."""
         self.directions, self.smooth, self.enhancer = resampling.directions, smooth, None
-        #: The least evidence that a cluster can have.
-        self.least = 0.0
+        #: The height at which clusters start, and the least evidence that one can have.
+        self.floor, self.least = np.inf, 0.0
         self.values = residuals if smooth is None else np.empty_like(residuals)
         for row in range(len(residuals) if smooth else 0):
             self.values[row] = smooth(residuals[row].astype(np.float32))  # type: ignore[misc]
@@ -188,6 +188,8 @@ class PermutationTest:
                 others, every = layer.smooth(np.array([~strong, np.ones_like(own)]))
                 without = np.abs(combined(layer.scores(sums * ~strong, allowance)))
                 most = np.where(strong, np.inf, without / np.maximum(others / every, 1e-3))
+                # Else those that all but pass alone would be a hole round each peak.
+                most = np.maximum(most, np.abs(own) * (np.abs(own) > self.layers[1].floor))
                 kept = kept.clip(-most, most)
             if layer.enhancer:
                 pooled = whitened(first.whitener, smooth := layer.smooth(sums))

@@ -129,7 +129,8 @@ class Estimator:
             # Noise alone gives each response a squared z near 1, and the search adds a few.
             clear = np.maximum(fit.energy - 2 * (len(seen) + N_SHAPES), 0)
             if clear.mean() > 0.25:
-                usual = self.prior.frame @ (fit.hrf / np.linalg.norm(fit.hrf, axis=0)) @ clear
+                # Refined HRFs take any shape where the design is blind, as blocks are.
+                usual = self.prior.frame @ fit.start @ clear
         self.shared = shared
         #: What the splines cannot hold of the other responses.
         self.missed = 0.0 if usual is None else missed_share(study.basis, study.basis.gram, usual)

@@ -55,8 +55,8 @@ def prior_of(basis: SplineBasis) -> Prior:
 class NullFit:
     """At each location, which is the last axis: the fitted model, and what its errors can do."""
 
-    #: (functions, locations), of norm near 1.
-    hrf: np.ndarray
+    #: The usual HRF that fits best: (functions, locations), of norm 1.
+    start: np.ndarray
     #: (responses x functions, locations)
     coefficients: np.ndarray
     #: (shapes, responses x functions, locations): the weights on X'y that give the part of each
@@ -119,7 +119,7 @@ class SharedModel:
             change = self._solve(heights, hrf, right).astype(np.float32)
             overlap = change[:, :count, None] * hrf.astype(np.float32)
             overlap += heights[:, None].astype(np.float32) * change[:, None, count:]
-        return NullFit(hrf, coefficients, overlap.reshape(-1, count * size, n_locations), energy)
+        return NullFit(start, coefficients, overlap.reshape(-1, count * size, n_locations), energy)
 
     def _solve(self, heights: np.ndarray, hrf: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Solve the normal equations for changes of the heights and of the HRF."""

@@ -7,12 +7,12 @@ import nipype_optdesign.api.matrix.result
 import nipype_optdesign.api.power.result
 import nipype_optdesign.api.preprocess.result
 import nipype_optdesign.api.preprocess.simulation
-import nipype_optdesign.api.second_level
+import nipype_optdesign.api.second_level.result
 import nipype_optdesign.api.sequences.evaluation
 import nipype_optdesign.api.sequences.generation
 import nipype_optdesign.api.simulate.spaces
 import nipype_optdesign.api.simulate.volumes
-import nipype_optdesign.io.fsl
+import nipype_optdesign.io.fsl.vest
 import nipype_optdesign.model.events
 import nipype_optdesign.workflows.app
 import nipype_optdesign.workflows.demo
@@ -31,6 +31,7 @@ __all__ = [
     "evaluate",
     "power",
     "optimal_matrix",
+    "matrices_for_nilearn",
     "first_level",
     "combine_runs",
     "read_vest",
@@ -115,8 +116,16 @@ def generate(
     ratio_range: collections.abc.Sequence[float] = (-2.0, 2.0),
     amplitude_method: typing.Literal["IA", "IB"] = "IA",
     objective: typing.Literal[
-        "detection", "estimation", "mix", "maximin", "maximin-efficient", "amplitude"
+        "detection",
+        "estimation",
+        "mix",
+        "maximin",
+        "maximin-efficient",
+        "amplitude",
+        "pairwise",
+        "latency",
     ] = "detection",
+    hrf_table: str | os.PathLike[str] | None = None,
     search: typing.Literal["anneal", "genetic"] = "anneal",
     effort: float = 1.0,
     chains: int = 8,
@@ -167,7 +176,7 @@ def generate(
     duration
         Seconds that a trial lasts: one value, or one a condition. 0 is an impulse.
     parts
-        The parts of a trial, each a table of name, duration and gap.
+        The parts of a trial, each a table of name, duration or duration_range, gap and share.
     modulators
         Values that the trials carry and the search orders, as NAME=1,2,3 or CONDITION:NAME=1,2,3. Each
         adds a regressor CONDITION_x_NAME.
@@ -232,7 +241,8 @@ def generate(
         A minimises the mean variance, D the volume of the confidence region. Default: A, but D for
         amplitude.
     contrast
-        Contrasts to optimise, such as 'A - B'. Default: each condition against rest.
+        Contrasts to optimise, such as 'A - B'. Default: each condition against rest. With
+        objective="pairwise", the conditions whose pairs count.
     ar
         Autoregressive coefficients of the noise; 0 is white noise.
     ar_range
@@ -240,7 +250,7 @@ def generate(
     drift
         Drift model: poly:ORDER, cosine:SECONDS or none.
     hrf
-        The HRF of detection, mix and amplitude. The maximin objectives vary SPM's.
+        The usual HRF. The maximin objectives vary SPM's.
     lag_spacing
         Seconds between the HRF heights that estimation estimates. Default: the greatest common step of
         ISI and TR, or the TR where there is no ISI.
@@ -256,7 +266,10 @@ def generate(
     amplitude_method
         IA also covers responses with no canonical part; IB leaves them out.
     objective
-        What the design should be good for.
+        What the design should be good for. pairwise is for RSA, and latency for showing a lag.
+    hrf_table
+        Your own HRFs, such as an earlier study's hrftable.tsv: a column 'time' in seconds, then a
+        column each. The first is the usual one.
     search
         Population annealing, or the genetic algorithm of Kao et al. (2009).
     effort
@@ -306,6 +319,7 @@ def evaluate(
     onset_range: collections.abc.Sequence[float] = (0.0, 2.0),
     ratio_range: collections.abc.Sequence[float] = (-2.0, 2.0),
     amplitude_method: typing.Literal["IA", "IB"] = "IA",
+    hrf_table: str | os.PathLike[str] | None = None,
     max_repeats: int | None = None,
     forbid: str | collections.abc.Sequence[str] = (),
     noise: float = 1.0,
@@ -324,6 +338,8 @@ def evaluate(
             "maximin",
             "maximin-efficient",
             "amplitude",
+            "pairwise",
+            "latency",
             "circulant",
         ],
         collections.abc.Sequence[
@@ -334,6 +350,8 @@ def evaluate(
                 "maximin",
                 "maximin-efficient",
                 "amplitude",
+                "pairwise",
+                "latency",
                 "circulant",
             ]
         ],
@@ -373,7 +391,8 @@ def evaluate(
         A minimises the mean variance, D the volume of the confidence region. Default: A, but D for
         amplitude.
     contrast
-        Contrasts to optimise, such as 'A - B'. Default: each condition against rest.
+        Contrasts to optimise, such as 'A - B'. Default: each condition against rest. With
+        objective="pairwise", the conditions whose pairs count.
     ar
         Autoregressive coefficients of the noise; 0 is white noise.
     ar_range
@@ -381,7 +400,7 @@ def evaluate(
     drift
         Drift model: poly:ORDER, cosine:SECONDS or none.
     hrf
-        The HRF of detection, mix and amplitude. The maximin objectives vary SPM's.
+        The usual HRF. The maximin objectives vary SPM's.
     lag_spacing
         Seconds between the HRF heights that estimation estimates. Default: the greatest common step of
         ISI and TR, or the TR where there is no ISI.
@@ -396,6 +415,9 @@ def evaluate(
         Range of the ratio of derivative to canonical response, for amplitude.
     amplitude_method
         IA also covers responses with no canonical part; IB leaves them out.
+    hrf_table
+        Your own HRFs, such as an earlier study's hrftable.tsv: a column 'time' in seconds, then a
+        column each. The first is the usual one.
     max_repeats
         Most trials of one condition in a row; 1 means no repeats.
     forbid
@@ -433,12 +455,15 @@ def power(
     *,
     output_dir: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    progress: collections.abc.Callable[[str, float], None] | None = None,
     tr: float,
     n_scans: int | collections.abc.Sequence[int],
     contrast: str | None = None,
     effect: float | None = None,
     between_sd: float | None = None,
     noise: float | None = None,
+    measure: typing.Literal["height", "latency"] = "height",
+    height: float | None = None,
     alpha: float = 0.05,
     power: float = 0.8,
     subjects: int | None = None,
@@ -448,18 +473,23 @@ def power(
     minute_cost: float | None = None,
     pilot: str | os.PathLike[str] | None = None,
     region: str | os.PathLike[str] | None = None,
-    delay_range: collections.abc.Sequence[float] = (-1.0, 3.0),
+    correction: typing.Optional[typing.Literal["permutation", "none"]] = None,
+    seed: int = 0,
+    delay_range: collections.abc.Sequence[float] | None = None,
     drift: str = "cosine:128",
     ar: float | collections.abc.Sequence[float] = (0.3,),
+    hrf_model: typing.Optional[typing.Literal["shared", "separate"]] = None,
+    hrf_table: str | os.PathLike[str] | None = None,
     condition_column: str | None = None,
     fill_duration: float | None = None,
     drop_missing: bool = False,
     timing_format: typing.Literal["auto", "fsl", "afni"] = "auto",
     timing_units: typing.Optional[typing.Literal["seconds", "scans"]] = None,
 ) -> nipype_optdesign.api.power.result.PowerAnalysis:
-    r"""Find how many subjects a study needs, or the power of a given number.
+    r"""Find how many subjects a study needs, the power of a given number, or its smallest effect.
 
-    The study is analysed by `first_level`, then by a two-sided t test over subjects.
+    The test is a two-sided t test over subjects in one place, of a height or of a lag. With a
+    pilot and a region it is the corrected test of the whole map.
 
     Parameters
     ----------
@@ -467,6 +497,8 @@ def power(
         One subject's runs, in any form that `evaluate` takes.
     output_dir, overwrite
         Where to write a report and the figures as JSON, and whether to replace earlier ones.
+    progress
+        Called with a stage's name and the share of it that is done.
 
     Returns
     -------
@@ -483,13 +515,19 @@ def power(
         The contrast to test, such as 'A - B'. Default: the only condition.
     effect
         The contrast's mean, or with two groups their difference: the peak response to an impulse or to
-        each second of stimulus, in percent signal change.
+        each second of stimulus, in percent signal change; or a lag in seconds. Without it, subjects
+        gives the smallest that can be found.
     between_sd
         SD of the true effect between subjects.
     noise
         SD of the noise in one scan, in percent signal change.
+    measure
+        What is to be shown. With latency, effect and between_sd are a lag in seconds.
+    height
+        The response that the conditions have in common, in percent signal change. A lag needs it; for a
+        height it helps to learn the HRF. Default: the size of the effect.
     alpha
-        Two-sided false-positive rate. For a whole map, give that of one voxel after correction.
+        Two-sided false-positive rate; family-wise for the corrected map.
     power
         The power to reach.
     subjects
@@ -503,15 +541,30 @@ def power(
     minute_cost
         Cost of a minute of scanning.
     pilot
-        Our first-level outputs, for the noise and the SD between subjects.
+        A pilot's participant-level or group-level outputs, or one model.json: for the noise, the SD
+        between subjects and the maps' smoothness.
     region
-        Mask of the pilot's voxels to use. Default: all that were analysed.
+        Where the effect is expected: an ROI's mask, or a table of parcels or channels. Default: all
+        that the pilot analysed.
+    correction
+        permutation: plan for our family-wise test of the whole map. none: for a t test in one place.
+        Default: permutation, given pilot, region and an alpha of 0.01 or more.
+    seed
+        Seed of the simulated maps.
     delay_range
         The first level's range of delays; 0 0 is the canonical HRF alone, as in nilearn or FSL.
+        Default: the first level's.
     drift
         The first level's drift: cosine:SECONDS, poly:ORDER or none.
     ar
         Autoregressive coefficients of the noise; 0 is white noise.
+    hrf_model
+        shared: a location's conditions share one HRF, which is learned from the data. separate: each
+        condition has its own. Default: shared, but separate at the first level with nilearn's noise
+        models.
+    hrf_table
+        Your own HRFs, such as an earlier study's hrftable.tsv: a column 'time' in seconds, then a
+        column each. The first is the usual one.
     condition_column
         Column of the events that names the conditions, if not trial_type.
     fill_duration
@@ -535,6 +588,8 @@ def optimal_matrix(
     | None = None,
     *,
     confounds_file: typing.Any = None,
+    functional_runs: typing.Any = None,
+    outlier_files: typing.Any = None,
     output_dir: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: collections.abc.Callable[[str, float], None] | None = None,
@@ -552,9 +607,11 @@ def optimal_matrix(
     contrast: str | collections.abc.Sequence[str] = (),
     f_contrast: str | collections.abc.Sequence[str] = (),
     modulators: str | collections.abc.Sequence[str] = (),
-    hrf_family: typing.Literal[
-        "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
-    ] = "spm",
+    hrf_family: typing.Optional[
+        typing.Literal[
+            "broad", "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
+        ]
+    ] = None,
     delay_range: collections.abc.Sequence[float] | None = None,
     bias_weight: float | None = None,
     extra_duration_range: collections.abc.Sequence[float] | None = None,
@@ -605,6 +662,11 @@ def optimal_matrix(
         files, one for each condition. Several runs give `DesignMatrices`.
     confounds_file
         A file or a DataFrame for each run.
+    functional_runs
+        Each run's image, or its list of 3D images. Headers and sidecars then give the number of
+        volumes, the TR and the start time, and ``design.fsf`` and ``session_info`` name the images.
+    outlier_files
+        For each run, a file of the volumes to censor, counted from 0, as ArtifactDetect writes it.
     output_dir
         Where to write the files for nilearn and FSL, and the report. Several runs
         get a folder each, ``run-01`` and on.
@@ -649,15 +711,17 @@ def optimal_matrix(
     modulators
         Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.
     hrf_family
-        The response's shape: fixed (spm, glover, fsl-gamma), varying (double-gamma, half-cosine), or a
-        ramp over each event's duration to a lasting plateau (infusion).
+        The HRF's shape: fixed (spm, glover, fsl-gamma), varying (broad, double-gamma, half-cosine), or
+        a ramp over each event's duration to a lasting plateau (infusion). Default: broad where the HRF
+        is learned and no range is given, else spm.
     delay_range
         Seconds by which the response may be late; negative is early. Default: -1 to 3 for a fixed
-        shape, 0 to the ramp's length for an infusion, else none.
+        shape, -2.5 to 3.5 for broad, 0 to the ramp's length for an infusion, else none.
     bias_weight
         Higher gives less bias, lower gives less variance. At 100, a 10% bias costs as much as twice the
         variance. Default: from 100, doubled while that cheaply brings the estimate's range nearer to a
-        fifth of the canonical model's.
+        fifth of the canonical model's. An exported matrix then gives way to the best single candidate,
+        if its mean squared error is too large.
     extra_duration_range
         Seconds by which events may last longer than stated; negative is shorter.
     peak_range
@@ -676,7 +740,8 @@ def optimal_matrix(
     candidate_phi
         Each candidate of a table's own share of the weight on variance.
     n_candidates
-        Points at which the ranges are sampled. Default: 33 for one range, else 128.
+        Points at which the ranges are sampled. Default: 33 for one range, 256 for the broad family,
+        else 128.
     drift
         poly:ORDER, cosine:SECONDS or none. Default: cosine:128, or poly:1 for an infusion.
     ar
@@ -724,7 +789,202 @@ def optimal_matrix(
         Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is none with
         confounds, else motion for an fMRIPrep table, else every column.
     confounds
-        Further columns of the confounds table to model; * is a wildcard.
+        Further columns of the confounds table, or auxiliary channels of fNIRS, to model; * is a
+        wildcard.
+    fd_threshold
+        Censor volumes whose framewise displacement is above this many mm.
+    report
+        Write report.html.
+    """
+
+def matrices_for_nilearn(
+    models: typing.Any,
+    run_imgs: typing.Any = None,
+    events: typing.Any = None,
+    run_confounds: typing.Any = None,
+    *,
+    sample_masks: typing.Any = None,
+    derivatives: str | os.PathLike[str] | None = None,
+    tr: float | None = None,
+    slice_time_ref: float = 0.0,
+    start_time: float = 0.0,
+    condition_column: str | None = None,
+    fill_duration: float | None = None,
+    drop_missing: bool = False,
+    timing_format: typing.Literal["auto", "fsl", "afni"] = "auto",
+    timing_units: typing.Optional[typing.Literal["seconds", "scans"]] = None,
+    contrast: str | collections.abc.Sequence[str] = (),
+    f_contrast: str | collections.abc.Sequence[str] = (),
+    modulators: str | collections.abc.Sequence[str] = (),
+    hrf_family: typing.Optional[
+        typing.Literal[
+            "broad", "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
+        ]
+    ] = None,
+    delay_range: collections.abc.Sequence[float] | None = None,
+    bias_weight: float | None = None,
+    extra_duration_range: collections.abc.Sequence[float] | None = None,
+    peak_range: collections.abc.Sequence[float] = (5.0, 8.0),
+    dispersion_range: collections.abc.Sequence[float] = (0.8, 1.2),
+    undershoot_range: collections.abc.Sequence[float] = (14.0, 18.0),
+    undershoot_ratio_range: collections.abc.Sequence[float] = (0.05, 0.3),
+    hrf_table: str | os.PathLike[str] | None = None,
+    candidate_weights: float | collections.abc.Sequence[float] = (),
+    candidate_phi: float | collections.abc.Sequence[float] = (),
+    n_candidates: int | None = None,
+    drift: str | None = None,
+    ar: float | collections.abc.Sequence[float] = (0.3,),
+    layout: typing.Literal["shared", "free"] = "shared",
+    columns: int | None = None,
+    column_rule: typing.Literal["fit", "cutoff"] = "fit",
+    max_columns: int = 8,
+    column_cutoff: float = 0.95,
+    column_trials: int = 1,
+    phi_rule: typing.Literal["a", "b"] = "a",
+    phi: float | None = None,
+    signal_to_noise: float | None = None,
+    fix_canonical: bool = False,
+    free_contrast: bool = False,
+    free_drift: bool = False,
+    both_signs: bool = False,
+    null_candidates: bool = False,
+    solver: typing.Literal["lbfgs", "gradient-descent"] = "lbfgs",
+    start: typing.Literal["closed-form", "paper", "random"] = "closed-form",
+    max_iterations: int = 2000,
+    seed: int = 0,
+    confound_strategy: typing.Literal[
+        "auto", "none", "motion", "simple", "scrubbing", "compcor"
+    ] = "auto",
+    confounds: str | collections.abc.Sequence[str] = (),
+    fd_threshold: float | None = None,
+    report: bool = True,
+) -> typing.Any:
+    r"""Make each run's matrix and contrasts, from what ``first_level_from_bids`` returns.
+
+    A run gets its own TR and start time, its confounds, and a column for each censored volume.
+    The drift is the model's, unless ``drift`` is given; the model's ``hrf_model`` is not used.
+
+    Parameters
+    ----------
+    models, run_imgs, events, run_confounds
+        The four lists with an item a subject, apart or as one tuple; or one subject's items.
+    sample_masks
+        The volumes to keep, nested as ``run_imgs``. Those before the steady state are censored too.
+    derivatives
+        For surfaces, fMRIPrep's folder. Their images do not name their files, so without it they
+        get the model's timing, and only the censoring that their confounds show.
+
+    Returns
+    -------
+    DesignMatrices, or a list with one for each subject
+        ``.design`` is for ``fit(design_matrices=)``, and ``.contrasts[name]`` for
+        ``compute_contrast``. A subject who lacks a condition lacks only its contrasts.
+
+    Other Parameters
+    ----------------
+    tr
+        Repetition time in seconds.
+    slice_time_ref
+        When in its TR a volume counts as taken, from 0 to 1. FSL assumes 0.5.
+    start_time
+        Time of the first volume on the events' clock, such as fMRIPrep's StartTime.
+    condition_column
+        Column of the events that names the conditions, if not trial_type.
+    fill_duration
+        Duration, in seconds, of events whose duration is n/a.
+    drop_missing
+        Leave out events whose onset, duration or modulation is n/a.
+    timing_format
+        Format of timing files without a header, where their content fits both.
+    timing_units
+        Units of the onsets and durations in SPM's conditions files. Default: seconds, with a note.
+    contrast
+        A t contrast, such as 'A - B' or 'name = A - B'. Default: each condition.
+    f_contrast
+        An F contrast, with semicolons between its rows: 'A - B; B - C'.
+    modulators
+        Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.
+    hrf_family
+        The HRF's shape: fixed (spm, glover, fsl-gamma), varying (broad, double-gamma, half-cosine), or
+        a ramp over each event's duration to a lasting plateau (infusion). Default: broad where the HRF
+        is learned and no range is given, else spm.
+    delay_range
+        Seconds by which the response may be late; negative is early. Default: -1 to 3 for a fixed
+        shape, -2.5 to 3.5 for broad, 0 to the ramp's length for an infusion, else none.
+    bias_weight
+        Higher gives less bias, lower gives less variance. At 100, a 10% bias costs as much as twice the
+        variance. Default: from 100, doubled while that cheaply brings the estimate's range nearer to a
+        fifth of the canonical model's. An exported matrix then gives way to the best single candidate,
+        if its mean squared error is too large.
+    extra_duration_range
+        Seconds by which events may last longer than stated; negative is shorter.
+    peak_range
+        Mean delay of a double gamma's main lobe, in seconds.
+    dispersion_range
+        Width of a double gamma's main lobe.
+    undershoot_range
+        Mean delay of a double gamma's undershoot, in seconds.
+    undershoot_ratio_range
+        Area of a double gamma's undershoot over its main lobe's.
+    hrf_table
+        Your own candidate HRFs, in place of a family: a column 'time' in seconds, then a column each.
+        The first is the canonical one.
+    candidate_weights
+        How often each candidate of a table is expected.
+    candidate_phi
+        Each candidate of a table's own share of the weight on variance.
+    n_candidates
+        Points at which the ranges are sampled. Default: 33 for one range, 256 for the broad family,
+        else 128.
+    drift
+        poly:ORDER, cosine:SECONDS or none. Default: cosine:128, or poly:1 for an infusion.
+    ar
+        AR coefficients of the noise that the matrix is optimised for.
+    layout
+        shared: all conditions use one optimised response basis, so equal responses cancel. free: every
+        value of every column is optimised, as in the paper.
+    columns
+        Columns for each condition. Default: by column_rule.
+    column_rule
+        fit: the fewest columns that hold every candidate. cutoff: the fewest that give column_cutoff of
+        the objective's fall (the paper's Algorithm 2).
+    max_columns
+        The most columns that a rule tries for each condition.
+    column_cutoff
+        Share of the fall that the cutoff rule asks for.
+    column_trials
+        Starts of the cutoff rule, whose median choice wins (the paper's Algorithm 3).
+    phi_rule
+        Whether bias_weight weighs the squared bias (the paper's choice A) or its size (B).
+    phi
+        One share of the weight on variance for all candidates, in place of bias_weight.
+    signal_to_noise
+        Size of each effect over the noise's standard deviation. Default: what would give t = 10.
+    fix_canonical
+        Keep each condition's canonical regressor as its first column.
+    free_contrast
+        Optimise the contrasts' weights too (free layout).
+    free_drift
+        Put drift into the candidates instead of fixing its columns (free layout). The t statistic then
+        loses its exact null distribution.
+    both_signs
+        Add each candidate as a deactivation (free layout).
+    null_candidates
+        Add candidates of noise or drift alone (free layout).
+    solver
+        How to search; gradient-descent is the paper's Algorithm 1.
+    start
+        Where the search starts.
+    max_iterations
+        The most steps of a search.
+    seed
+        Seed of random starts.
+    confound_strategy
+        Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is none with
+        confounds, else motion for an fMRIPrep table, else every column.
+    confounds
+        Further columns of the confounds table, or auxiliary channels of fNIRS, to model; * is a
+        wildcard.
     fd_threshold
         Censor volumes whose framewise displacement is above this many mm.
     report
@@ -755,13 +1015,23 @@ def first_level(
     smoothing_fwhm: float | None = None,
     scaling: typing.Literal["percent", "none"] = "percent",
     atlas: str | os.PathLike[str] | None = None,
+    atlas_map: str | None = None,
     surface: str | os.PathLike[str] | collections.abc.Sequence[str | os.PathLike[str]] = (),
+    locations_of: str | os.PathLike[str] | None = None,
+    short_distance: float | None = None,
+    max_distance: float | None = None,
+    haemoglobin_unit: typing.Optional[typing.Literal["M", "mM", "uM", "nM"]] = None,
+    length_unit: typing.Optional[typing.Literal["m", "cm", "mm", "um"]] = None,
+    time_unit: typing.Optional[typing.Literal["s", "ms", "us"]] = None,
+    hrf_model: typing.Optional[typing.Literal["shared", "separate"]] = None,
     contrast: str | collections.abc.Sequence[str] = (),
     f_contrast: str | collections.abc.Sequence[str] = (),
     modulators: str | collections.abc.Sequence[str] = (),
-    hrf_family: typing.Literal[
-        "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
-    ] = "spm",
+    hrf_family: typing.Optional[
+        typing.Literal[
+            "broad", "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
+        ]
+    ] = None,
     delay_range: collections.abc.Sequence[float] | None = None,
     bias_weight: float | None = None,
     extra_duration_range: collections.abc.Sequence[float] | None = None,
@@ -801,7 +1071,7 @@ def first_level(
     partial: bool = False,
     report: bool = True,
 ) -> nipype_optdesign.api.first_level.result.FirstLevelResult:
-    r"""Fit each of a subject's runs with its optimal matrix, and combine them as fixed effects.
+    r"""Fit a subject's runs as fixed effects, learning the HRF in each location.
 
     Parameters
     ----------
@@ -844,7 +1114,8 @@ def first_level(
         Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is none with
         confounds, else motion for an fMRIPrep table, else every column.
     confounds
-        Further columns of the confounds table to model; * is a wildcard.
+        Further columns of the confounds table, or auxiliary channels of fNIRS, to model; * is a
+        wildcard.
     fd_threshold
         Censor volumes whose framewise displacement is above this many mm.
     smoothing_fwhm
@@ -852,11 +1123,31 @@ def first_level(
     scaling
         Express each voxel in percent of its mean, or keep the images' units.
     atlas
-        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii or .label.gii), named by
-        the dseg.tsv beside it.
+        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii, .label.gii or .annot),
+        named by the dseg.tsv beside it.
+    atlas_map
+        The map to use, by name or number from 1, of an atlas with several.
     surface
         The left and the right midthickness mesh of GIFTI or CIFTI data, to pool and smooth along. GIFTI
         on fsaverage5 needs none.
+    locations_of
+        Analyse every run on this image's voxel grid, or in this SNIRF file's long channels. Default:
+        runs that differ are brought to what most have.
+    short_distance
+        fNIRS channels shorter than this many mm are confounds, and are not analysed. Default: 15, and
+        any that channels.tsv calls short.
+    max_distance
+        Leave out fNIRS channels longer than this many mm. Default: 60.
+    haemoglobin_unit
+        Unit of a recording's HbO and HbR, whatever it says. Default: as stated, else by size.
+    length_unit
+        Unit of a SNIRF file's optode positions, whatever it says.
+    time_unit
+        Unit of a SNIRF file's times of samples, whatever it says.
+    hrf_model
+        shared: a location's conditions share one HRF, which is learned from the data. separate: each
+        condition has its own. Default: shared, but separate at the first level with nilearn's noise
+        models.
     contrast
         A t contrast, such as 'A - B' or 'name = A - B'. Default: each condition.
     f_contrast
@@ -864,15 +1155,17 @@ def first_level(
     modulators
         Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.
     hrf_family
-        The response's shape: fixed (spm, glover, fsl-gamma), varying (double-gamma, half-cosine), or a
-        ramp over each event's duration to a lasting plateau (infusion).
+        The HRF's shape: fixed (spm, glover, fsl-gamma), varying (broad, double-gamma, half-cosine), or
+        a ramp over each event's duration to a lasting plateau (infusion). Default: broad where the HRF
+        is learned and no range is given, else spm.
     delay_range
         Seconds by which the response may be late; negative is early. Default: -1 to 3 for a fixed
-        shape, 0 to the ramp's length for an infusion, else none.
+        shape, -2.5 to 3.5 for broad, 0 to the ramp's length for an infusion, else none.
     bias_weight
         Higher gives less bias, lower gives less variance. At 100, a 10% bias costs as much as twice the
         variance. Default: from 100, doubled while that cheaply brings the estimate's range nearer to a
-        fifth of the canonical model's.
+        fifth of the canonical model's. An exported matrix then gives way to the best single candidate,
+        if its mean squared error is too large.
     extra_duration_range
         Seconds by which events may last longer than stated; negative is shorter.
     peak_range
@@ -891,7 +1184,8 @@ def first_level(
     candidate_phi
         Each candidate of a table's own share of the weight on variance.
     n_candidates
-        Points at which the ranges are sampled. Default: 33 for one range, else 128.
+        Points at which the ranges are sampled. Default: 33 for one range, 256 for the broad family,
+        else 128.
     drift
         poly:ORDER, cosine:SECONDS or none. Default: cosine:128, or poly:1 for an infusion.
     ar
@@ -967,8 +1261,12 @@ def combine_runs(
     report: bool = True,
     threshold: typing.Literal["fdr", "bonferroni", "uncorrected"] = "fdr",
     threshold_alpha: float | None = None,
+    contrast: str | collections.abc.Sequence[str] = (),
+    f_contrast: str | collections.abc.Sequence[str] = (),
 ) -> nipype_optdesign.api.first_level.result.FirstLevelResult:
     r"""Combine results of `first_level`, as if their runs had been fitted in one call.
+
+    A result holds its runs' fits, so this also gives new contrasts without fitting again.
 
     Parameters
     ----------
@@ -990,9 +1288,13 @@ def combine_runs(
         How each subject's thresholded map allows for the number of locations.
     threshold_alpha
         The error rate of that map, two-sided. Default: 0.05, or 0.001 if uncorrected.
+    contrast
+        t contrasts to estimate. Default: those that the runs were asked for.
+    f_contrast
+        An F contrast, with semicolons between its rows: 'A - B; B - C'.
     """
 
-def read_vest(path: str | os.PathLike[str]) -> nipype_optdesign.io.fsl.Vest:
+def read_vest(path: str | os.PathLike[str]) -> nipype_optdesign.io.fsl.vest.Vest:
     r"""Read a `.mat`, `.con` or `.fts` file, checking its size against its header.
 
     Returns
@@ -1010,21 +1312,28 @@ def second_level(
     surface: typing.Any = None,
     output_dir: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    nprocs: int | None = None,
     group_model: str | None = None,
     group_test: str | None = None,
-    correction: typing.Literal["bonferroni", "fdr"] = "bonferroni",
+    exchangeability_blocks: str | None = None,
+    pooling: typing.Literal["multiscale", "neighbours", "none"] = "multiscale",
+    error_rate: typing.Literal["fwe", "fdr"] = "fwe",
+    n_permutations: int = 1024,
+    seed: int = 0,
+    correction: typing.Optional[typing.Literal["bonferroni", "fdr", "permutation"]] = None,
     second_level_alpha: float = 0.05,
-) -> nipype_optdesign.api.second_level.SecondLevelResult:
+) -> nipype_optdesign.api.second_level.result.SecondLevelResult:
     r"""Test the subjects' effect maps: their mean, or a term of a group model.
 
     Parameters
     ----------
     effect_files
-        A file or an image for each subject, or for each session of each. Locations at which one
-        is zero or NaN are left out.
+        A map for each subject, or for each run or session of each: our effects, FEAT's COPEs,
+        SPM's con images or nilearn's effect sizes, as files or images. 0 and NaN are missing, and
+        a location is tested on the subjects who have it, if they are most.
     subjects, sessions
-        A label a map; a group model takes them from the files' names by default. Maps with the
-        same labels are averaged.
+        A label a map; by default, the ``sub-`` and ``ses-`` in the files' names or folders. Maps
+        with the same labels are averaged, and must be of one contrast.
     participants
         The columns of ``group_model``: a file, a DataFrame or a BIDS folder. By default, the
         tables of the BIDS study that the maps lie in.
@@ -1034,6 +1343,8 @@ def second_level(
         The left and right meshes of GIFTI or CIFTI maps, which join vertices into clusters.
     output_dir
         Where to write the maps and tables. Without it nothing is written.
+    nprocs
+        Threads for the permutations, which do not change the result. Default: the cores.
 
     Returns
     -------
@@ -1048,8 +1359,23 @@ def second_level(
     group_test
         The term to test: age, diagnosis:session or 'diagnosis[patient - control]'. Default: the mean,
         adjusted for the model's terms.
+    exchangeability_blocks
+        Column of the participants table that names families, twin pairs or litters. A block's subjects
+        are permuted together, so they need not be independent.
+    pooling
+        How evidence is pooled in space: by smoothing and TFCE beside the voxelwise test, over a
+        location's neighbours, or not at all.
+    error_rate
+        What alpha bounds: the chance of any false finding (family-wise error), or the expected share of
+        false ones (false discovery rate).
+    n_permutations
+        Sign-flip permutations; all are tried where there are no more than this.
+    seed
+        Seed of the permutations.
     correction
-        How the second-level map is corrected for its number of voxels.
+        How the second-level map is corrected: a t or F test with Bonferroni's or the false discovery
+        rate's threshold, or the LRMGLM's permutation test, which pools in space. Default: bonferroni;
+        fdr with error_rate="fdr"; permutation with exchangeability_blocks.
     second_level_alpha
         Two-sided error rate of the second-level map.
     """
@@ -1064,6 +1390,7 @@ def compare_conditions(
     sessions: collections.abc.Sequence[str | None] | None = None,
     participants: typing.Any = None,
     confounds_files: typing.Any = None,
+    regions: typing.Any = None,
     output_dir: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     nprocs: int | None = None,
@@ -1083,7 +1410,14 @@ def compare_conditions(
     smoothing_fwhm: float | None = None,
     scaling: typing.Literal["percent", "none"] = "percent",
     atlas: str | os.PathLike[str] | None = None,
+    atlas_map: str | None = None,
     surface: str | os.PathLike[str] | collections.abc.Sequence[str | os.PathLike[str]] = (),
+    locations_of: str | os.PathLike[str] | None = None,
+    short_distance: float | None = None,
+    max_distance: float | None = None,
+    haemoglobin_unit: typing.Optional[typing.Literal["M", "mM", "uM", "nM"]] = None,
+    length_unit: typing.Optional[typing.Literal["m", "cm", "mm", "um"]] = None,
+    time_unit: typing.Optional[typing.Literal["s", "ms", "us"]] = None,
     hrf_window: collections.abc.Sequence[float] = (0.0, 30.0),
     knot_spacing: float = 1.0,
     drift: str = "cosine:128",
@@ -1091,10 +1425,17 @@ def compare_conditions(
     modulators: str | collections.abc.Sequence[str] = (),
     group_model: str | None = None,
     group_test: str | None = None,
-    compare: str | collections.abc.Sequence[str],
+    exchangeability_blocks: str | None = None,
+    hrf_model: typing.Optional[typing.Literal["shared", "separate"]] = None,
+    label_atlas: str | os.PathLike[str] | None = None,
+    exclude_label: str | collections.abc.Sequence[str] = (),
+    max_mean_fd: float | None = None,
     pooling: typing.Literal["multiscale", "neighbours", "none"] = "multiscale",
-    alpha: float = 0.05,
+    error_rate: typing.Literal["fwe", "fdr"] = "fwe",
     n_permutations: int = 1024,
+    seed: int = 0,
+    compare: str | collections.abc.Sequence[str],
+    alpha: float = 0.05,
     pool_neighbours: bool | None = None,
     units: typing.Literal["auto", "subjects", "runs"] = "auto",
     penalty_rule: typing.Literal["permutation", "paper"] = "permutation",
@@ -1106,7 +1447,6 @@ def compare_conditions(
     solver: typing.Literal["sweep", "alpg"] = "sweep",
     max_iter: int = 200,
     tol: float = 1e-05,
-    seed: int = 0,
 ) -> nipype_optdesign.api.lrmglm.result.ComparisonResult:
     r"""Find where responses differ: between conditions, groups or sessions, or with a covariate.
 
@@ -1124,6 +1464,9 @@ def compare_conditions(
     participants
         The columns of ``group_model``: a file, a DataFrame or a BIDS folder. By default, the
         tables of the BIDS study that the runs lie in.
+    regions
+        ROIs that were chosen beforehand: a mask or a label image, as a file or loaded; or a table
+        with the columns ``name`` and ``channel`` (or ``parcel``). With ``atlas``, every parcel.
     output_dir
         Where to write the maps, tables, model and report. Without it nothing is written.
     nprocs
@@ -1134,8 +1477,8 @@ def compare_conditions(
     Returns
     -------
     ComparisonResult
-        With ``.finding``, ``.image(name)``, ``.clusters``, ``.subjects``, ``.plot()`` and
-        ``.save(output_dir)``.
+        With ``.finding``, ``.image(name)``, ``.clusters``, ``.peaks``, ``.regions``,
+        ``.subjects``, ``.quality``, ``.plot()`` and ``.save(output_dir)``.
 
     Other Parameters
     ----------------
@@ -1159,7 +1502,8 @@ def compare_conditions(
         Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is none with
         confounds, else motion for an fMRIPrep table, else every column.
     confounds
-        Further columns of the confounds table to model; * is a wildcard.
+        Further columns of the confounds table, or auxiliary channels of fNIRS, to model; * is a
+        wildcard.
     fd_threshold
         Censor volumes whose framewise displacement is above this many mm.
     smoothing_fwhm
@@ -1167,11 +1511,27 @@ def compare_conditions(
     scaling
         Express each voxel in percent of its mean, or keep the images' units.
     atlas
-        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii or .label.gii), named by
-        the dseg.tsv beside it.
+        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii, .label.gii or .annot),
+        named by the dseg.tsv beside it.
+    atlas_map
+        The map to use, by name or number from 1, of an atlas with several.
     surface
         The left and the right midthickness mesh of GIFTI or CIFTI data, to pool and smooth along. GIFTI
         on fsaverage5 needs none.
+    locations_of
+        Analyse every run on this image's voxel grid, or in this SNIRF file's long channels. Default:
+        runs that differ are brought to what most have.
+    short_distance
+        fNIRS channels shorter than this many mm are confounds, and are not analysed. Default: 15, and
+        any that channels.tsv calls short.
+    max_distance
+        Leave out fNIRS channels longer than this many mm. Default: 60.
+    haemoglobin_unit
+        Unit of a recording's HbO and HbR, whatever it says. Default: as stated, else by size.
+    length_unit
+        Unit of a SNIRF file's optode positions, whatever it says.
+    time_unit
+        Unit of a SNIRF file's times of samples, whatever it says.
     hrf_window
         Where the response starts and ends, in seconds from the onset; START may be negative.
     knot_spacing
@@ -1189,21 +1549,39 @@ def compare_conditions(
     group_test
         The term to test: age, diagnosis:session or 'diagnosis[patient - control]'. Default: the mean,
         adjusted for the model's terms.
+    exchangeability_blocks
+        Column of the participants table that names families, twin pairs or litters. A block's subjects
+        are permuted together, so they need not be independent.
+    hrf_model
+        shared: a location's conditions share one HRF, which is learned from the data. separate: each
+        condition has its own. Default: shared, but separate at the first level with nilearn's noise
+        models.
+    label_atlas
+        Name the peaks from this label image and the dseg.tsv beside it.
+    exclude_label
+        Subjects to leave out, with or without sub-.
+    max_mean_fd
+        Leave out subjects whose mean framewise displacement, over their runs of the task, is above this
+        many mm.
+    pooling
+        How evidence is pooled in space: by smoothing and TFCE beside the voxelwise test, over a
+        location's neighbours, or not at all.
+    error_rate
+        What alpha bounds: the chance of any false finding (family-wise error), or the expected share of
+        false ones (false discovery rate).
+    n_permutations
+        Sign-flip permutations; all are tried where there are no more than this.
+    seed
+        Seed of the permutations.
     compare
         Two conditions, for A minus B; one, against rest; or one contrast: 'A - (B + C)/2'.
-    pooling
-        How evidence is pooled in space: over several widths and over clusters, over a location's
-        neighbours, or not at all.
     alpha
-        Chance that a study with no difference selects anything.
-    n_permutations
-        Swaps of the two conditions; all are tried where there are no more than this.
+        The corrected level of significance.
     pool_neighbours
         Another way to say pooling="neighbours" or, if negated, pooling="none".
     units
-        What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of two with
-        six runs or more. With runs, the result holds for these subjects only. So it does with three to
-        five subjects, unless subjects is asked for.
+        What is permuted. auto is subjects, or the runs of one subject, or of two with six runs or more.
+        Runs give a fixed-effects result. So do three to five subjects, unless subjects is asked for.
     penalty_rule
         How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
     rank
@@ -1223,8 +1601,6 @@ def compare_conditions(
         Most iterations of a fit.
     tol
         A fit ends when an iteration gains less than this share.
-    seed
-        Seed of the random swaps.
     """
 
 def summarize_run(
@@ -1250,7 +1626,14 @@ def summarize_run(
     smoothing_fwhm: float | None = None,
     scaling: typing.Literal["percent", "none"] = "percent",
     atlas: str | os.PathLike[str] | None = None,
+    atlas_map: str | None = None,
     surface: str | os.PathLike[str] | collections.abc.Sequence[str | os.PathLike[str]] = (),
+    locations_of: str | os.PathLike[str] | None = None,
+    short_distance: float | None = None,
+    max_distance: float | None = None,
+    haemoglobin_unit: typing.Optional[typing.Literal["M", "mM", "uM", "nM"]] = None,
+    length_unit: typing.Optional[typing.Literal["m", "cm", "mm", "um"]] = None,
+    time_unit: typing.Optional[typing.Literal["s", "ms", "us"]] = None,
     hrf_window: collections.abc.Sequence[float] = (0.0, 30.0),
     knot_spacing: float = 1.0,
     drift: str = "cosine:128",
@@ -1293,7 +1676,8 @@ def summarize_run(
         Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is none with
         confounds, else motion for an fMRIPrep table, else every column.
     confounds
-        Further columns of the confounds table to model; * is a wildcard.
+        Further columns of the confounds table, or auxiliary channels of fNIRS, to model; * is a
+        wildcard.
     fd_threshold
         Censor volumes whose framewise displacement is above this many mm.
     smoothing_fwhm
@@ -1301,11 +1685,27 @@ def summarize_run(
     scaling
         Express each voxel in percent of its mean, or keep the images' units.
     atlas
-        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii or .label.gii), named by
-        the dseg.tsv beside it.
+        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii, .label.gii or .annot),
+        named by the dseg.tsv beside it.
+    atlas_map
+        The map to use, by name or number from 1, of an atlas with several.
     surface
         The left and the right midthickness mesh of GIFTI or CIFTI data, to pool and smooth along. GIFTI
         on fsaverage5 needs none.
+    locations_of
+        Analyse every run on this image's voxel grid, or in this SNIRF file's long channels. Default:
+        runs that differ are brought to what most have.
+    short_distance
+        fNIRS channels shorter than this many mm are confounds, and are not analysed. Default: 15, and
+        any that channels.tsv calls short.
+    max_distance
+        Leave out fNIRS channels longer than this many mm. Default: 60.
+    haemoglobin_unit
+        Unit of a recording's HbO and HbR, whatever it says. Default: as stated, else by size.
+    length_unit
+        Unit of a SNIRF file's optode positions, whatever it says.
+    time_unit
+        Unit of a SNIRF file's times of samples, whatever it says.
     hrf_window
         Where the response starts and ends, in seconds from the onset; START may be negative.
     knot_spacing
@@ -1567,6 +1967,7 @@ def run_study(
     output_dir: str | os.PathLike[str],
     analysis_level: typing.Literal["participant", "group"],
     *,
+    compare: str | collections.abc.Sequence[str | collections.abc.Sequence[str]] | None = None,
     overwrite: bool = False,
     progress: collections.abc.Callable[[str, float], None] | None = None,
     participant_label: str | collections.abc.Sequence[str] = (),
@@ -1578,6 +1979,9 @@ def run_study(
     space: str | None = None,
     resolution: str | None = None,
     skip_bids_validation: bool = False,
+    exclude_label: str | collections.abc.Sequence[str] = (),
+    max_mean_fd: float | None = None,
+    analysis_label: str | None = None,
     preprocess: typing.Literal["auto", "none"] = "auto",
     preprocess_workflow: str | None = None,
     mask: str | os.PathLike[str] | None = None,
@@ -1600,13 +2004,23 @@ def run_study(
     smoothing_fwhm: float | None = None,
     scaling: typing.Literal["percent", "none"] = "percent",
     atlas: str | os.PathLike[str] | None = None,
+    atlas_map: str | None = None,
     surface: str | os.PathLike[str] | collections.abc.Sequence[str | os.PathLike[str]] = (),
+    locations_of: str | os.PathLike[str] | None = None,
+    short_distance: float | None = None,
+    max_distance: float | None = None,
+    haemoglobin_unit: typing.Optional[typing.Literal["M", "mM", "uM", "nM"]] = None,
+    length_unit: typing.Optional[typing.Literal["m", "cm", "mm", "um"]] = None,
+    time_unit: typing.Optional[typing.Literal["s", "ms", "us"]] = None,
+    hrf_model: typing.Optional[typing.Literal["shared", "separate"]] = None,
     contrast: str | collections.abc.Sequence[str] = (),
     f_contrast: str | collections.abc.Sequence[str] = (),
     modulators: str | collections.abc.Sequence[str] = (),
-    hrf_family: typing.Literal[
-        "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
-    ] = "spm",
+    hrf_family: typing.Optional[
+        typing.Literal[
+            "broad", "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
+        ]
+    ] = None,
     delay_range: collections.abc.Sequence[float] | None = None,
     bias_weight: float | None = None,
     extra_duration_range: collections.abc.Sequence[float] | None = None,
@@ -1632,10 +2046,13 @@ def run_study(
     group_model: str | None = None,
     group_test: str | None = None,
     participants: str | os.PathLike[str] | None = None,
-    compare: str | collections.abc.Sequence[str],
+    exchangeability_blocks: str | None = None,
+    regions: str | os.PathLike[str] | None = None,
+    label_atlas: str | os.PathLike[str] | None = None,
     pooling: typing.Literal["multiscale", "neighbours", "none"] = "multiscale",
-    alpha: float = 0.05,
+    error_rate: typing.Literal["fwe", "fdr"] = "fwe",
     n_permutations: int = 1024,
+    alpha: float = 0.05,
     pool_neighbours: bool | None = None,
     units: typing.Literal["auto", "subjects", "runs"] = "auto",
     penalty_rule: typing.Literal["permutation", "paper"] = "permutation",
@@ -1646,7 +2063,7 @@ def run_study(
     sparsity_weight: float | None = None,
     max_iter: int = 200,
     tol: float = 1e-05,
-    correction: typing.Literal["bonferroni", "fdr"] = "bonferroni",
+    correction: typing.Optional[typing.Literal["bonferroni", "fdr", "permutation"]] = None,
     second_level_alpha: float = 0.05,
     nprocs: int | None = None,
     mem_mb: int | None = None,
@@ -1657,14 +2074,18 @@ def run_study(
 ) -> nipype_optdesign.workflows.app.StudyResult:
     r"""Run one level of ``optdesign-bids``, whose options these are.
 
-    ``mask``, ``atlas`` and ``surface`` may be nibabel images, and ``participants`` a DataFrame.
+    ``compare`` is two conditions or one contrast; several questions are a list, as in
+    ``[("A", "B"), "C - D"]``. ``mask``, ``atlas``, ``regions`` and ``surface`` may be nibabel
+    images, and ``participants`` a DataFrame.
+
     A broken subject raises :class:`InputError`: at ``participant`` level once the others are
     done, at ``group`` level before any work.
 
     Returns
     -------
     StudyResult
-        With ``finding``, ``notes``, the ``reports``, and the ``prefixes`` of the files' names.
+        With ``finding``, ``notes``, the ``reports``, their ``index`` if there are several
+        questions, and the ``prefixes`` of the files' names.
 
     Other Parameters
     ----------------
@@ -1687,6 +2108,14 @@ def run_study(
         The res- or den- label, if there are several; native for none.
     skip_bids_validation
         Do not check dataset_description.json and the images' names.
+    exclude_label
+        Subjects to leave out, with or without sub-.
+    max_mean_fd
+        Leave out subjects whose mean framewise displacement, over their runs of the task, is above this
+        many mm.
+    analysis_label
+        Letters and digits that join the file names as analysis-NAME, so that analyses with other
+        options, such as an ROI's mask, stand side by side.
     preprocess
         auto preprocesses raw images; none takes them as they are.
     preprocess_workflow
@@ -1723,7 +2152,8 @@ def run_study(
         Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is none with
         confounds, else motion for an fMRIPrep table, else every column.
     confounds
-        Further columns of the confounds table to model; * is a wildcard.
+        Further columns of the confounds table, or auxiliary channels of fNIRS, to model; * is a
+        wildcard.
     fd_threshold
         Censor volumes whose framewise displacement is above this many mm.
     smoothing_fwhm
@@ -1731,11 +2161,31 @@ def run_study(
     scaling
         Express each voxel in percent of its mean, or keep the images' units.
     atlas
-        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii or .label.gii), named by
-        the dseg.tsv beside it.
+        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii, .label.gii or .annot),
+        named by the dseg.tsv beside it.
+    atlas_map
+        The map to use, by name or number from 1, of an atlas with several.
     surface
         The left and the right midthickness mesh of GIFTI or CIFTI data, to pool and smooth along. GIFTI
         on fsaverage5 needs none.
+    locations_of
+        Analyse every run on this image's voxel grid, or in this SNIRF file's long channels. Default:
+        runs that differ are brought to what most have.
+    short_distance
+        fNIRS channels shorter than this many mm are confounds, and are not analysed. Default: 15, and
+        any that channels.tsv calls short.
+    max_distance
+        Leave out fNIRS channels longer than this many mm. Default: 60.
+    haemoglobin_unit
+        Unit of a recording's HbO and HbR, whatever it says. Default: as stated, else by size.
+    length_unit
+        Unit of a SNIRF file's optode positions, whatever it says.
+    time_unit
+        Unit of a SNIRF file's times of samples, whatever it says.
+    hrf_model
+        shared: a location's conditions share one HRF, which is learned from the data. separate: each
+        condition has its own. Default: shared, but separate at the first level with nilearn's noise
+        models.
     contrast
         A t contrast, such as 'A - B' or 'name = A - B'. Default: each condition.
     f_contrast
@@ -1743,15 +2193,17 @@ def run_study(
     modulators
         Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.
     hrf_family
-        The response's shape: fixed (spm, glover, fsl-gamma), varying (double-gamma, half-cosine), or a
-        ramp over each event's duration to a lasting plateau (infusion).
+        The HRF's shape: fixed (spm, glover, fsl-gamma), varying (broad, double-gamma, half-cosine), or
+        a ramp over each event's duration to a lasting plateau (infusion). Default: broad where the HRF
+        is learned and no range is given, else spm.
     delay_range
         Seconds by which the response may be late; negative is early. Default: -1 to 3 for a fixed
-        shape, 0 to the ramp's length for an infusion, else none.
+        shape, -2.5 to 3.5 for broad, 0 to the ramp's length for an infusion, else none.
     bias_weight
         Higher gives less bias, lower gives less variance. At 100, a 10% bias costs as much as twice the
         variance. Default: from 100, doubled while that cheaply brings the estimate's range nearer to a
-        fifth of the canonical model's.
+        fifth of the canonical model's. An exported matrix then gives way to the best single candidate,
+        if its mean squared error is too large.
     extra_duration_range
         Seconds by which events may last longer than stated; negative is shorter.
     peak_range
@@ -1770,7 +2222,8 @@ def run_study(
     candidate_phi
         Each candidate of a table's own share of the weight on variance.
     n_candidates
-        Points at which the ranges are sampled. Default: 33 for one range, else 128.
+        Points at which the ranges are sampled. Default: 33 for one range, 256 for the broad family,
+        else 128.
     drift
         Slow drift: cosine:SECONDS, poly:ORDER or none.
     ar
@@ -1779,7 +2232,7 @@ def run_study(
     solver
         Solver of the spatial step: voxel by voxel, or the paper's slower ALPG.
     seed
-        Seed of the random swaps.
+        Seed of the permutations.
     threshold
         How each subject's thresholded map allows for the number of locations.
     threshold_alpha
@@ -1806,21 +2259,30 @@ def run_study(
     participants
         Table with participant_id and the model's columns, and session_id if they vary by session.
         Default: the study's participants.tsv and sessions.tsv.
-    compare
-        Two conditions, for A minus B; one, against rest; or one contrast: 'A - (B + C)/2'.
+    exchangeability_blocks
+        Column of the participants table that names families, twin pairs or litters. A block's subjects
+        are permuted together, so they need not be independent.
+    regions
+        ROIs chosen beforehand, as a mask or a label image; for fNIRS, a table with the columns name and
+        channel. Each gets its difference in height, latency and width, with confidence intervals.
+        Default with atlas: every parcel.
+    label_atlas
+        Name the peaks from this label image and the dseg.tsv beside it.
     pooling
-        How evidence is pooled in space: over several widths and over clusters, over a location's
-        neighbours, or not at all.
-    alpha
-        Chance that a study with no difference selects anything.
+        How evidence is pooled in space: by smoothing and TFCE beside the voxelwise test, over a
+        location's neighbours, or not at all.
+    error_rate
+        What alpha bounds: the chance of any false finding (family-wise error), or the expected share of
+        false ones (false discovery rate).
     n_permutations
-        Swaps of the two conditions; all are tried where there are no more than this.
+        Sign-flip permutations; all are tried where there are no more than this.
+    alpha
+        The corrected level of significance.
     pool_neighbours
         Another way to say pooling="neighbours" or, if negated, pooling="none".
     units
-        What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of two with
-        six runs or more. With runs, the result holds for these subjects only. So it does with three to
-        five subjects, unless subjects is asked for.
+        What is permuted. auto is subjects, or the runs of one subject, or of two with six runs or more.
+        Runs give a fixed-effects result. So do three to five subjects, unless subjects is asked for.
     penalty_rule
         How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
     rank
@@ -1839,7 +2301,9 @@ def run_study(
     tol
         A fit ends when an iteration gains less than this share.
     correction
-        How the second-level map is corrected for its number of voxels.
+        How the second-level map is corrected: a t or F test with Bonferroni's or the false discovery
+        rate's threshold, or the LRMGLM's permutation test, which pools in space. Default: bonferroni;
+        fdr with error_rate="fdr"; permutation with exchangeability_blocks.
     second_level_alpha
         Two-sided error rate of the second-level map.
     nprocs

@@ -90,9 +90,13 @@ def init_preprocess_wf(
 def init_participant_wf(
     runs: collections.abc.Iterable[nipype_optdesign.io.bids.discovery.StudyRun],
     *,
+    compare: str | collections.abc.Sequence[str | collections.abc.Sequence[str]] | None = None,
     output_dir: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     name: str = "optdesign",
+    exclude_label: str | collections.abc.Sequence[str] = (),
+    max_mean_fd: float | None = None,
+    analysis_label: str | None = None,
     preprocess: typing.Literal["auto", "none"] = "auto",
     preprocess_workflow: str | None = None,
     mask: str | os.PathLike[str] | None = None,
@@ -115,13 +119,23 @@ def init_participant_wf(
     smoothing_fwhm: float | None = None,
     scaling: typing.Literal["percent", "none"] = "percent",
     atlas: str | os.PathLike[str] | None = None,
+    atlas_map: str | None = None,
     surface: str | os.PathLike[str] | collections.abc.Sequence[str | os.PathLike[str]] = (),
+    locations_of: str | os.PathLike[str] | None = None,
+    short_distance: float | None = None,
+    max_distance: float | None = None,
+    haemoglobin_unit: typing.Optional[typing.Literal["M", "mM", "uM", "nM"]] = None,
+    length_unit: typing.Optional[typing.Literal["m", "cm", "mm", "um"]] = None,
+    time_unit: typing.Optional[typing.Literal["s", "ms", "us"]] = None,
+    hrf_model: typing.Optional[typing.Literal["shared", "separate"]] = None,
     contrast: str | collections.abc.Sequence[str] = (),
     f_contrast: str | collections.abc.Sequence[str] = (),
     modulators: str | collections.abc.Sequence[str] = (),
-    hrf_family: typing.Literal[
-        "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
-    ] = "spm",
+    hrf_family: typing.Optional[
+        typing.Literal[
+            "broad", "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
+        ]
+    ] = None,
     delay_range: collections.abc.Sequence[float] | None = None,
     bias_weight: float | None = None,
     extra_duration_range: collections.abc.Sequence[float] | None = None,
@@ -147,10 +161,13 @@ def init_participant_wf(
     group_model: str | None = None,
     group_test: str | None = None,
     participants: str | os.PathLike[str] | None = None,
-    compare: str | collections.abc.Sequence[str],
+    exchangeability_blocks: str | None = None,
+    regions: str | os.PathLike[str] | None = None,
+    label_atlas: str | os.PathLike[str] | None = None,
     pooling: typing.Literal["multiscale", "neighbours", "none"] = "multiscale",
-    alpha: float = 0.05,
+    error_rate: typing.Literal["fwe", "fdr"] = "fwe",
     n_permutations: int = 1024,
+    alpha: float = 0.05,
     pool_neighbours: bool | None = None,
     units: typing.Literal["auto", "subjects", "runs"] = "auto",
     penalty_rule: typing.Literal["permutation", "paper"] = "permutation",
@@ -161,13 +178,13 @@ def init_participant_wf(
     sparsity_weight: float | None = None,
     max_iter: int = 200,
     tol: float = 1e-05,
-    correction: typing.Literal["bonferroni", "fdr"] = "bonferroni",
+    correction: typing.Optional[typing.Literal["bonferroni", "fdr", "permutation"]] = None,
     second_level_alpha: float = 0.05,
 ) -> nipype.pipeline.engine.workflows.Workflow:
-    r"""Preprocess raw runs, fit each with its optimal design matrix, and combine a subject's runs.
+    r"""Preprocess raw runs, fit each once, and combine a subject's runs.
 
-    ``options`` are the modelling options of ``optdesign-bids``. With ``compare``, the runs are
-    also reduced to what the group needs. Bad input is refused here, before anything runs.
+    ``options`` are the modelling options of ``optdesign-bids``. The runs' records also serve
+    :func:`init_group_wf`. Bad input is refused here, before anything runs.
 
     Outputs
     -------
@@ -176,6 +193,14 @@ def init_participant_wf(
 
     Other Parameters
     ----------------
+    exclude_label
+        Subjects to leave out, with or without sub-.
+    max_mean_fd
+        Leave out subjects whose mean framewise displacement, over their runs of the task, is above this
+        many mm.
+    analysis_label
+        Letters and digits that join the file names as analysis-NAME, so that analyses with other
+        options, such as an ROI's mask, stand side by side.
     preprocess
         auto preprocesses raw images; none takes them as they are.
     preprocess_workflow
@@ -212,7 +237,8 @@ def init_participant_wf(
         Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is none with
         confounds, else motion for an fMRIPrep table, else every column.
     confounds
-        Further columns of the confounds table to model; * is a wildcard.
+        Further columns of the confounds table, or auxiliary channels of fNIRS, to model; * is a
+        wildcard.
     fd_threshold
         Censor volumes whose framewise displacement is above this many mm.
     smoothing_fwhm
@@ -220,11 +246,31 @@ def init_participant_wf(
     scaling
         Express each voxel in percent of its mean, or keep the images' units.
     atlas
-        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii or .label.gii), named by
-        the dseg.tsv beside it.
+        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii, .label.gii or .annot),
+        named by the dseg.tsv beside it.
+    atlas_map
+        The map to use, by name or number from 1, of an atlas with several.
     surface
         The left and the right midthickness mesh of GIFTI or CIFTI data, to pool and smooth along. GIFTI
         on fsaverage5 needs none.
+    locations_of
+        Analyse every run on this image's voxel grid, or in this SNIRF file's long channels. Default:
+        runs that differ are brought to what most have.
+    short_distance
+        fNIRS channels shorter than this many mm are confounds, and are not analysed. Default: 15, and
+        any that channels.tsv calls short.
+    max_distance
+        Leave out fNIRS channels longer than this many mm. Default: 60.
+    haemoglobin_unit
+        Unit of a recording's HbO and HbR, whatever it says. Default: as stated, else by size.
+    length_unit
+        Unit of a SNIRF file's optode positions, whatever it says.
+    time_unit
+        Unit of a SNIRF file's times of samples, whatever it says.
+    hrf_model
+        shared: a location's conditions share one HRF, which is learned from the data. separate: each
+        condition has its own. Default: shared, but separate at the first level with nilearn's noise
+        models.
     contrast
         A t contrast, such as 'A - B' or 'name = A - B'. Default: each condition.
     f_contrast
@@ -232,15 +278,17 @@ def init_participant_wf(
     modulators
         Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.
     hrf_family
-        The response's shape: fixed (spm, glover, fsl-gamma), varying (double-gamma, half-cosine), or a
-        ramp over each event's duration to a lasting plateau (infusion).
+        The HRF's shape: fixed (spm, glover, fsl-gamma), varying (broad, double-gamma, half-cosine), or
+        a ramp over each event's duration to a lasting plateau (infusion). Default: broad where the HRF
+        is learned and no range is given, else spm.
     delay_range
         Seconds by which the response may be late; negative is early. Default: -1 to 3 for a fixed
-        shape, 0 to the ramp's length for an infusion, else none.
+        shape, -2.5 to 3.5 for broad, 0 to the ramp's length for an infusion, else none.
     bias_weight
         Higher gives less bias, lower gives less variance. At 100, a 10% bias costs as much as twice the
         variance. Default: from 100, doubled while that cheaply brings the estimate's range nearer to a
-        fifth of the canonical model's.
+        fifth of the canonical model's. An exported matrix then gives way to the best single candidate,
+        if its mean squared error is too large.
     extra_duration_range
         Seconds by which events may last longer than stated; negative is shorter.
     peak_range
@@ -259,7 +307,8 @@ def init_participant_wf(
     candidate_phi
         Each candidate of a table's own share of the weight on variance.
     n_candidates
-        Points at which the ranges are sampled. Default: 33 for one range, else 128.
+        Points at which the ranges are sampled. Default: 33 for one range, 256 for the broad family,
+        else 128.
     drift
         Slow drift: cosine:SECONDS, poly:ORDER or none.
     ar
@@ -268,7 +317,7 @@ def init_participant_wf(
     solver
         Solver of the spatial step: voxel by voxel, or the paper's slower ALPG.
     seed
-        Seed of the random swaps.
+        Seed of the permutations.
     threshold
         How each subject's thresholded map allows for the number of locations.
     threshold_alpha
@@ -295,21 +344,30 @@ def init_participant_wf(
     participants
         Table with participant_id and the model's columns, and session_id if they vary by session.
         Default: the study's participants.tsv and sessions.tsv.
-    compare
-        Two conditions, for A minus B; one, against rest; or one contrast: 'A - (B + C)/2'.
+    exchangeability_blocks
+        Column of the participants table that names families, twin pairs or litters. A block's subjects
+        are permuted together, so they need not be independent.
+    regions
+        ROIs chosen beforehand, as a mask or a label image; for fNIRS, a table with the columns name and
+        channel. Each gets its difference in height, latency and width, with confidence intervals.
+        Default with atlas: every parcel.
+    label_atlas
+        Name the peaks from this label image and the dseg.tsv beside it.
     pooling
-        How evidence is pooled in space: over several widths and over clusters, over a location's
-        neighbours, or not at all.
-    alpha
-        Chance that a study with no difference selects anything.
+        How evidence is pooled in space: by smoothing and TFCE beside the voxelwise test, over a
+        location's neighbours, or not at all.
+    error_rate
+        What alpha bounds: the chance of any false finding (family-wise error), or the expected share of
+        false ones (false discovery rate).
     n_permutations
-        Swaps of the two conditions; all are tried where there are no more than this.
+        Sign-flip permutations; all are tried where there are no more than this.
+    alpha
+        The corrected level of significance.
     pool_neighbours
         Another way to say pooling="neighbours" or, if negated, pooling="none".
     units
-        What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of two with
-        six runs or more. With runs, the result holds for these subjects only. So it does with three to
-        five subjects, unless subjects is asked for.
+        What is permuted. auto is subjects, or the runs of one subject, or of two with six runs or more.
+        Runs give a fixed-effects result. So do three to five subjects, unless subjects is asked for.
     penalty_rule
         How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
     rank
@@ -328,7 +386,9 @@ def init_participant_wf(
     tol
         A fit ends when an iteration gains less than this share.
     correction
-        How the second-level map is corrected for its number of voxels.
+        How the second-level map is corrected: a t or F test with Bonferroni's or the false discovery
+        rate's threshold, or the LRMGLM's permutation test, which pools in space. Default: bonferroni;
+        fdr with error_rate="fdr"; permutation with exchangeability_blocks.
     second_level_alpha
         Two-sided error rate of the second-level map.
     """
@@ -336,11 +396,14 @@ def init_participant_wf(
 def init_group_wf(
     runs: collections.abc.Iterable[nipype_optdesign.io.bids.discovery.StudyRun],
     *,
-    compare: str | tuple[str, ...],
+    compare: str | collections.abc.Sequence[str | collections.abc.Sequence[str]],
     output_dir: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     name: str = "optdesign",
     nprocs: int = 1,
+    exclude_label: str | collections.abc.Sequence[str] = (),
+    max_mean_fd: float | None = None,
+    analysis_label: str | None = None,
     preprocess: typing.Literal["auto", "none"] = "auto",
     preprocess_workflow: str | None = None,
     mask: str | os.PathLike[str] | None = None,
@@ -363,13 +426,23 @@ def init_group_wf(
     smoothing_fwhm: float | None = None,
     scaling: typing.Literal["percent", "none"] = "percent",
     atlas: str | os.PathLike[str] | None = None,
+    atlas_map: str | None = None,
     surface: str | os.PathLike[str] | collections.abc.Sequence[str | os.PathLike[str]] = (),
+    locations_of: str | os.PathLike[str] | None = None,
+    short_distance: float | None = None,
+    max_distance: float | None = None,
+    haemoglobin_unit: typing.Optional[typing.Literal["M", "mM", "uM", "nM"]] = None,
+    length_unit: typing.Optional[typing.Literal["m", "cm", "mm", "um"]] = None,
+    time_unit: typing.Optional[typing.Literal["s", "ms", "us"]] = None,
+    hrf_model: typing.Optional[typing.Literal["shared", "separate"]] = None,
     contrast: str | collections.abc.Sequence[str] = (),
     f_contrast: str | collections.abc.Sequence[str] = (),
     modulators: str | collections.abc.Sequence[str] = (),
-    hrf_family: typing.Literal[
-        "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
-    ] = "spm",
+    hrf_family: typing.Optional[
+        typing.Literal[
+            "broad", "spm", "glover", "fsl-gamma", "double-gamma", "half-cosine", "infusion"
+        ]
+    ] = None,
     delay_range: collections.abc.Sequence[float] | None = None,
     bias_weight: float | None = None,
     extra_duration_range: collections.abc.Sequence[float] | None = None,
@@ -395,9 +468,13 @@ def init_group_wf(
     group_model: str | None = None,
     group_test: str | None = None,
     participants: str | os.PathLike[str] | None = None,
+    exchangeability_blocks: str | None = None,
+    regions: str | os.PathLike[str] | None = None,
+    label_atlas: str | os.PathLike[str] | None = None,
     pooling: typing.Literal["multiscale", "neighbours", "none"] = "multiscale",
-    alpha: float = 0.05,
+    error_rate: typing.Literal["fwe", "fdr"] = "fwe",
     n_permutations: int = 1024,
+    alpha: float = 0.05,
     pool_neighbours: bool | None = None,
     units: typing.Literal["auto", "subjects", "runs"] = "auto",
     penalty_rule: typing.Literal["permutation", "paper"] = "permutation",
@@ -408,22 +485,31 @@ def init_group_wf(
     sparsity_weight: float | None = None,
     max_iter: int = 200,
     tol: float = 1e-05,
-    correction: typing.Literal["bonferroni", "fdr"] = "bonferroni",
+    correction: typing.Optional[typing.Literal["bonferroni", "fdr", "permutation"]] = None,
     second_level_alpha: float = 0.05,
 ) -> nipype.pipeline.engine.workflows.Workflow:
-    r"""Summarize each run and fit the LRMGLM; test first-level effects over subjects beside it.
+    r"""Fit each run once, then the LRMGLM; test first-level effects over subjects beside it.
 
     ``options`` are the modelling options of ``optdesign-bids``; with ``group_model``, give the
     study's folder or a table as ``participants``. ``nprocs`` is the threads of the group's step.
-    Bad input is refused here, before anything runs.
+    Several questions are a list, as in ``compare=[("A", "B"), "C - D"]``. Bad input is refused
+    here, before anything runs.
 
     Outputs
     -------
     selection_masks, difference_maps, reports
-        One for each task. With ``output_dir`` they also go there, under BIDS names.
+        One for each task and question. With ``output_dir`` they also go there, under BIDS names.
 
     Other Parameters
     ----------------
+    exclude_label
+        Subjects to leave out, with or without sub-.
+    max_mean_fd
+        Leave out subjects whose mean framewise displacement, over their runs of the task, is above this
+        many mm.
+    analysis_label
+        Letters and digits that join the file names as analysis-NAME, so that analyses with other
+        options, such as an ROI's mask, stand side by side.
     preprocess
         auto preprocesses raw images; none takes them as they are.
     preprocess_workflow
@@ -460,7 +546,8 @@ def init_group_wf(
         Confounds to model: the six motion parameters, or one of nilearn's strategies. auto is none with
         confounds, else motion for an fMRIPrep table, else every column.
     confounds
-        Further columns of the confounds table to model; * is a wildcard.
+        Further columns of the confounds table, or auxiliary channels of fNIRS, to model; * is a
+        wildcard.
     fd_threshold
         Censor volumes whose framewise displacement is above this many mm.
     smoothing_fwhm
@@ -468,11 +555,31 @@ def init_group_wf(
     scaling
         Express each voxel in percent of its mean, or keep the images' units.
     atlas
-        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii or .label.gii), named by
-        the dseg.tsv beside it.
+        Analyse the mean of each parcel of this label image (NIfTI, .dlabel.nii, .label.gii or .annot),
+        named by the dseg.tsv beside it.
+    atlas_map
+        The map to use, by name or number from 1, of an atlas with several.
     surface
         The left and the right midthickness mesh of GIFTI or CIFTI data, to pool and smooth along. GIFTI
         on fsaverage5 needs none.
+    locations_of
+        Analyse every run on this image's voxel grid, or in this SNIRF file's long channels. Default:
+        runs that differ are brought to what most have.
+    short_distance
+        fNIRS channels shorter than this many mm are confounds, and are not analysed. Default: 15, and
+        any that channels.tsv calls short.
+    max_distance
+        Leave out fNIRS channels longer than this many mm. Default: 60.
+    haemoglobin_unit
+        Unit of a recording's HbO and HbR, whatever it says. Default: as stated, else by size.
+    length_unit
+        Unit of a SNIRF file's optode positions, whatever it says.
+    time_unit
+        Unit of a SNIRF file's times of samples, whatever it says.
+    hrf_model
+        shared: a location's conditions share one HRF, which is learned from the data. separate: each
+        condition has its own. Default: shared, but separate at the first level with nilearn's noise
+        models.
     contrast
         A t contrast, such as 'A - B' or 'name = A - B'. Default: each condition.
     f_contrast
@@ -480,15 +587,17 @@ def init_group_wf(
     modulators
         Columns of the events that scale the response; each adds an effect CONDITION_x_COLUMN.
     hrf_family
-        The response's shape: fixed (spm, glover, fsl-gamma), varying (double-gamma, half-cosine), or a
-        ramp over each event's duration to a lasting plateau (infusion).
+        The HRF's shape: fixed (spm, glover, fsl-gamma), varying (broad, double-gamma, half-cosine), or
+        a ramp over each event's duration to a lasting plateau (infusion). Default: broad where the HRF
+        is learned and no range is given, else spm.
     delay_range
         Seconds by which the response may be late; negative is early. Default: -1 to 3 for a fixed
-        shape, 0 to the ramp's length for an infusion, else none.
+        shape, -2.5 to 3.5 for broad, 0 to the ramp's length for an infusion, else none.
     bias_weight
         Higher gives less bias, lower gives less variance. At 100, a 10% bias costs as much as twice the
         variance. Default: from 100, doubled while that cheaply brings the estimate's range nearer to a
-        fifth of the canonical model's.
+        fifth of the canonical model's. An exported matrix then gives way to the best single candidate,
+        if its mean squared error is too large.
     extra_duration_range
         Seconds by which events may last longer than stated; negative is shorter.
     peak_range
@@ -507,7 +616,8 @@ def init_group_wf(
     candidate_phi
         Each candidate of a table's own share of the weight on variance.
     n_candidates
-        Points at which the ranges are sampled. Default: 33 for one range, else 128.
+        Points at which the ranges are sampled. Default: 33 for one range, 256 for the broad family,
+        else 128.
     drift
         Slow drift: cosine:SECONDS, poly:ORDER or none.
     ar
@@ -516,7 +626,7 @@ def init_group_wf(
     solver
         Solver of the spatial step: voxel by voxel, or the paper's slower ALPG.
     seed
-        Seed of the random swaps.
+        Seed of the permutations.
     threshold
         How each subject's thresholded map allows for the number of locations.
     threshold_alpha
@@ -543,19 +653,30 @@ def init_group_wf(
     participants
         Table with participant_id and the model's columns, and session_id if they vary by session.
         Default: the study's participants.tsv and sessions.tsv.
+    exchangeability_blocks
+        Column of the participants table that names families, twin pairs or litters. A block's subjects
+        are permuted together, so they need not be independent.
+    regions
+        ROIs chosen beforehand, as a mask or a label image; for fNIRS, a table with the columns name and
+        channel. Each gets its difference in height, latency and width, with confidence intervals.
+        Default with atlas: every parcel.
+    label_atlas
+        Name the peaks from this label image and the dseg.tsv beside it.
     pooling
-        How evidence is pooled in space: over several widths and over clusters, over a location's
-        neighbours, or not at all.
-    alpha
-        Chance that a study with no difference selects anything.
+        How evidence is pooled in space: by smoothing and TFCE beside the voxelwise test, over a
+        location's neighbours, or not at all.
+    error_rate
+        What alpha bounds: the chance of any false finding (family-wise error), or the expected share of
+        false ones (false discovery rate).
     n_permutations
-        Swaps of the two conditions; all are tried where there are no more than this.
+        Sign-flip permutations; all are tried where there are no more than this.
+    alpha
+        The corrected level of significance.
     pool_neighbours
         Another way to say pooling="neighbours" or, if negated, pooling="none".
     units
-        What is swapped and weighs equally. auto is subjects, or the runs of one subject, or of two with
-        six runs or more. With runs, the result holds for these subjects only. So it does with three to
-        five subjects, unless subjects is asked for.
+        What is permuted. auto is subjects, or the runs of one subject, or of two with six runs or more.
+        Runs give a fixed-effects result. So do three to five subjects, unless subjects is asked for.
     penalty_rule
         How voxels are selected. The rule of Zhang et al. (paper) does not control errors.
     rank
@@ -574,7 +695,9 @@ def init_group_wf(
     tol
         A fit ends when an iteration gains less than this share.
     correction
-        How the second-level map is corrected for its number of voxels.
+        How the second-level map is corrected: a t or F test with Bonferroni's or the false discovery
+        rate's threshold, or the LRMGLM's permutation test, which pools in space. Default: bonferroni;
+        fdr with error_rate="fdr"; permutation with exchangeability_blocks.
     second_level_alpha
         Two-sided error rate of the second-level map.
     """

@@ -84,7 +84,7 @@ def correction(rate: str, alpha: float, method: str, count: int, space: Space, k
 
 def scope(method: str, kind: str) -> str:
     """Whom the result holds for. It follows from the number of units, and never from alpha."""
-    these = "The result holds for the scanned subjects only, not for a population"
+    these = "The result holds for the scanned subjects only, not for a population (fixed effects)"
     if method == "noise":
         return f"{these}: the difference is held against the noise within runs."
     if kind != "subjects":
@@ -94,7 +94,7 @@ def scope(method: str, kind: str) -> str:
             "With so few subjects the test rests on rotations, and holds for their population "
             "only if subjects vary normally, and about alike."
         )
-    return "The result holds for the population that the subjects were drawn from."
+    return "The result holds for the population that the subjects were drawn from (random effects)."
 
 
 def unreachable(count: int, alpha: float, kind: str) -> tuple[str, ...]:

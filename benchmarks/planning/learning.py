@@ -58,7 +58,7 @@ def infants(quick):
 
 
 def mice(quick):
-    """Every way to halve the eight mice with the opsin."""
+    """Ten ways to halve the eight mice with the opsin, each used in both directions."""
     runs = list(public.runs("mice-opsin").values())
     names = sorted({public.subject(run.name) for run in runs})
     own = {name: [run for run in runs if public.subject(run.name) == name] for name in names}
@@ -75,6 +75,8 @@ def mice(quick):
     plain, sizes, counts, gains = generate(**asked, **model, effort=0.1).events, [], [], []
     with tempfile.TemporaryDirectory() as folder:
         halves = list(combinations(names, 4))
+        chosen = np.random.default_rng(0).choice(len(halves) // 2, 10, replace=False)
+        halves = [halves[k] for k in (*chosen, *(-1 - chosen))]
         tables = {
             half: _learned([run for name in half for run in own[name]], Path(folder, f"{k}.tsv"))
             for k, half in enumerate(halves)

@@ -13,7 +13,7 @@ from nipype_optdesign.io.results.pilot import model_pilot
 from nipype_optdesign.lrmglm.comparison import compare_summaries
 from nipype_optdesign.lrmglm.planning import PilotMaps, simulate_curve
 from nipype_optdesign.lrmglm.selection.maps import permutation_test
-from nipype_optdesign.model import regressors, spm_hrf
+from nipype_optdesign.model import spm_hrf
 from nipype_optdesign.model.space import Grid
 from nipype_optdesign.options.lrmglm import ComparisonOptions
 from nipype_optdesign.sequences.assessment.power import TTest
@@ -45,39 +45,43 @@ def _fitted(summaries, labels, compare):
     return compare_summaries(summaries, labels, ComparisonOptions(compare=compare), nprocs=1)
 
 
-def _subject(rng, space, responding, effect, index):
-    """Smooth noise of uneven size with a global part; subjects differ in height and in delay."""
-
-    def fields(count, fwhm):
-        values = space.smooth(rng.standard_normal((count, space.size), dtype=np.float32), fwhm)
-        return values / values.std()
-
-    events, times = trials(index), TR * np.arange(150)
-    a, b = regressors(events, times, spm_hrf().shifted(rng.normal(0.5, 0.5)))[:, :, 0].T
-    common, own = fields(2, 10.0)
-    own = effect + own * (0.1 + 0.15 * responding)
-    series = np.outer(a + b, responding * (0.6 + 0.2 * common)) + np.outer(a - b, own / 2)
-    noise = space.smooth(ar_noise(rng, series.shape).astype(np.float32), 5.0)
+def _noise(rng, space, index):
+    """The summary of smooth noise of uneven size, with a global part."""
+    noise = space.smooth(ar_noise(rng, (150, space.size)).astype(np.float32), 5.0)
     size = 1 + 0.4 * np.sin(np.argwhere(space.inside).sum(axis=1) / 5)
-    series += (noise / noise.std() + 0.25 * ar_noise(rng, (len(times), 1))) * size
-    return studies.summary_of(replace(as_run(series, TR, events, str(index)), space=space))
+    series = (noise / noise.std() + 0.25 * ar_noise(rng, (150, 1))) * size
+    return studies.summary_of(replace(as_run(series, TR, trials(index), str(index)), space=space))
+
+
+def _subject(rng, noise, responding, effect):
+    """A summary is linear in its series, so a response is added to it. Heights and delays vary."""
+    common, own = noise.space.smooth(rng.standard_normal((2, len(effect))), 10.0)
+    own = effect + own / own.std() * (0.1 + 0.15 * responding)
+    heights = responding * (0.6 + 0.2 * common / common.std()) + np.outer([0.5, -0.5], own)
+    shape = noise.basis.approximate(spm_hrf().shifted(rng.normal(0.5, 0.5))).ravel()
+    signal = noise.design.reshape(len(noise.design), 2, -1) @ shape @ heights
+    values = rng.choice([-1, 1]) * noise.projections + signal
+    return replace(noise, projections=values.astype(np.float32))
 
 
 def simulated(quick):
     axes = np.indices((24, 26, 20)).T / [11.5, 12.5, 9.5] - 1
     space, rows = Grid(np.linalg.norm(axes, axis=3).T <= 1, np.diag([3.0, 3, 3, 1])), []
-    responding = _ball(space, (9, 10, 9), 16) * 1.0
-    for radius, effect, subjects in ((6, 0.33, 16), (13, 0.16, 24)):
-        rng, region = np.random.default_rng(radius), _ball(space, (9, 10, 9), radius)
+    responding, rng = _ball(space, (9, 10, 9), 16) * 1.0, np.random.default_rng(0)
+    pool = [_noise(rng, space, index) for index in range(20 if quick else 80)]
+    for radius, effect, subjects in ((6, 0.25, 16), (13, 0.125, 20)):
+        region = _ball(space, (9, 10, 9), radius)
 
-        def study(count, rng=rng, effects=effect * region):
-            return [_subject(rng, space, responding, effects, k) for k in range(count)]
+        def study(count, effects=effect * region):
+            chosen = rng.choice(len(pool), count, replace=False)
+            return [_subject(rng, pool[index], responding, effects) for index in chosen]
 
         shares = [
-            studies.selection(study(subjects))[region].mean() for _ in range(2 if quick else 150)
+            studies.selection(study(subjects), n_permutations=256)[region].mean()
+            for _ in range(2 if quick else 100)
         ]
         predictions = []
-        for seed in range(1 if quick else 8):
+        for seed in range(1 if quick else 5):
             pilot = model_pilot(_fitted(study(PILOT), None, ("A", "B")), space.spread(region)).maps
             predictions.append(_predicted(pilot, effect, subjects, seed))
         rows.append(_row(f"{region.sum()} of {space.size:,} voxels", subjects, shares, predictions))
@@ -91,15 +95,15 @@ def stressor(quick):
     space, rows = Grid((volumes != 0).all(axis=3), image.affine), []
     maps = volumes[space.inside].T
     maps -= maps.mean(axis=0)
-    for place, radius, d, subjects in (((38, 20, 2), 8, 0.9, 20), ((-4, -56, 30), 16, 0.55, 30)):
+    for place, radius, d, subjects in (((38, 20, 2), 8, 0.65, 20), ((-4, -56, 30), 16, 0.4, 20)):
         region = _ball(space, nib.affines.apply_affine(np.linalg.inv(image.affine), place), radius)
         rng, effect = np.random.default_rng(radius), d * np.sqrt(np.mean(maps[:, region] ** 2))
         shares, predictions = [], []
-        for seed in range(2 if quick else 150):
+        for seed in range(2 if quick else 100):
             values = rng.choice(maps, subjects) + effect * region
             p = permutation_test(values, space, n_permutations=256, seed=seed, nprocs=1).p_values
             shares.append(np.mean(p[region] <= 0.05))
-        for seed in range(1 if quick else 8):
+        for seed in range(1 if quick else 5):
             own = rng.choice(maps, PILOT, replace=False)
             mean, dof = own.mean(axis=0), np.full(space.size, PILOT - 1)
             pilot = PilotMaps((own - mean)[:, None], dof, mean, space, region)
@@ -122,12 +126,13 @@ def working_memory(quick, subjects=20):
     for name in ("2-back − 0-back", "Faces − other stimuli", "Tools − bodies"):
         rng, compare = np.random.default_rng(0), (public.expression(public.CONTRASTS[name][1]),)
         whole = studies.tested(*chosen(range(40)), compare=compare)
-        samples = [rng.choice(40, subjects) for _ in range(6 if quick else 200)]
+        samples = [rng.choice(40, subjects) for _ in range(6 if quick else 100)]
         found = np.array([studies.selection(*chosen(own), compare=compare) for own in samples])
         # Parcels are chosen by their effect's size alone, not by how well their power is predicted.
         d = np.abs(whole.effect / whole.standard_error) / np.sqrt(40)
-        parcels = np.flatnonzero((d > 0.6) & (d < 1.2))[: 1 if quick else None]
-        predictions = np.empty((1 if quick else 8, len(parcels), 3))
+        parcels = np.flatnonzero((d > 0.6) & (d < 1.2))
+        parcels = parcels[:: -(-len(parcels) // (1 if quick else 6))]
+        predictions = np.empty((1 if quick else 6, len(parcels), 3))
         for seed, own in enumerate(predictions):
             fit = _fitted(*chosen(rng.choice(40, PILOT, replace=False)), compare)
             for row, parcel in zip(own, parcels, strict=True):

@@ -13,8 +13,8 @@ GRID = Grid(np.ones((14, 14, 8), dtype=bool), np.diag([4.0, 4, 4, 1]))
 BALL = np.linalg.norm(np.argwhere(GRID.inside) - [4, 4, 4], axis=1) < 2.1
 
 
-def smooth_maps(rng, count):
-    values = GRID.smooth(rng.standard_normal((count, GRID.size)), 8.0)
+def smooth_maps(rng, count, grid=GRID):
+    values = grid.smooth(rng.standard_normal((count, grid.size)), 8.0)
     return values / values.std()
 
 
@@ -24,15 +24,18 @@ def as_pilot(values, space, region):
 
 
 def test_new_subjects_keep_the_pilots_smoothness_and_lose_its_accidents():
-    rng = np.random.default_rng(0)
-    pilot = as_pilot(smooth_maps(rng, 12) * (1 + BALL), GRID, BALL)
-    made, true = population(pilot, rng)[:, 0], smooth_maps(rng, 2000)
+    rng, long = np.random.default_rng(0), Grid(np.ones((44, 8, 6), dtype=bool), GRID.affine)
+    along = np.argwhere(long.inside)[:, 0]
+    region, noisy = along == 4, along < 9
+    pilot = as_pilot(smooth_maps(rng, 12, long) * (1 + noisy), long, region)
+    made, true = population(pilot, rng)[:, 0], smooth_maps(rng, 2000, long)
     ours, theirs = np.corrcoef(made.T), np.corrcoef(true.T)
-    assert ours[*GRID.pairs.T].mean() == pytest.approx(theirs[*GRID.pairs.T].mean(), abs=0.05)
+    assert ours[*long.pairs.T].mean() == pytest.approx(theirs[*long.pairs.T].mean(), abs=0.05)
     assert np.mean(ours[:200, -200:] ** 2) < 0.3 / 11
-    variance = np.square(made).sum(axis=0)
-    assert variance[BALL].mean() == pytest.approx(pilot.variance, rel=1e-3)
-    assert variance[~BALL].std() < 0.5 * pilot.residuals[:, 0, ~BALL].var(axis=0).std()
+    variance, seen = np.square(made).sum(axis=0), pilot.residuals[:, 0].var(axis=0, ddof=1)
+    assert variance[region].mean() == pytest.approx(pilot.variance, rel=1e-3)
+    assert variance[noisy].mean() == pytest.approx(seen[noisy].mean(), rel=0.1)
+    assert variance[along > 12].std() < 0.85 * seen[along > 12].std()
 
 
 @pytest.mark.parametrize("groups", [1, 2])

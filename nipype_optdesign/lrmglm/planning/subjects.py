@@ -13,7 +13,9 @@ from ...model.space import Space
 from ..selection.statistic import sample, standardise
 
 #: Correlations within about this distance, in mm, are taken as the pilot shows them.
-_LOCAL_FWHM = 30.0
+_LOCAL_FWHM = 60.0
+#: Variances are moderated towards their mean over this many mm.
+_VARIANCE_FWHM = 10.0
 #: New subjects mix so many made-up maps: as many as fit in these values, within these limits.
 _VALUES, _FEWEST, _MOST = 2**24, 64, 512
 
@@ -52,7 +54,13 @@ def population(pilot: PilotMaps, rng: np.random.Generator) -> np.ndarray:
     white = (pilot.residuals * np.sqrt(dof / pilot.dof) / pilot.scale).astype(np.float32)
     seen = np.square(white).sum(axis=0) / dof
     roots = np.linalg.inv(standardise(white, dof)[0].transpose(2, 0, 1)).astype(np.float32)
-    # A region may truly vary more than the map, as responding ones do.
+    # Places that respond truly vary more than the map, so each neighbourhood keeps its own mean.
+    if len(pilot.space.pairs):
+        near, moderated = (
+            pilot.space.smooth(np.ascontiguousarray(own), _VARIANCE_FWHM)
+            for own in (seen, np.square(roots).sum(axis=2).T)
+        )
+        roots *= np.sqrt(near / moderated).T[:, :, None]
     ratio = seen[:, region].mean(axis=1) / np.square(roots[region]).sum(axis=2).mean(axis=0)
     roots[region] *= np.sqrt(ratio)[:, None]
     count = int(np.clip(_VALUES // white[0].size, _FEWEST, _MOST))

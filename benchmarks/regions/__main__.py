@@ -17,6 +17,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import clusters
+import cost
 import intervals
 import public
 import shifted
@@ -28,6 +29,7 @@ TABLES = {
     "clusters": clusters.claims,
     "real": shifted.onsets,
     "real-null": shifted.made_up_groups,
+    "cost": cost.parcels,
 }
 
 

@@ -1,6 +1,7 @@
 """A user's ROIs or anatomical labels, laid over a study's locations."""
 
 import os
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -74,9 +75,16 @@ def _from_table(table: Table, frame: Space, flag: str) -> Regions:
     names = table.text(next(filter(table.find, _NAME_COLUMNS), "name"))
     chosen = table.text("chromophore") if table.find("chromophore") else ["n/a"] * len(table)
     members: dict[str, np.ndarray] = {}
+    spellings: dict[str, str] = {}
     for row, (name, member) in enumerate(zip(names, table.text(frame.singular), strict=True)):
         if is_missing(name):
             continue
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (first := spellings.setdefault(plain, name)) != name:
+            raise InputError(
+                f"{table.where(row)}: {quoted(name)} is another spelling of {quoted(first)}, and "
+                "would be another region. Spell them alike."
+            )
         kind = "" if is_missing(chosen[row]) else chosen[row].lower()
         # MNE names a channel with its chromophore.
         if member not in known and member.rpartition(" ")[2].lower() in kinds:

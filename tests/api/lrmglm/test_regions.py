@@ -187,6 +187,7 @@ def test_bad_regions_are_refused(ask, channels, result, tmp_path):
         (ask, "holds any of the analysed", outside),
         (ask, "missing.nii", {"label_atlas": tmp_path / "missing.nii"}),
         (channels, "no channel 'S1_D7'", {"regions": table}),
+        (channels, "another spelling", {"regions": {"name": ["a", "A"], "channel": ["S1_D1"] * 2}}),
         (channels, "must be a table", {"regions": far}),
         (channels, "is an input", {"regions": own, "output_dir": tmp_path, "overwrite": True}),
         (result.table, "did you mean 'regions'", {"name": "region"}),

@@ -135,7 +135,9 @@ def against_rivals(pool, quick):
     names = {SAME: "the same", SMALLER: "40% smaller", LATER: "0.6 s later"}
     names[BOTH], rows = "30% smaller, 1.5 s later", []
     for design in ("events", "blocks"):
-        found = Outcome.of(pool, Case(16, design, truths=tuple(names), rivals=True), quick)
+        found = Outcome.of(
+            pool, Case(16, design, truths=tuple(names), rivals=True, studies=500), quick
+        )
         for index, (truth, name) in enumerate(names.items()):
             lags = [
                 (found.estimate[index, :, 1], found.p[index, :, 1]),

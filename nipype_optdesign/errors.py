@@ -1,11 +1,12 @@
 """The one exception for bad input, and notes on what was changed or left out."""
 
 import difflib
-import re
+import os
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 __all__ = ["InputError", "InputNote"]
 
@@ -21,32 +22,82 @@ class InputNote(UserWarning):
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _spelling: ContextVar[Callable[[str], str] | None] = ContextVar("spelling", default=None)
 
-#: Users' text in a message, as `quoted` writes it.
-QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
-_SOURCE = re.compile(
-    rf"{QUOTED}|(\S*\w\.(?:nii|gii|tsv|csv|txt|json|npz|snirf|mat|par|1D)(?:\.gz)?\b"
-    r"|\b[Rr]un [0-9]+\b|\bsub-\w[\w-]*)"
-)
-_NUMBER = re.compile(rf"{QUOTED}|([0-9][0-9,.]*)")
 _MAX_NAMED = 3
 
 
+class Topic(NamedTuple):
+    """What a note on one file, run or subject says, by which like notes are merged."""
+
+    source: str
+    #: The same for notes that say the same of their sources, but for the numbers.
+    kind: str
+    #: Differs between notes of one kind where their numbers do.
+    numbers: str = ""
+
+
 class Note(str):
-    """A note's text, and the subjects that it is about: none if it is about the whole study."""
+    """A note's text, its topic, and its subjects: none if it is about the whole study."""
 
     subjects: frozenset[str] = frozenset()
+    topic: Topic | None = None
+
+    @classmethod
+    def of(cls, text: str, subjects: Iterable[str] = (), topic: Topic | None = None) -> "Note":
+        made = cls(text)
+        made.subjects, made.topic = frozenset(subjects), topic
+        return made
 
 
-def note(text: str, subjects: Iterable[str] = ()) -> None:
+def _topic(text: str) -> Topic | None:
+    return text.topic if isinstance(text, Note) else None
+
+
+def note(text: str, subjects: Iterable[str] = (), topic: Topic | None = None) -> None:
     """Warn the user, and hand the text to every enclosing :func:`collect_notes`."""
-    text = Note((_spelling.get() or str)(text))
-    text.subjects = frozenset(subjects)
+    _give(text, subjects, topic or _topic(text))
+
+
+def note_on(source: object, said: str, subjects: Iterable[str] = (), *, kind: str = "") -> None:
+    """A note that starts with a file or run, and merges with those that say the same of others.
+
+    Give a ``kind`` if it should also merge with those in which ``said`` has other numbers.
+    """
+    topic = Topic(str(source), kind, said) if kind else Topic(str(source), said)
+    _give(f"{source}{said}", subjects, topic)
+
+
+def _give(text: str, subjects: Iterable[str], topic: Topic | None) -> None:
+    made = Note.of((_spelling.get() or str)(text), subjects, topic)
     for notes in _collectors.get():
-        if text not in notes:
-            notes.append(text)
-        elif isinstance(known := notes[notes.index(text)], Note):
-            known.subjects |= text.subjects
-    warnings.warn(text, InputNote, stacklevel=2)
+        if made not in notes:
+            notes.append(made)
+        elif isinstance(known := notes[notes.index(made)], Note):
+            known.subjects |= made.subjects
+    warnings.warn(made, InputNote, stacklevel=3)
+
+
+def warned_note(warning: Warning | str) -> str:
+    """The note that an `InputNote` carries, with its topic."""
+    given = warning.args if isinstance(warning, Warning) else ()
+    return given[0] if given and isinstance(given[0], Note) else str(warning)
+
+
+def stored_notes(notes: Iterable[str], key: str = "notes") -> dict[str, list[Any]]:
+    """Entries for JSON: the texts under ``key`` and, if any has one, each one's topic."""
+    notes = list(notes)
+    topics = [(topic := _topic(text)) and list(topic) for text in notes]
+    return {key: list(map(str, notes))} | ({f"{key}_topics": topics} if any(topics) else {})
+
+
+def read_notes(stored: Mapping[str, Any], key: str = "notes") -> list[str]:
+    """The inverse of :func:`stored_notes`. Notes whose list was edited lose their topics."""
+    texts, topics = list(map(str, stored[key])), stored.get(f"{key}_topics", ())
+    if len(topics) != len(texts):
+        return texts
+    return [
+        Note.of(text, topic=Topic(*map(str, topic))) if topic else text
+        for text, topic in zip(texts, topics, strict=True)
+    ]
 
 
 @contextmanager
@@ -88,23 +139,27 @@ def spelling(respell: Callable[[str], str]) -> Iterator[None]:
 
 def merged_notes(notes: Iterable[str]) -> list[str]:
     """Each note once, also where it is made about one file, run or subject after another."""
-
-    def without(pattern: re.Pattern[str], text: str) -> str:
-        return pattern.sub(lambda found: "" if found[1] else found[0], text)
-
-    groups: dict[str, list[str]] = {}
+    groups: dict[Hashable, list[tuple[str, Topic]]] = {}
     for text in dict.fromkeys(notes):
-        general = without(_SOURCE, text)
-        groups.setdefault(text if general == text else without(_NUMBER, general), []).append(text)
+        topic = _topic(text)
+        groups.setdefault((topic.kind,) if topic else text, []).append(
+            (text, topic or Topic("", ""))
+        )
     merged = []
-    for first, *others in groups.values():
+    for (text, first), *others in groups.values():
         if others:
-            names = [next(filter(None, _SOURCE.findall(t))).rpartition("/")[2] for t in others]
+            names = _short_names([first.source, *(topic.source for _, topic in others)])[1:]
             which = ", ".join(names) if len(names) <= _MAX_NAMED else f"{len(names)} more"
-            same = all(without(_SOURCE, text) == without(_SOURCE, first) for text in others)
-            first += f" The same holds{'' if same else ', with other numbers,'} for {which}."
-        merged.append(first)
+            same = all(topic.numbers == first.numbers for _, topic in others)
+            text += f" The same holds{'' if same else ', with other numbers,'} for {which}."
+        merged.append(text)
     return merged
+
+
+def _short_names(sources: Sequence[str]) -> list[str]:
+    """Files without their folders, unless only those tell them apart."""
+    names = [os.path.basename(source) for source in sources]
+    return names if len(set(names)) == len(set(sources)) else list(sources)
 
 
 def repeats(keys: Iterable[Hashable]) -> Iterator[tuple[int, int]]:

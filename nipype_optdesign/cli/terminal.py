@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import InputError, InputNote, merged_notes, note
+from ..errors import InputError, InputNote, merged_notes, note, warned_note
 from ..options.calls import as_flags
 from ..progress import Progress
 
@@ -89,7 +89,7 @@ def _display() -> Iterator[Progress]:
 
         def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
             if issubclass(category, InputNote):
-                display.notes.append(str(message))
+                display.notes.append(warned_note(message))
             else:
                 show_warning(message, category, *rest, **more)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError, check_once, listing, note, quoted
+from ..errors import InputError, check_once, listing, note, note_on, quoted
 from ..model.arrays import FloatArray
 from ..model.space import Space, check_one_frame
 from .contrasts import Asked, Question, questions
@@ -194,9 +194,9 @@ def note_coverage(total: Fitted, sources: Sources) -> None:
     for estimate in total.estimates:
         for run in sources.records:
             if not all(name in run.effects for row in estimate.weights for name in row):
-                note(
-                    f"{run.name} lacks a condition of {quoted(estimate.name)}, and is left out of "
-                    "it."
+                note_on(
+                    run.name,
+                    f" lacks a condition of {quoted(estimate.name)}, and is left out of it.",
                 )
         if estimate.n_runs < total.n_runs:
             note(f"{quoted(estimate.name)} is in only {estimate.n_runs} of {total.n_runs} runs.")

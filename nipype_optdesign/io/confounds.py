@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listing, note, quoted, suggestion
+from ..errors import InputError, listing, note_on, quoted, suggestion
 from ..model.arrays import BoolArray, FloatArray
 from ..model.motion import MOTION, framewise_displacement
 from ..model.nuisance import Confounds
@@ -69,9 +69,9 @@ def read_confounds(
     if keep.sum() < 2:
         raise InputError(f"{path}: {(~keep).sum()} of {n_scans} volumes would be censored.")
     if not keep.all():
-        note(f"{path}: {(~keep).sum()} of {n_scans} volumes are censored.")
+        note_on(path, f": {(~keep).sum()} of {n_scans} volumes are censored.", kind="censored")
     if constant := [name for name, values in columns.items() if np.ptp(values[keep]) == 0]:
-        note(f"{path}: left out, as constant over the volumes in use: {listing(constant)}.")
+        note_on(path, f": left out, as constant over the volumes in use: {listing(constant)}.")
     columns = {name: values for name, values in columns.items() if name not in constant}
     values = np.array(list(columns.values())).reshape(len(columns), n_scans).T
     centred = np.nan_to_num(values - values[keep].mean(axis=0))
@@ -130,7 +130,7 @@ def _named(table: Table, patterns: tuple[str, ...]) -> list[str]:
                 f" Columns found: {listing(table.columns)}."
             )
         if not matches:
-            note(f"{table.path}: no column matches {quoted(pattern)}.")
+            note_on(table.path, f": no column matches {quoted(pattern)}.")
         names += matches
     return names
 
@@ -142,7 +142,7 @@ def _column(table: Table, name: str, keep: BoolArray) -> FloatArray:
         values[0] = 0.0
         if not any(part in name.casefold() for part in _DIFFERENCES):
             values[0] = np.nanmean(values[1:]) if np.isfinite(values[1:]).any() else np.nan
-            note(f"{table.path}: the first {name} is n/a, and was set to the column's mean.")
+            note_on(table.path, f": the first {name} is n/a, and was set to the column's mean.")
     if (missing := np.isnan(values) & keep).any():
         raise InputError(
             f"{table.where(int(missing.argmax()))}: {name} is n/a. Fill it in, or choose other "

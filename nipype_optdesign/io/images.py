@@ -112,7 +112,7 @@ def open_any_image(source: Any, name: object = "The image") -> nib.Nifti1Image:
     with reading_image(name, "pair of .img and .hdr"):
         if not isinstance(source, nib.AnalyzeImage):
             for part in nib.Nifti1Pair.filespec_to_file_map(source).values():
-                check_file(part.filename)
+                check_file(str(part.filename))
             pair = nib.load(source)
         image = nib.Nifti1Image(pair.dataobj, pair.affine, pair.header)
     if not isinstance(pair, nib.Nifti1Pair):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listing, note, quoted, suggestion
+from ..errors import InputError, listing, note_on, quoted, suggestion
 from ..matrix import Candidates
 from ..matrix.candidates import check_size
 from ..matrix.effects import MAX_CONTRASTS
@@ -98,11 +98,15 @@ def read_response_table(path: StrPath) -> ResponseTable:
     if is_long:
         leading = np.linalg.svd(values, full_matrices=False)[0][:, 0]
         found = ResponseTable.spanning(times, leading, values, np.square(values).sum(axis=0))
-        note(f"{path}: its {values.shape[1]:,} curves were reduced to {len(found.names)}.")
+        note_on(
+            path,
+            f": its {values.shape[1]:,} curves were reduced to {len(found.names)}.",
+            kind="curves reduced",
+        )
         return found
     peaks = np.abs(values).max(axis=0)
     if not np.allclose(peaks, 1, atol=0.02):
-        note(f"{path}: each HRF was scaled to a peak of 1, so that effects are peak heights.")
+        note_on(path, ": each HRF was scaled to a peak of 1, so that effects are peak heights.")
     return ResponseTable(tuple(names), times, values / np.where(np.abs(peaks - 1) > 0.02, peaks, 1))
 
 

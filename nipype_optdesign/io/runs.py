@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, note
+from ..errors import InputError, note_on
 from ..model import Events
 from ..model.arrays import FloatArray
 from ..model.nuisance import Confounds
@@ -73,14 +73,22 @@ def load_run(info: RunInfo) -> Run:
     if not usable.any():
         raise InputError(f"{name}: every {kind} in the mask is constant or has NaN.")
     if not usable.all():
-        note(f"{name}: {(~usable).sum():,} constant or NaN {kind}(s) were left out.")
+        note_on(
+            name,
+            f": {(~usable).sum():,} constant or NaN {kind}(s) were left out.",
+            kind=f"constant {kind}",
+        )
     percent = info.options.scaling == "percent" and not space.unit
     # A scanner's signal stays above zero; centred data swing about it.
     if percent and np.median(mean[usable] / spread[usable]) <= 0.25:
-        note(f"{name}: the data have a mean near zero, so they are not scaled to percent.")
+        note_on(name, ": the data have a mean near zero, so they are not scaled to percent.")
         percent = False
     if percent and (dark := usable & (mean <= 0)).any():
-        note(f"{name}: {dark.sum():,} {kind}(s) with no positive mean were left out.")
+        note_on(
+            name,
+            f": {dark.sum():,} {kind}(s) with no positive mean were left out.",
+            kind=f"dark {kind}",
+        )
         usable &= ~dark
     if not usable.all():
         data, mean, space = data[:, usable], mean[usable], space.narrowed(usable)

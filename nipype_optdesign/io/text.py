@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, note
+from ..errors import InputError, note_on
 
 StrPath = str | os.PathLike[str]
 
@@ -75,7 +75,7 @@ def read_text(path: StrPath, max_bytes: int = MAX_TEXT_BYTES, *, allow_empty: bo
             text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252")
         except UnicodeDecodeError:
             raise not_text from None
-        note(f"{path} is not UTF-8, and was read as Windows-1252. Check names with accents.")
+        note_on(path, " is not UTF-8, and was read as Windows-1252. Check names with accents.")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise not_text

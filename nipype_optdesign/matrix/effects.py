@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, listing, note, quoted, suggestion
+from ..errors import InputError, Topic, listing, note, quoted, suggestion
 from ..model import Events, UnknownCondition, parse_contrast
 from ..model.arrays import FloatArray
 from ..model.subspaces import independent_columns
@@ -36,6 +36,10 @@ def with_modulators(events: Events, modulators: Sequence[str], source: str = "")
     ``source`` is what messages call the events.
     """
     parts, where = [events], f"{source}: " * bool(source)
+
+    def say(text: str, kind: str, numbers: object = "") -> None:
+        note(where + text, topic=Topic(source, kind, str(numbers)) if source else None)
+
     for column in dict.fromkeys(modulators):
         if column not in events.extra and column != "duration":
             raise InputError(
@@ -48,8 +52,9 @@ def with_modulators(events: Events, modulators: Sequence[str], source: str = "")
                 f"{where}--modulators: the column {quoted(column)} must hold only numbers or n/a."
             )
         if not np.isfinite(values).any():
-            note(
-                f"{where}{quoted(column)} is empty (n/a) for every event, so it modulates nothing."
+            say(
+                f"{quoted(column)} is empty (n/a) for every event, so it modulates nothing.",
+                f"empty {column}",
             )
         for condition in events.conditions:
             name = f"{condition}_x_{column}"
@@ -62,15 +67,19 @@ def with_modulators(events: Events, modulators: Sequence[str], source: str = "")
             heights = values[known].astype(float)
             if len(set(heights)) < 2:
                 if len(heights):  # else it is meant for other conditions
-                    note(
-                        f"{where}{quoted(column)} does not vary within {quoted(condition)}: it is "
-                        f"always {heights[0]:g}, so there is no {quoted(name)}."
+                    say(
+                        f"{quoted(column)} does not vary within {quoted(condition)}: it is "
+                        f"always {heights[0]:g}, so there is no {quoted(name)}.",
+                        f"constant {name}",
+                        f"{heights[0]:g}",
                     )
                 continue
             if missing := int(own.sum() - known.sum()):
-                note(
-                    f"{where}{missing} {quoted(condition)} event(s) with no {quoted(column)} count "
-                    "as average."
+                say(
+                    f"{missing} {quoted(condition)} event(s) with no {quoted(column)} count as "
+                    "average.",
+                    f"incomplete {name}",
+                    missing,
                 )
             part = events.select(known)
             parts.append(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, listing, note, quoted, suggestion
+from ..errors import InputError, Topic, listing, note, note_on, quoted, suggestion
 from .arrays import FloatArray
 
 #: The name of the one condition of events that name none.
@@ -112,13 +112,16 @@ class Events:
                 f"{run_end:g} s (the last at {last:g})"
             )
             if late <= max(1, _LATE_SHARE * len(self)) and 2 * late < len(self):
-                note(f"{facts}; they do not enter the model.")
+                topic = Topic(source, "late events", f"{late} {len(self)} {run_end:g} {last:g}")
+                note(f"{facts}; they do not enter the model.", topic=topic)
             elif last > 20 * run_end:
                 raise InputError(f"{facts}. If onsets are in milliseconds, give them in seconds.")
             else:
                 raise InputError(f"{facts}. Check the TR, the number of scans and the onsets.")
         if len(self) and np.median(self.duration) > run_end:
-            note(f"{source}: most events last longer than the run. Are durations in milliseconds?")
+            note_on(
+                source, ": most events last longer than the run. Are durations in milliseconds?"
+            )
 
 
 def check_conditions(wanted: tuple[str, ...], found: tuple[str, ...], source: str) -> None:

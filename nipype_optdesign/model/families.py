@@ -96,7 +96,8 @@ def _evenly(count: int, dimensions: int) -> FloatArray:
     ratio = 2.0
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / (dimensions + 1))
-    return (0.5 + np.outer(ratio ** -np.arange(1.0, dimensions + 1), np.arange(count))) % 1
+    steps = np.outer(ratio ** -np.arange(1.0, dimensions + 1), np.arange(count))
+    return np.asarray((0.5 + steps) % 1, dtype=float)
 
 
 @lru_cache(maxsize=4)

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Literal, ParamSpec, TypeVar
 
-from ..errors import QUOTED, spelling
+from ..errors import spelling
 from .base import REQUIRED, Option, Options, check_names, declared
 
 _P = ParamSpec("_P")
@@ -20,7 +20,9 @@ _T = TypeVar("_T")
 _ARGUMENTS = {"overwrite": "overwrite=True", "output_dir": "output_dir", "spec": "spec"}
 _ARGUMENTS |= {name: name for name in ("confounds_file", "functional_runs")}
 
-_FLAG = re.compile(rf"{QUOTED}|(?<![^\s(])--([a-z][a-z0-9-]*)")
+#: Users' text in a message, as `quoted` writes it.
+_QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
+_FLAG = re.compile(rf"{_QUOTED}|(?<![^\s(])--([a-z][a-z0-9-]*)")
 _VALUE = re.compile(r""" (-?[0-9][0-9.e+-]*(?<![.e+-])|[A-Z]+|'[^']*'|"[^"]*")(?![\w%:])""")
 _WORD = re.compile(r" ([a-z][\w-]*(?::\w+)?)")
 

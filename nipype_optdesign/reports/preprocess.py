@@ -48,8 +48,8 @@ def finding(quality: Quality) -> str:
 
 
 def _add_details(page: Page, quality: Quality) -> None:
-    doubts = quality.doubts().values()
-    for text in (*doubts, *(n for n in quality.notes if not n.endswith(tuple(doubts)))):
+    # Preprocessing notes each of its doubts.
+    for text in quality.notes or quality.doubts().values():
         page.warning(text)
     page.figure(
         partial(draw_motion, quality=quality),

@@ -12,7 +12,16 @@ from ..api.study.held import as_files
 from ..api.study.remembered import RunChecker
 from ..api.study.resources import check_disk, check_memory
 from ..api.study.usable import failure, usable_tasks, with_notes
-from ..errors import InputError, collect_notes, merged_notes, muted, note, quoted
+from ..errors import (
+    InputError,
+    collect_notes,
+    merged_notes,
+    muted,
+    note,
+    note_on,
+    quoted,
+    read_notes,
+)
 from ..io.bids.derivatives import INDEX, check_derivatives, describe_derivatives
 from ..io.bids.discovery import StudyRun, find_runs
 from ..io.results.provenance import PROVENANCE, read_provenance
@@ -130,7 +139,7 @@ def run_study(
         if not tasks:  # as one job of an array may be
             return StudyResult("Every subject that was asked for is excluded.", [], [])
         for subject, error in problems.items():
-            note(f"sub-{subject} will not be analysed. {error}")
+            note_on(f"sub-{subject}", f" will not be analysed. {error}")
 
         wiring = Wiring(_NAME, output, overwrite)
         if group:
@@ -198,7 +207,7 @@ def _result(
     with _each_note_once(said) as notes:
         for prefix, report in zip(prefixes, reports, strict=True):
             provenance = read_provenance(f"{prefix}_{PROVENANCE}")
-            notes += provenance["notes"]
+            notes += read_notes(provenance)
             title = [f"{provenance['title']}:"] * (len(results) > 1)
             lines += [*title, provenance["finding"], f"Report: {report}"]
     index = None

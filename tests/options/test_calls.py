@@ -1,10 +1,18 @@
 import inspect
+import json
 from dataclasses import dataclass
 
 import pytest
 
 from nipype_optdesign import InputError
-from nipype_optdesign.errors import collect_notes, merged_notes, note
+from nipype_optdesign.errors import (
+    collect_notes,
+    merged_notes,
+    note,
+    note_on,
+    read_notes,
+    stored_notes,
+)
 from nipype_optdesign.options.calls import as_flags, keywords, public_call
 from nipype_optdesign.options.lrmglm import SummaryOptions
 from nipype_optdesign.results import Result
@@ -64,14 +72,36 @@ def test_options_show_in_the_signature_and_the_help():
 
 def test_a_note_about_many_runs_stands_once():
     runs = [f"/my data/sub-{n:02}/sub-{n:02}_bold.nii.gz" for n in range(1, 41)]
-    notes = [f"{run}: the header gives a TR of 1 s." for run in runs]
-    notes += [f"{run}: {n} of 90 volumes are censored." for n, run in enumerate(runs[:2], 1)]
-    apart = [f"{runs[0]} lacks '1'.", f"{runs[1]} lacks '2'.", "Step 1 failed.", "Step 2 failed."]
-    assert merged_notes(notes + apart + notes) == [
+    with collect_notes() as notes:
+        for run in runs:
+            note_on(run, ": the header gives a TR of 1 s.")
+        for n, run in enumerate(runs[:2], 1):
+            note_on(run, f": {n} of 90 volumes are censored.", kind="censored")
+        for n, run in enumerate(runs[:2], 1):
+            note_on(run, f": the first a_comp_cor_0{n} is n/a.")
+            note(f"Step {n} failed.")
+    expected = [
         f"{notes[0]} The same holds for 39 more.",
         f"{notes[40]} The same holds, with other numbers, for sub-02_bold.nii.gz.",
-        *apart,
+        *notes[42:],
     ]
+    assert merged_notes(notes + notes) == expected
+    assert merged_notes(read_notes(json.loads(json.dumps(stored_notes(notes))))) == expected
+    assert merged_notes(read_notes({"notes": list(map(str, notes))})) == notes
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "named"),
+    [
+        ("a/Ann's run 1.img", "a/Bob's run 2.img", "Bob's run 2.img"),
+        ("a/events.tsv", "b/events.tsv", "b/events.tsv"),
+    ],
+)
+def test_a_merged_note_names_any_file_so_that_it_can_be_found(first, second, named):
+    with collect_notes() as notes:
+        note_on(first, " is empty.")
+        note_on(second, " is empty.")
+    assert merged_notes(notes) == [f"{first} is empty. The same holds for {named}."]
 
 
 def test_a_result_is_short_and_its_html_is_escaped():

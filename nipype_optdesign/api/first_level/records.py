@@ -6,7 +6,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ...errors import InputError, collect_notes, note, quoted
+from ...errors import InputError, collect_notes, note, note_on, quoted
 from ...glm.contrasts import Asked
 from ...glm.fit import RunRecord, fit_run
 from ...glm.joining import Sources, join, note_coverage
@@ -68,7 +68,7 @@ def joined_maps(
     if total.missing and not total.estimates and not partial:
         raise InputError(f"{total.source}: {next(iter(total.missing.values()))}")
     for expression, reason in total.missing.items():
-        note(f"{total.source}: there is no map of {quoted(expression)}. {reason}")
+        note_on(total.source, f": there is no map of {quoted(expression)}. {reason}")
     note_coverage(total, sources)
     return SubjectMaps(total, sources, thresholding, **details)
 

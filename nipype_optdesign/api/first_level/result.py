@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ...errors import InputError, listing, quoted, suggestion
+from ...errors import InputError, listing, quoted, stored_notes, suggestion
 from ...glm.contrasts import Question
 from ...glm.estimates import Estimate, Fitted
 from ...glm.joining import Sources
@@ -220,7 +220,7 @@ class FirstLevelResult(Result):
                 subject.sources if subject.combinable else None,
                 finding=self.finding,
                 methods=subject.methods,
-                notes=self.notes,
+                **stored_notes(self.notes),
                 options=subject.options,
                 thresholding=subject.thresholding.to_dict(ThresholdOptions),
             )

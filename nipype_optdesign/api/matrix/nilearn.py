@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ...errors import InputError, collect_notes, listing, note
+from ...errors import InputError, collect_notes, listing, note, note_on
 from ...io.bids.nilearn import (
     is_surface_image,
     model_confounds,
@@ -168,11 +168,17 @@ def _planned(
     scans = model_scans(run.image, run.name, timing, options.tr, start)
     scans = scans.later(options.slice_time_ref * scans.tr)
     if options.tr is None and model.t_r and not np.isclose(tr, model.t_r, rtol=1e-3):
-        note(f"{run.name}: its sidecar's TR of {tr:g} s is used, not the model's {model.t_r:g}.")
+        note_on(
+            run.name,
+            f": its sidecar's TR of {tr:g} s is used, not the model's {model.t_r:g}.",
+            kind="sidecar's TR",
+        )
     if start is None and not np.isclose(scans.start, theirs, atol=1e-3):
-        note(
-            f"{run.name}: its first volume is at {scans.start:g} s by its sidecar, which is used, "
-            f"and at {theirs:g} s by the model."
+        note_on(
+            run.name,
+            f": its first volume is at {scans.start:g} s by its sidecar, which is used, "
+            f"and at {theirs:g} s by the model.",
+            kind="sidecar's start",
         )
     reading = RunOptions(**options.to_dict(RunOptions))
     events = as_events(run.events, f"The events of {run.name}", options, scans.tr)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, note, quoted
+from ...errors import InputError, note, note_on, quoted
 from ...glm.autocorrelation import uncorrected_error_rate
 from ...io.matrix_inputs import read_hrf_table
 from ...matrix.effects import with_modulators
@@ -57,7 +57,7 @@ def check_missing(
             raise InputError(f"{names[0]}: {reason}")
     for name, run in zip(names, missing, strict=True):
         for expression in run:
-            note(f"{name} lacks a condition of {quoted(expression)}, and is left out of it.")
+            note_on(name, f" lacks a condition of {quoted(expression)}, and is left out of it.")
 
 
 def run_folder(index: int, count: int) -> str:

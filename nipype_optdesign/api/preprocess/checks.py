@@ -7,7 +7,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ...errors import InputError, listing, note, quoted
+from ...errors import InputError, listing, note_on, quoted
 from ...io.bids.sidecars import read_metadata, run_timing, sidecar_field
 from ...io.images import open_series, stored_in
 from ...io.text import StrPath
@@ -100,7 +100,7 @@ def plan_run(
     find_niimath()
     check_length(name, n_volumes, options.dummy_scans or 0)
     if not image.header["sform_code"] and not image.header["qform_code"]:
-        note(f"{name} states no orientation. LAS is assumed: left and right may be swapped.")
+        note_on(name, " states no orientation. LAS is assumed: left and right may be swapped.")
     metadata = read_metadata(path) if metadata is None and path else dict(metadata or {})
     tr, start_time = run_timing(name, image, metadata)
     axis, times = 2, None
@@ -139,7 +139,7 @@ def _slice_timing(
         return 2, None
     stated = sidecar_field(path, metadata, "SliceTiming")
     if stated is None:
-        note(f"{path} has no SliceTiming in its sidecar, so slice timing is not corrected.")
+        note_on(path, " has no SliceTiming in its sidecar, so slice timing is not corrected.")
         return 2, None
     if isinstance(stated, np.ndarray):
         stated = stated.tolist()

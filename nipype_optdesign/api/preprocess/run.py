@@ -11,7 +11,7 @@ import numpy as np
 from isal import igzip
 from threadpoolctl import threadpool_limits
 
-from ...errors import InputError, collect_notes, note
+from ...errors import InputError, collect_notes, note_on
 from ...io.atomic import staged
 from ...io.images import stored_in
 from ...io.names import run_stem
@@ -97,8 +97,11 @@ def preprocess_run(
             quality = _preprocess(
                 plan.name, plan, settings, Path(scratch), files, progress or (lambda *_: None)
             )
-        for doubt in quality.doubts().values():
-            note(f"{plan.name}: {doubt}")
+        for cause, doubt in quality.doubts().items():
+            # A run that is turned round has other words than one that is poorly registered.
+            note_on(
+                plan.name, f": {doubt}", kind=f"doubtful {cause}, turned: {quality.misoriented}"
+            )
         quality = replace(quality, notes=notes)
         write_quality(files["qc_file"], quality)
         if report:
@@ -220,11 +223,19 @@ def _steady_volumes(path: StrPath, plan: RawRunPlan, asked: int | None) -> tuple
         broken |= ~finite
     if broken.any():
         series[:, broken] = 0
-        note(f"{path}: {broken.sum():,} voxels hold NaN or infinity, and were set to 0 throughout.")
+        note_on(
+            path,
+            f": {broken.sum():,} voxels hold NaN or infinity, and were set to 0 throughout.",
+            kind="not finite",
+        )
     found = count_dummy_scans(series)
     n_dummies = found if asked is None else asked
     if found > n_dummies:
-        note(f"{path}: the first {found} volumes are too bright, but --dummy-scans is {asked}.")
+        note_on(
+            path,
+            f": the first {found} volumes are too bright, but --dummy-scans is {asked}.",
+            kind="bright volumes",
+        )
     check_length(path, len(series), n_dummies)
     return series[n_dummies:].reshape(-1, *shape[:3]), n_dummies
 

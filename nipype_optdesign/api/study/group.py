@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...errors import InputError, collect_notes
+from ...errors import InputError, collect_notes, read_notes, stored_notes
 from ...glm.joining import contrast_effect
 from ...io.results.records import read_record
 from ...io.results.summaries import StoredSummary, read_summaries
@@ -64,7 +64,10 @@ class Cohort:
 
 def _write_part(folder: Path, files: Mapping[str, Path], page: Page, **more: Any) -> Path:
     paths = {key: str(path) for key, path in files.items()}
-    return write_json(folder / "part.json", {"files": paths, "page": asdict(page), **more})
+    return write_json(
+        folder / "part.json",
+        {"files": paths, "page": asdict(page), **stored_notes(page.notes), **more},
+    )
 
 
 def answer_question(
@@ -178,6 +181,6 @@ def group_outputs(
     outputs = Outputs(folder, {**about, "subjects": list(runs)})
     for prefix, part in zip(about["prefixes"], parts, strict=True):
         outputs.files |= {f"{prefix}_{Path(path).name}": path for path in part["files"].values()}
-    pages = [Page(**part["page"]) for part in parts]
+    pages = [Page(**part["page"] | {"notes": read_notes(part)}) for part in parts]
     qc = dict(zip(about["run_names"], qc_files, strict=False))
-    return outputs.finish(group_page(about["title"], about["notes"], pages, runs, qc))
+    return outputs.finish(group_page(about["title"], read_notes(about), pages, runs, qc))

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...errors import InputError, note
+from ...errors import InputError, note, stored_notes
 from ...io.bids.derivatives import INDEX, group_results, publish, report_name
 from ...io.results.provenance import write_provenance
 from ...io.text import write_json
@@ -32,7 +32,7 @@ def describe(
         "subjects": sorted({run.subject for run in runs}),
         "sources": [run.uri or run.bold_file.as_uri() for run in runs],
         "options": {name: value for step in steps for name, value in plain(step.to_dict()).items()},
-        "notes": list(dict.fromkeys(map(str, [*notes, *(n for run in runs for n in run.notes)]))),
+        **stored_notes(dict.fromkeys([*notes, *(text for run in runs for text in run.notes)])),
     }
 
 

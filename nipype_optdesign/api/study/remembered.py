@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, read_notes, stored_notes
 from ...io.bids.discovery import StudyRun
 from ...io.results.archives import read_space, reading
 from ...io.text import read_json, write_json
@@ -20,7 +20,8 @@ from ..companions import digest
 from .checks import CheckedRun, check_or_refuse, file_keys
 
 _KIND = "record of a checked run"
-_TUPLES = ("effects", "effect_notes", "notes", "keys")
+_TUPLES = ("effects", "keys")
+_NOTES = ("effect_notes", "notes")
 
 
 class RunChecker:
@@ -72,6 +73,8 @@ class RunChecker:
             np.savez(self.folder / f"{name}.npz", allow_pickle=False, **self._frames[name].arrays())
         for path, (run, name) in self._new.items():
             values = {item.name: getattr(run, item.name) for item in fields(run)}
+            for key in _NOTES:
+                values |= stored_notes(values[key], key)
             write_json(path, values | {"frame": name, "quality": asdict(run.quality)})
 
     def _read(self, path: Path) -> CheckedRun:
@@ -80,5 +83,6 @@ class RunChecker:
             if (frame := values["frame"]) not in self._frames:
                 self._frames[frame] = read_space(self.folder / f"{frame}.npz")
             values |= {name: tuple(values[name]) for name in _TUPLES}
+            values |= {name: tuple(read_notes(values, name)) for name in _NOTES}
             values |= {"frame": self._frames[frame], "quality": RunQuality(**values["quality"])}
-            return CheckedRun(**values)
+            return CheckedRun(**{item.name: values[item.name] for item in fields(CheckedRun)})

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...errors import read_notes
 from ...io.results.records import read_record
 from ...io.text import read_json
 from ...options.matrix import FirstLevelOptions
@@ -21,7 +22,7 @@ def subject_outputs(
 ) -> tuple[dict[str, str], Path]:
     """Return each file by its place in the derivatives, and the first level's summary."""
     fits = [read_record(path) for path in records]
-    result = subject_result(fits, options, about["notes"]).save(folder / "maps")
+    result = subject_result(fits, options, read_notes(about)).save(folder / "maps")
     assert result.summary_file
     outputs = Outputs(folder, about)
     summary, source = read_json(result.summary_file), result.summary_file.parent

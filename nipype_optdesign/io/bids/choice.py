@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, listing, note, quoted, suggestion
+from ...errors import InputError, listing, note, note_on, quoted, suggestion
 from ...options.study import SelectionOptions
 from ..text import as_list, read_json
 from .listing import ACQUISITION, DERIVED, KINDS, VERSIONS, BidsFile, plain_value
@@ -54,7 +54,7 @@ class Filters:
         content = read_json(path)
         entry = "nirs" if "nirs" in content and "bold" not in content else "bold"
         if entry not in content and content.keys() <= _OTHER_ENTRIES:
-            note(f'{path} has no "bold" entry, so it leaves out no run.')
+            note_on(path, ' has no "bold" entry, so it leaves out no run.')
             return cls("", {})
         if not isinstance(content.get(entry), dict):
             raise InputError(f'{path} needs a "bold" or "nirs" object of BIDS entities.')

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, note
+from ...errors import InputError, Topic, note, note_on
 from ..text import read_json
 from .listing import ACQUISITION, GRID, VERSIONS, BidsFile, Dataset
 
@@ -41,6 +41,7 @@ def find_events(datasets: list[Dataset], inside: Path, series: BidsFile) -> Path
         note(
             f"{found[1]} differs from the raw study's {found[0].name}, which is used.",
             [series.get("sub")],
+            Topic(str(found[1]), "other events than the raw study's"),
         )
     return found[0] if found else None
 
@@ -71,8 +72,9 @@ def _events_in(dataset: Dataset, inside: Path, series: BidsFile) -> Path | None:
                 "Remove one, or list it in .bidsignore."
             )
     if not best[0]:
-        note(
-            f"{first} is listed in .bidsignore, but is used: its run has no other events.",
+        note_on(
+            first,
+            " is listed in .bidsignore, but is used: its run has no other events.",
             [series.get("sub")],
         )
     return first
@@ -110,6 +112,6 @@ def _closest(files: list[BidsFile], series: BidsFile, what: str) -> Path | None:
         and all(key in ("desc", "echo", "part") for key, _ in file.entities.items() - own)
     ]
     if not fitting:
-        note(f"{series.path} has no {what} beside it.", [series.get("sub")])
+        note_on(series.path, f" has no {what} beside it.", [series.get("sub")])
         return None
     return max(fitting, key=lambda f: (len(f.entities.items() & own), -len(f.entities))).path

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
-from ...errors import InputError, note, quoted
+from ...errors import InputError, note_on, quoted
 from ..names import modern_name
 from ..text import read_text
 
@@ -176,7 +176,7 @@ class Dataset:
             try:
                 spec += GitIgnoreSpec.from_lines([] if line in _HIDDEN_RESULTS else [line])
             except (ValueError, re.error):
-                note(f"{path}: {quoted(line)} is no pattern, and lists nothing.")
+                note_on(path, f": {quoted(line)} is no pattern, and lists nothing.")
         return spec.match_file
 
     def is_well_named(self, file: BidsFile, keys: Sequence[str]) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, note
+from ...errors import InputError, note_on
 from ...model.arrays import BoolArray
 from ...model.motion import MOTION
 from ...model.nuisance import Confounds
@@ -136,7 +136,8 @@ def _note_scrubbing(chosen: Table, stored: Table, keep: BoolArray) -> None:
     offsets, tolerance = raw - centred, 1e-6 * np.ptp(raw)
     explained = np.abs(offsets[0] - [0, raw.mean(), raw[keep].mean()]).min() <= tolerance
     if np.ptp(offsets) <= tolerance and not explained:
-        note(
-            f"{stored.path}: nilearn has dropped the volumes that it was to scrub, so they are "
-            "not censored. Give --confound-strategy scrubbing, --fd-threshold or sample_masks."
+        note_on(
+            stored.path,
+            ": nilearn has dropped the volumes that it was to scrub, so they are "
+            "not censored. Give --confound-strategy scrubbing, --fd-threshold or sample_masks.",
         )

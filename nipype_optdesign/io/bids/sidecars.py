@@ -6,7 +6,7 @@ from typing import Any
 
 import nibabel as nib
 
-from ...errors import InputError, note, quoted, suggestion
+from ...errors import InputError, note_on, quoted, suggestion
 from ..images import header_tr
 from ..text import StrPath
 from .companions import sidecar_metadata
@@ -91,7 +91,11 @@ def run_timing(
         )
     for other, value in known[1:2]:
         if not math.isclose(value, tr, rel_tol=1e-3):
-            note(f"{path}: {other} gives a TR of {value:g} s; using {tr:g} s from {source}.")
+            note_on(
+                path,
+                f": {other} gives a TR of {value:g} s; using {tr:g} s from {source}.",
+                kind=f"TR of {other} and {source}",
+            )
     if start_time is None:
         start_time = _seconds(metadata, "StartTime", path) or 0.0
     return tr, start_time

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, check_once, note
+from ...errors import InputError, Topic, check_once, note
 from ...options.common import RunOptions
 from ..bids.nilearn import as_gifti, is_surface_image
 from ..images import is_pair, open_any_image
@@ -75,4 +75,7 @@ def _check_registered(origins: Sequence[Origin], spaces: Sequence[FileSpace]) ->
             advice = "give reg_standard/stats/cope*, or the COPEs of a higher level."
             if not all(map(spaces[0].same_frame, spaces)):
                 raise InputError(f"{fact} To line the subjects up, {advice}")
-            return note(f"{fact} Unless the images were registered before FEAT, {advice}")
+            return note(
+                f"{fact} Unless the images were registered before FEAT, {advice}",
+                topic=Topic(origin.name, "own space of FEAT"),
+            )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ...errors import InputError, quoted
+from ...errors import InputError, quoted, read_notes
 from ...glm.contrasts import Asked
 from ...glm.estimates import Estimate, Fitted
 from ...glm.joining import Sources
@@ -157,7 +157,7 @@ def read_sources(path: StrPath) -> tuple[Sources, list[str], dict[str, Any]]:
             sources = Sources(earlier=(fitted_from_archive(archive, summary),))
         else:
             sources = _read_sources(archive, summary)
-        return sources, list(map(str, summary["notes"])), dict(summary.get("thresholding", {}))
+        return sources, read_notes(summary), dict(summary.get("thresholding", {}))
     except InputError as error:
         raise InputError(
             f"{error} Keep a result's files beside its summary; in a Nipype workflow, connect "

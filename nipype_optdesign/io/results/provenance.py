@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import __version__
-from ...errors import InputError, listing
+from ...errors import InputError, listing, stored_notes
 from ..bids.sidecars import entities
 from ..text import StrPath, check_version, read_json, write_json
 
@@ -25,7 +25,7 @@ def write_provenance(
         with suppress(PackageNotFoundError):
             software[name] = version(name)
     content = {"format_version": FORMAT_VERSION, "title": about["title"], "finding": finding}
-    content |= {"notes": notes, **{key: about[key] for key in ("subjects", "sources", "options")}}
+    content |= stored_notes(notes) | {key: about[key] for key in ("subjects", "sources", "options")}
     return write_json(folder / PROVENANCE, content | {"software": software})
 
 

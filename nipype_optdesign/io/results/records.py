@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
+from ...errors import read_notes, stored_notes
 from ...glm.estimates import PERFORMANCE_HEADER, DesignSummary
 from ...glm.fit import RunFit, RunRecord
 from ...glm.noise import RunNoise
@@ -42,7 +43,8 @@ def record_parts(record: RunRecord, prefix: str = "") -> tuple[dict[str, Any], d
     """A header, and arrays whose names start with ``prefix``."""
     fit, basis = record.fit, record.fit.basis
     header = {
-        **{k: getattr(record, k) for k in ("name", "percent", "fingerprint", "notes", "methods")},
+        **{k: getattr(record, k) for k in ("name", "percent", "fingerprint", "methods")},
+        **stored_notes(record.notes),
         **{key: getattr(fit, key) for key in ("effects", "shared", "nominal")},
         "candidates": basis.candidates,
         "design": {key: value for key, value in vars(record.summary).items() if key != "matrix"},
@@ -105,7 +107,7 @@ def stored_record(path: Path, kind: str, header: Mapping[str, Any], prefix: str 
         space,
         bool(header["percent"]),
         str(header["fingerprint"]),
-        tuple(map(str, header["notes"])),
+        tuple(read_notes(header)),
         str(header["methods"]),
         summary,
         fit,

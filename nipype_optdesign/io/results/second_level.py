@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import read_notes, stored_notes
 from ...model.space.clusters import cluster_table, signed_clusters
 from ..spaces.volume import read_mask
 from ..tables import write_table
@@ -112,7 +113,7 @@ def write_second_level(folder: Path, result: StoredSecondLevel) -> dict[str, Pat
         "threshold": result.threshold,
         "methods": result.methods,
         "options": result.options,
-        "notes": result.notes,
+        **stored_notes(result.notes),
         "maps": list(result.maps),
         "files": [path.name for path in files.values()],
     }
@@ -142,5 +143,5 @@ def read_second_level(summary_file: StrPath) -> StoredSecondLevel:
             maps=maps,
             methods=str(summary.get("methods", "")),
             options=dict(summary["options"]),
-            notes=list(summary.get("notes", ())),
+            notes=read_notes({"notes": (), **summary}),
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import read_notes, stored_notes
 from ...lrmglm.fit.summary import RunSummary, packed
 from ...model.run import RunQuality
 from ...model.space import Grid
@@ -74,7 +75,7 @@ def write_summary(path: StrPath, stored: StoredSummary) -> Path:
         "quality": run.quality and asdict(run.quality),
         "options": stored.options,
         "confounds": stored.confounds,
-        "notes": stored.notes,
+        **stored_notes(stored.notes),
     }
     counts, steps = packed(np.asarray(run.projections))
     return write_archive(
@@ -121,7 +122,7 @@ def read_summary(path: StrPath) -> StoredSummary:
             fingerprint=str(header["fingerprint"]),
             quality=RunQuality(**header["quality"]) if header.get("quality") else None,
         )
-        confounds, notes = list(header["confounds"]), list(header["notes"])
+        confounds, notes = list(header["confounds"]), read_notes(header)
         options = dict(header["options"])
         return StoredSummary(summary, header["subject"], options, confounds, notes)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from ...errors import InputError, collect_notes, listing, note
+from ...errors import InputError, collect_notes, listing, note, note_on
 from ...model.arrays import FloatArray, IntArray
 from ...model.space import Listed, Space
 from ...options.common import RunOptions
@@ -230,9 +230,13 @@ class ParcelRecording(Recording):
         coverage = frame.coverage * counts / np.maximum(frame.counts, 1)
         names, used = np.array(frame.labels, dtype=object), counts > 0
         if not used.all():
-            note(f"{self.name}: parcel(s) with no signal were left out: {listing(names[~used])}.")
+            note_on(
+                self.name, f": parcel(s) with no signal were left out: {listing(names[~used])}."
+            )
         if (thin := used & (coverage < BARELY_COVERED)).any():
-            note(f"{self.name}: under half of these parcel(s) has signal: {listing(names[thin])}.")
+            note_on(
+                self.name, f": under half of these parcel(s) has signal: {listing(names[thin])}."
+            )
         places = (member, np.arange(len(member)))
         means = sparse.csr_array((1 / counts[member], places), (len(counts), len(member)))[used]
         # In double precision: a parcel's mean varies far less than its baseline.

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, note, quoted
+from ...errors import InputError, Topic, note, quoted
 from ..bids.choice import ANATOMICAL_SPACES, OWN_SPACES
 from ..bids.sidecars import entities
 
@@ -55,10 +55,11 @@ def check_template(source: Any, data: object, space: str | None = None) -> None:
     if not ours or not theirs or ours.casefold() == theirs.casefold():
         return
     facts = f"{source} is named for the space {quoted(ours)}, but {data} is in {quoted(theirs)}."
+    topic = Topic(str(data), f"{source} in {ours}, data in {theirs}")
     if _ADULT.fullmatch(ours) and _ADULT.fullmatch(theirs):
-        note(f"{facts} These differ by up to a few mm, and nothing was registered.")
+        note(f"{facts} These differ by up to a few mm, and nothing was registered.", topic=topic)
     elif {ours, theirs} <= set(OWN_SPACES) or theirs.partition("+")[0] == ours:
-        note(f"{facts} They are taken to line up.")
+        note(f"{facts} They are taken to line up.", topic=topic)
     else:
         raise InputError(
             f"{facts} Nothing is registered here: give one in the data's space, or if the two do "

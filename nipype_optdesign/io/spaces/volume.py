@@ -9,7 +9,7 @@ import nibabel as nib
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...errors import InputError, note
+from ...errors import InputError, note_on
 from ...model.arrays import BoolArray, FloatArray
 from ...model.space import Grid, Space
 from ...model.space.smoothing import smooth_grid
@@ -95,7 +95,7 @@ def read_mask(source: Any, like: Grid | None = None) -> Mask:
     inside = nearest_volume(mask.inside, affine, like)
     if not inside.any():
         raise InputError(f"{name} does not overlap the images.")
-    note(f"{name} is on another grid than the images, and was resampled.")
+    note_on(name, " is on another grid than the images, and was resampled.")
     return Mask(inside, like.affine)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...errors import InputError, note, quoted
+from ...errors import InputError, Topic, note, note_on, quoted
 from ...model import Events
 from ..tables import format_cell
 from ..text import StrPath
@@ -59,7 +59,7 @@ def timing_runs(files: Sequence[TimingFile], duration: float | None) -> list[Eve
     for file in files:
         name = condition_of(file.path)
         if not file.rows:
-            note(f"{file.path} has no events, so {quoted(name)} is left out.")
+            note_on(file.path, f" has no events, so {quoted(name)} is left out.")
             continue
         if len(file.rows) != n_runs:
             raise InputError(
@@ -84,7 +84,10 @@ def _rows(file: TimingFile, name: str, duration: float | None) -> list[list[_Ent
     for run, (line, cells) in enumerate(file.rows, start=1):
         where, shown = f"{file.path}, line {line}", [cell for cell in cells if cell != "*"]
         if shown and all(_entry(cell, 0, where)[0] == _PLACEHOLDER for cell in shown):
-            note(f"{where}: -1 is a placeholder, so {quoted(name)} has no event in run {run}.")
+            note(
+                f"{where}: -1 is a placeholder, so {quoted(name)} has no event in run {run}.",
+                topic=Topic(where, f"placeholder for {name}", str(run)),
+            )
             shown = []
         rows.append([_entry(cell, duration, where) for cell in shown])
     if len(rows) > 1 and all(rows) and all(len(cells) == 1 for _, cells in file.rows):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError, listing, note
+from ...errors import InputError, listing, note_on
 from ...model import Events
 from ...model.events import DEFAULT_CONDITION
 from ...options.common import EventsOptions
@@ -49,7 +49,11 @@ def table_events(table: Table, options: EventsOptions) -> Events:
             )
         complete &= ~missing
     if not complete.all():
-        note(f"{table.path}: {(~complete).sum()} row(s) with n/a values were left out.")
+        note_on(
+            table.path,
+            f": {(~complete).sum()} row(s) with n/a values were left out.",
+            kind="incomplete rows",
+        )
 
     used = {table.find(name) for name in (*values, "trial_type")}
     extra = {
@@ -66,16 +70,21 @@ def _named_rows(table: Table, condition_column: str | None) -> tuple[Table, list
     if condition_column is None and table.find("trial_type") is None:
         others = [c for c in table.columns if c.casefold() not in ("onset", "duration", "")]
         if others and len(table):
-            note(
-                f"{table.path} has no trial_type, so all rows are one condition, "
-                f"{DEFAULT_CONDITION!r}. --condition-column picks one of {listing(others)}."
+            note_on(
+                table.path,
+                f" has no trial_type, so all rows are one condition, "
+                f"{DEFAULT_CONDITION!r}. --condition-column picks one of {listing(others)}.",
             )
         return table, [DEFAULT_CONDITION] * len(table)
     column = condition_column or "trial_type"
     names = [unicodedata.normalize("NFC", name) for name in table.text(column)]
     keep = [row for row, name in enumerate(names) if not is_missing(name)]
     if len(keep) < len(table):
-        note(f"{table.path}: {len(table) - len(keep)} row(s) whose {column} is n/a were left out.")
+        note_on(
+            table.path,
+            f": {len(table) - len(keep)} row(s) whose {column} is n/a were left out.",
+            kind=f"rows with no {column}",
+        )
     rows, lines = [table.rows[row] for row in keep], [table.lines[row] for row in keep]
     return Table(table.path, table.columns, rows, lines, table.delimiter), [names[r] for r in keep]
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError, note, quoted
+from ...errors import InputError, note_on, quoted
 from ...model import Events
 from ..tables import format_cell
 from ..text import StrPath
@@ -27,7 +27,7 @@ def three_column_events(file: TimingFile, condition: str) -> Events:
         raise InputError(f"{table.where(int(np.argmax(duration < 0)))}: the duration is negative.")
     real = (onset != 0) | (duration != 0) | (height != 0)
     if not real.any():
-        note(f"{file.path} has no events, so {quoted(condition)} is left out of this run.")
+        note_on(file.path, f" has no events, so {quoted(condition)} is left out of this run.")
     return Events(onset[real], duration[real], condition, height[real])
 
 

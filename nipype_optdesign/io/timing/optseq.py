@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, note, quoted
+from ...errors import InputError, note_on, quoted
 from ...model import Events
 from ..rows import is_numeral
 from .formats import TimingFile
@@ -39,8 +39,10 @@ def schedule_events(file: TimingFile) -> Events:
     pairs = set(zip(codes, labels, strict=True))
     if not (all(labels) and len(pairs) == len(set(codes)) == len(set(labels))):
         if any(labels):
-            note(f"{file.path}: labels and codes do not match one to one, so the codes are used.")
+            note_on(file.path, ": labels and codes do not match one to one, so the codes are used.")
         else:
-            note(f"{file.path} is read as optseq2's onset, code and duration; the code 0 is rest.")
+            note_on(
+                file.path, " is read as optseq2's onset, code and duration; the code 0 is rest."
+            )
         labels = codes
     return Events(onset[shown], duration[shown], labels, weight[shown])

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...errors import InputError, listing, note, quoted
+from ...errors import InputError, listing, note, note_on, quoted
 from ...model import Events
 from ...options.common import EventsOptions
 from ..tables import as_table, read_table
@@ -223,10 +223,14 @@ def _checked(name: str, parts: list[Events]) -> NamedEvents:
         )
     spellings = Counter(map(_loosely, events.conditions))
     if alike := [c for c in events.conditions if spellings[_loosely(c)] > 1]:
-        note(f"{name}: these look alike, but are separate conditions: {listing(alike)}.")
+        note_on(name, f": these look alike, but are separate conditions: {listing(alike)}.")
     distinct = set(zip(events.onset, events.duration, events.trial_type, strict=True))
     if repeats := len(events) - len(distinct):
-        note(f"{name}: {repeats} row(s) repeat another's timing and condition; they are summed.")
+        note_on(
+            name,
+            f": {repeats} row(s) repeat another's timing and condition; they are summed.",
+            kind="repeated rows",
+        )
     return NamedEvents(name, events)
 
 

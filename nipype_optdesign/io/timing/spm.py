@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, listing, note, quoted
+from ...errors import InputError, listing, note_on, quoted
 from ...model import Events
 from ...model.arrays import FloatArray
 
@@ -30,7 +30,7 @@ def condition_events(path: Path, units: str | None, tr: float | None) -> Events:
         where = f"{path}, condition {quoted(name)}"
         onset, duration = (_numbers(values[index], where) * step for values in (onsets, durations))
         if np.isnan(onset).all():
-            note(f"{where} has no events, and is left out of this run.")
+            note_on(path, f", condition {quoted(name)} has no events, and is left out of this run.")
             continue
         if len(duration) not in (1, len(onset)):
             raise InputError(
@@ -41,7 +41,7 @@ def condition_events(path: Path, units: str | None, tr: float | None) -> Events:
             raise InputError(f"{where} has NaN, or a negative duration. Remove those trials.")
         modulators = list(_modulators(content, index, onset, where))
         orthogonal = _setting(content, "orth", index, 1, where) != 0
-        heights = _heights(name, len(onset), modulators, orthogonal, where)
+        heights = _heights(name, len(onset), modulators, orthogonal, path)
         parts += [Events(onset, duration, label, height) for label, height in heights.items()]
     return Events.joined(parts)
 
@@ -83,9 +83,10 @@ def _fields(value: Any) -> tuple[str, ...]:
 
 def _seconds_per_unit(path: Path, units: str | None, tr: float | None) -> float:
     if units is None:
-        note(
-            f"{path} does not state its units, which are taken to be seconds. "
-            "If SPM was told scans, give --timing-units scans."
+        note_on(
+            path,
+            " does not state its units, which are taken to be seconds. "
+            "If SPM was told scans, give --timing-units scans.",
         )
     if units != "scans":
         return 1.0
@@ -179,14 +180,14 @@ def _heights(
     count: int,
     modulators: list[tuple[str, FloatArray, float]],
     orthogonal: bool,
-    where: str,
+    path: object,
 ) -> dict[str, FloatArray]:
     """SPM takes out of each modulator the constant and the modulators before it."""
-    heights = {name: np.ones(count)}
+    heights, where = {name: np.ones(count)}, f", condition {quoted(name)}"
     for modulator, values, order in modulators:
         if order not in range(_MAX_ORDER + 1):
             raise InputError(
-                f"{where}: the order of {quoted(modulator)} must be 0 to {_MAX_ORDER}."
+                f"{path}{where}: the order of {quoted(modulator)} must be 0 to {_MAX_ORDER}."
             )
         for power in range(1, int(order) + 1):
             label, raised = f"{name}x{modulator}^{power}", values**power
@@ -196,8 +197,12 @@ def _heights(
             if np.abs(height).max() > 1e-10 * np.abs(raised).max():
                 heights[label] = height
             else:
-                note(f"{where}: {quoted(label)} does not vary on its own, and is left out.")
+                note_on(
+                    path, f"{where}: {quoted(label)} does not vary on its own, and is left out."
+                )
     if len(heights) > 1:
         how = "orthogonalised in turn, as by SPM" if orthogonal else "as they are"
-        note(f"{where}: its modulators are the conditions {listing(list(heights)[1:])}, {how}.")
+        note_on(
+            path, f"{where}: its modulators are the conditions {listing(list(heights)[1:])}, {how}."
+        )
     return heights

@@ -259,8 +259,9 @@ class _Planner:
             return n_trials, counts, rest + busy + jitter.total(n_gaps), jitter
 
         room = length - rest - busy
-        facts = f"{n_trials} trials ({busy / SECOND:g} s), {rest / SECOND:.5g} s of set rest and"
-        facts = facts.replace(", 1e-06 s of set rest", "").replace(", 0 s of set rest", "")
+        # The one microsecond that follows an impulse is not worth naming.
+        resting = f", {rest / SECOND:.5g} s of set rest" if rest > 1 else ""
+        facts = f"{n_trials} trials ({busy / SECOND:g} s){resting} and"
         least = n_gaps * jitter.low if options.gap_mean is None else jitter.total(n_gaps)
         if least > room:
             size = "at least" if options.gap_mean is None else "on average"

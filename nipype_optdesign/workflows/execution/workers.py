@@ -21,7 +21,7 @@ from traceback import format_exc
 from types import ModuleType
 from typing import Any
 
-from ...errors import InputNote
+from ...errors import InputNote, warned_note
 from .memory import Heap
 from .quiet import log_to, one_thread
 
@@ -59,7 +59,7 @@ def _outcome(call: Callable[[], Any]) -> Outcome:
         if warning.category is not InputNote:
             logging.getLogger("nipype").warning("%s", warning.message)
     return Outcome(
-        value, traceback, tuple(str(w.message) for w in caught if w.category is InputNote)
+        value, traceback, tuple(warned_note(w.message) for w in caught if w.category is InputNote)
     )
 
 

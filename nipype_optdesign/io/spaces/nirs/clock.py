@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ....errors import InputError, note
+from ....errors import InputError, Topic, note
 from ....model.arrays import BoolArray, FloatArray
 
 #: Times that stray by no more than this many seconds, or half a step, are only stamped unevenly.
@@ -39,7 +39,10 @@ class Clock:
         if lost > _MAX_GAP_SHARE * times[-1]:
             raise InputError(f"{facts} Gaps take {lost:.0f} s in all, so split it into runs there.")
         count = round(times[-1] / usual.mean()) + 1
-        note(f"{facts} It was interpolated to an even rate, and any gaps are censored.")
+        topic = Topic(str(name), "uneven clock", f"{steps.max():.3g} {times[steps.argmax()]:g}")
+        note(
+            f"{facts} It was interpolated to an even rate, and any gaps are censored.", topic=topic
+        )
         return cls(float((count - 1) / times[-1]), count, times)
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....errors import InputError, listing, note, quoted
+from ....errors import InputError, listing, note_on, quoted
 from ....model.arrays import FloatArray
 from . import units
 from .haemoglobin import PATHLENGTH_FACTOR
@@ -53,18 +53,21 @@ def to_micromolar(
         if known and units.micromolar(known[0]) != units.micromolar(known[-1]):
             overruled.add(theirs)
     if overruled:
-        note(f"{name}: its own dataUnit is used, though channels.tsv says {listing(overruled)}.")
+        note_on(name, f": its own dataUnit is used, though channels.tsv says {listing(overruled)}.")
     if paths:
-        note(
-            f"{name} is in {listing(sorted(paths))}, and was divided by each channel's length "
-            f"times a pathlength factor of {PATHLENGTH_FACTOR:g}."
+        note_on(
+            name,
+            f" is in {listing(sorted(paths))}, and was divided by each channel's length "
+            f"times a pathlength factor of {PATHLENGTH_FACTOR:g}.",
         )
     if (stated := factors > 0).any():
         size = float(np.median((spread * factors)[stated]))
         if not _USUAL / _DOUBTED < size < _USUAL * _DOUBTED:
-            note(
-                f"{name}: by its stated unit, channels vary by {size:.2g} µM, which is hardly "
-                "possible. If the unit is wrong, give --haemoglobin-unit."
+            note_on(
+                name,
+                f": by its stated unit, channels vary by {size:.2g} µM, which is hardly "
+                "possible. If the unit is wrong, give --haemoglobin-unit.",
+                kind="unlikely size",
             )
     if not stated.all():
         size = float(np.median(spread[~stated]))
@@ -76,8 +79,9 @@ def to_micromolar(
         factors[~stated] = units.micromolar(unit)
         if listed is not None or unit != "M":
             said = f"the unknown unit {listing(sorted(unknown))}" if unknown else "no unit"
-            note(
-                f"{name} gives {said} for HbO and HbR. {how} they are taken as "
-                f"{unit.replace('u', 'µ')}; --haemoglobin-unit overrules that."
+            note_on(
+                name,
+                f" gives {said} for HbO and HbR. {how} they are taken as "
+                f"{unit.replace('u', 'µ')}; --haemoglobin-unit overrules that.",
             )
     return factors

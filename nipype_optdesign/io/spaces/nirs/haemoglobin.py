@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from ....errors import InputError, note
+from ....errors import InputError, note_on
 from ....model.arrays import BoolArray, FloatArray, IntArray
 from ....model.subspaces import svd
 from .light import INTENSITY, Series, quiet_mne
@@ -81,9 +81,10 @@ def from_light(
             values[pairs] = np.linalg.pinv(_absorption(own)) @ data / lengths[pairs, None, None]
     coupled = coupling >= MIN_COUPLING
     if coupled.mean() < _MIN_PULSING:
-        note(
-            f"{name}: under a quarter of the channels show a heartbeat, so none is judged by it. "
-            "Unless the data were filtered or sampled slowly, check the fit of the cap."
+        note_on(
+            name,
+            ": under a quarter of the channels show a heartbeat, so none is judged by it. "
+            "Unless the data were filtered or sampled slowly, check the fit of the cap.",
         )
         coupled[:] = True
     return values, coupled

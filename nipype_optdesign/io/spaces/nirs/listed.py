@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ....errors import InputError, listing, note, quoted, suggestion
+from ....errors import InputError, Topic, listing, note, note_on, quoted, suggestion
 from ...bids.sidecars import inherited
 from ...tables import Table, is_missing, read_table
 from .light import CHROMOPHORES, Light, Series
@@ -31,7 +31,7 @@ def read_listed(path: Path | None, light: Light) -> Listed:
         return Listed()
     table = read_table(files[-1], expect="name")
     if not len(table):
-        note(f"{table.path} has a header, but no rows, so it marks no channel as bad.")
+        note_on(table.path, " has a header, but no rows, so it marks no channel as bad.")
     bad, short = _flags(table, "status", _STATUS), _flags(table, "short_channel", _SHORT)
     names, types, units = (_column(table, name) for name in ("name", "type", "units"))
     pairs = _pairs(table, light.series)
@@ -45,7 +45,10 @@ def read_listed(path: Path | None, light: Light) -> Listed:
     if unknown and {one.pair for one in light.series} - listed:
         # Then even the rows that match may do so by chance, as S3 does the third of S2, S3, S4.
         if by_order := _by_order(table, optical, light.series):
-            note(f"{table.path} names other optodes than {path}, so rows are matched by order.")
+            note(
+                f"{table.path} names other optodes than {path}, so rows are matched by order.",
+                topic=Topic(str(table.path), "other optodes"),
+            )
             pairs = [by_order.get(row, "") for row in range(len(table))]
         elif any(bad[row] or short[row] for row in optical):
             raise InputError(
@@ -54,7 +57,10 @@ def read_listed(path: Path | None, light: Light) -> Listed:
                 f"them, or as in {quoted(light.series[0].pair)}."
             )
     elif absent := [names[row] for row in unknown if bad[row]]:
-        note(f"{table.path} marks {listing(absent)} as bad, which {path} does not hold.")
+        note(
+            f"{table.path} marks {listing(absent)} as bad, which {path} does not hold.",
+            topic=Topic(str(table.path), f"absent channels {listing(absent)}"),
+        )
     stated = {
         f"{pairs[row]} {kind}": units[row]
         for row in optical

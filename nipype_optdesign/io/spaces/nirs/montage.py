@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ....errors import InputError, listing, note, quoted
+from ....errors import InputError, Topic, listing, note, note_on, quoted
 from ....model.arrays import BoolArray, FloatArray
 from ....options.common import RunOptions
 from . import units
@@ -61,12 +61,15 @@ class Montage:
         if fault and series[0].kind not in CHROMOPHORES:
             raise InputError(f"{fault} Light cannot be converted to haemoglobin without them.")
         if fault:
-            note(f"{fault} So no channel is told to be short or far by its length.")
+            topic = Topic(
+                name, f"positions: {typical > 0}, in {light.length_unit}", f"{typical * scale:.3g}"
+            )
+            note(f"{fault} So no channel is told to be short or far by its length.", topic=topic)
             return cls(pairs, rows, scale * places, ~short, short, (least, most))
         short, far = short | (scale * lengths < least), scale * lengths > most
         if (short | far).all() and options.short_distance is None and short.any():
-            note(
-                f"{name} has only short channels, which are analysed. They may see just the scalp."
+            note_on(
+                name, " has only short channels, which are analysed. They may see just the scalp."
             )
             short = np.zeros_like(short)
         if (short | far).all():
@@ -75,9 +78,10 @@ class Montage:
                 "--max-distance, or if its LengthUnit is wrong give --length-unit."
             )
         if far.any():
-            note(
-                f"{name}: {far.sum()} channel(s) longer than {most:g} mm (--max-distance) are left "
-                f"out: {listing(pairs[far].tolist(), 5)}."
+            note_on(
+                name,
+                f": {far.sum()} channel(s) longer than {most:g} mm (--max-distance) are left "
+                f"out: {listing(pairs[far].tolist(), 5)}.",
             )
         return cls(pairs, rows, scale * places, ~(short | far), short & ~far, (least, most))
 
@@ -98,5 +102,5 @@ def _millimetres(typical: float, stated: str, given: str | None, name: str) -> t
     said = f"has the unknown LengthUnit {quoted(stated)}" if stated else "gives no LengthUnit"
     if not fitting:
         return 1.0, f"{name} {said} for the positions of its optodes. Give --length-unit."
-    note(f"{name} {said}. It is taken to be {fitting[0]}; --length-unit overrules that.")
+    note_on(name, f" {said}. It is taken to be {fitting[0]}; --length-unit overrules that.")
     return units.millimetres(fitting[0]), ""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....errors import InputError, listing, note, quoted, suggestion
+from ....errors import InputError, Topic, listing, note, note_on, quoted, suggestion
 from ....model.arrays import BoolArray, FloatArray
 from ....model.events import Events
 from ....model.nuisance import Confounds
@@ -50,9 +50,15 @@ class NirsRecording(Recording):
         self.light = read_snirf(self.path, options) if self.path else from_raw(source, self.name)
         self.clock, self.kind = self.light.clock, self.light.series[0].kind
         if options.haemoglobin_unit and self.kind not in CHROMOPHORES:
-            note(f"--haemoglobin-unit has no effect on {self.name}, which holds {self.kind}.")
+            note(
+                f"--haemoglobin-unit has no effect on {self.name}, which holds {self.kind}.",
+                topic=Topic(self.name, f"no haemoglobin in {self.kind}"),
+            )
         if options.time_unit and not self.path:
-            note(f"--time-unit has no effect on {self.name}, which has its own rate.")
+            note(
+                f"--time-unit has no effect on {self.name}, which has its own rate.",
+                topic=Topic(self.name, "has its own rate"),
+            )
         self.listed = read_listed(self.path, self.light)
         self.montage = own = Montage.of(self.light, self.listed.short, options, self.name)
         self.frame = Channels(
@@ -87,12 +93,18 @@ class NirsRecording(Recording):
             metadata = read_metadata(self.path) if self.path else {}
         stated = metadata.get("SamplingFrequency")
         if isinstance(stated, int | float) and not math.isclose(stated, rate, rel_tol=0.01):
-            note(
-                f"{self.name}: the sidecar gives {stated:g} samples a second; using {rate:.4g} "
-                "from the file's own times."
+            note_on(
+                self.name,
+                f": the sidecar gives {stated:g} samples a second; using {rate:.4g} "
+                "from the file's own times.",
+                kind="stated rate",
             )
         if options.tr and abs(tr / options.tr - 1) > 1e-3:
-            note(f"{self.name}: the nearest to --tr that its rate allows is {tr:.4g} s.")
+            note_on(
+                self.name,
+                f": the nearest to --tr that its rate allows is {tr:.4g} s.",
+                kind="nearest TR",
+            )
         return tr, options.start_time or 0.0
 
     def events(self, options: RunOptions) -> Events:
@@ -107,9 +119,10 @@ class NirsRecording(Recording):
         for mark in marks:
             heights.setdefault(mark.name, set()).add(mark.more.get("amplitude", 1.0))
         if varied := [name for name, own in heights.items() if len(own) > 1]:
-            note(
-                f"{self.name}: the amplitudes of {listing(varied)} vary. They scale no event, "
-                "but can be given as --modulators 'amplitude'."
+            note_on(
+                self.name,
+                f": the amplitudes of {listing(varied)} vary. They scale no event, "
+                "but can be given as --modulators 'amplitude'.",
             )
         columns = dict.fromkeys(column for mark in marks for column in mark.more)
         table: dict[str, Any] = {c: [mark.more.get(c) for mark in marks] for c in columns}
@@ -132,7 +145,7 @@ class NirsRecording(Recording):
         keep = self._kept(left_out | self.clock.in_gaps, events, options.start_time or 0.0)
         columns = {key: self._auxiliary_values(key) for key in auxiliary}
         if flat := [key for key, values in columns.items() if not np.ptp(values)]:
-            note(f"{self.name}: left out, as constant: {listing(flat)}.")
+            note_on(self.name, f": left out, as constant: {listing(flat)}.")
         columns = {key: values for key, values in columns.items() if key not in flat}
         for key, values in given.columns.items():
             columns[key] = self.clock.sampled(stored, values[None], name)[0]
@@ -162,7 +175,7 @@ class NirsRecording(Recording):
             names += [known[own] for own in found]
             others += [pattern] * (not found or (has_table and "*" in pattern))
         if bad := [name for name in names if name in self.listed.bad_auxiliary]:
-            note(f"{self.name}: not used as confounds, as marked bad: {listing(bad)}.")
+            note_on(self.name, f": not used as confounds, as marked bad: {listing(bad)}.")
         only = names and options.confound_strategy == "auto"
         strategy = "none" if only else options.confound_strategy
         for_table = replace(options, confounds=tuple(others), confound_strategy=strategy)
@@ -175,7 +188,11 @@ class NirsRecording(Recording):
         if not np.isfinite(values).all():
             raise InputError(f"{called} has too many NaN. Leave it out of --confounds.")
         if filled.any():
-            note(f"{called} has {filled.sum():,} NaN sample(s), which were interpolated.")
+            topic = Topic(self.name, f"NaN in auxiliary {name}", str(filled.sum()))
+            note(
+                f"{called} has {filled.sum():,} NaN sample(s), which were interpolated.",
+                topic=topic,
+            )
         return self.clock.sampled(times, values[None], called)[0] if usable else np.zeros(1)
 
     def _kept(self, bad: BoolArray, events: Events, start: float) -> BoolArray:
@@ -196,14 +213,17 @@ class NirsRecording(Recording):
         if keep.sum() < 2:
             raise InputError(f"{self.name}: all but {keep.sum()} scans are marked as bad.")
         if spans:
-            note(
-                f"{self.name}: {(~keep).sum()} of {len(keep)} scans are marked bad, and censored: "
-                f"{listing(dict.fromkeys(name for *_, name in spans))}."
+            marks = listing(dict.fromkeys(name for *_, name in spans))
+            note_on(
+                self.name,
+                f": {(~keep).sum()} of {len(keep)} scans are marked bad, and censored: {marks}.",
+                kind=f"censored {marks}",
             )
         if doubtful := [name for name in conditions if is_marked_bad(name)]:
-            note(
-                f"{self.name}: {listing(doubtful)} in its events table is taken as a condition. "
-                "To censor such stretches, start their name with BAD_."
+            note_on(
+                self.name,
+                f": {listing(doubtful)} in its events table is taken as a condition. "
+                "To censor such stretches, start their name with BAD_.",
             )
         return keep
 
@@ -211,7 +231,9 @@ class NirsRecording(Recording):
         series, faults = self._converted
         pairs = self.montage.pairs
         for fault in sorted(set(faults) - {""}):
-            note(f"{self.name}: left out, as {fault}: {listing(pairs[faults == fault].tolist())}.")
+            note_on(
+                self.name, f": left out, as {fault}: {listing(pairs[faults == fault].tolist())}."
+            )
         good = self.montage.long & (faults == "")
         inside = np.tile(np.isin(self.frame.montage, pairs[good]), len(CHROMOPHORES))
         data = series.compress(good, axis=-1).reshape(self.n_scans, -1)
@@ -252,7 +274,11 @@ class NirsRecording(Recording):
         good = np.flatnonzero(wanted & (faults == ""))
         rows = [self._rows[pair] for pair in good]
         if count := sum(filled[own].sum() for own in rows):
-            note(f"{self.name}: {count:,} dark or NaN sample(s) were interpolated.")
+            note_on(
+                self.name,
+                f": {count:,} dark or NaN sample(s) were interpolated.",
+                kind="dark samples",
+            )
         series = [[self.light.series[row] for row in own] for own in rows]
         lengths = montage.lengths[good]
         if self.kind in CHROMOPHORES:

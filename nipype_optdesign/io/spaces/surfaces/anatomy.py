@@ -10,7 +10,7 @@ import nibabel as nib
 import numpy as np
 from numpy.typing import NDArray
 
-from ....errors import InputError, note
+from ....errors import InputError, note_on
 from ....model.arrays import BoolArray, FloatArray, IntArray
 from ....model.space.graph import neighbour_pairs
 from ....model.space.smoothing import smooth_grid
@@ -166,8 +166,8 @@ def read_meshes(sources: Sequence[Any], models: Sequence[BrainModel], run: str) 
                 f"{wanted[side].n_vertices:,}. Give --surface the mesh of the data's own space."
             )
         if kind in ("Spherical", "Inflated", "VeryInflated", "Flat"):
-            note(
-                f"{name} is a {kind} mesh, whose distances are not the cortex's. Use midthickness."
+            note_on(
+                name, f" is a {kind} mesh, whose distances are not the cortex's. Use midthickness."
             )
         meshes[wanted[side].name] = mesh
     return meshes

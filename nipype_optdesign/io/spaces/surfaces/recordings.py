@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....errors import InputError, note
+from ....errors import InputError, note, note_on
 from ....model.space import Space
 from ....options.common import RunOptions
 from ...bids.sidecars import MAX_TR, entities, read_metadata, run_timing
@@ -101,7 +101,7 @@ class GiftiRecording(SurfaceRecording):
                     "Give the two hemispheres of one run."
                 )
         if not others:
-            note(f"{self.name} comes without the other hemisphere, and is analysed alone.")
+            note_on(self.name, " comes without the other hemisphere, and is analysed alone.")
         self.header_tr = _time_step(first.metadata)
         self.frame = gifti_frame(self.files, options.surface)
         self.check_meshes(options)

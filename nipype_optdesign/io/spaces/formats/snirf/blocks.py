@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .....errors import InputError, note, quoted
+from .....errors import InputError, note_on, quoted
 from .....model.arrays import FloatArray
 from ...nirs import units
 from ...nirs.light import DENSITY, INTENSITY
@@ -139,8 +139,10 @@ def seconds_per_unit(times: FloatArray, stated: str, given: str | None, path: ob
     if not fitting:
         raise InputError(f"{path} {said}, and its samples are {step:g} apart. Give --time-unit.")
     scale = units.seconds(fitting[0])
-    note(
-        f"{path} {said}. It is taken to be {fitting[0]}, for {1 / (step * scale):.4g} samples a "
-        "second; --time-unit overrules that."
+    note_on(
+        path,
+        f" {said}. It is taken to be {fitting[0]}, for {1 / (step * scale):.4g} samples a "
+        "second; --time-unit overrules that.",
+        kind=f"{said}, so {fitting[0]}",
     )
     return scale

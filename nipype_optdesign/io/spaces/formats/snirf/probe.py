@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .....errors import InputError, note
+from .....errors import InputError, note_on
 from .....model.arrays import FloatArray, IntArray
 from ...nirs.light import Optode
 from . import hdf
@@ -43,7 +43,7 @@ def _indices(nirs: Any, fields: dict[str, Any], kind: str) -> IntArray:
     if not ((values >= 0) & (values < 1e6) & (values == np.rint(values))).all():
         raise InputError(f"{hdf.where(nirs)}: each series needs a {kind}Index, counted from 1.")
     if values.min() == 0:
-        note(f"{nirs.file.filename} counts its {kind}s from 0; here they are counted from 1.")
+        note_on(nirs.file.filename, f" counts its {kind}s from 0; here they are counted from 1.")
     return np.asarray(values - min(values.min(), 1), dtype=int)
 
 

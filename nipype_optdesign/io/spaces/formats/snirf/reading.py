@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .....errors import InputError, listing, note, quoted
+from .....errors import InputError, listing, note_on, quoted
 from .....model.arrays import FloatArray, IntArray
 from .....options.common import RunOptions
 from ....bids.sidecars import entities
@@ -69,7 +69,7 @@ def _recording(file: Any, path: Path) -> Any:
             f"{path} holds several recordings, of the SubjectIDs {listing(people)}. Save each to "
             "a file of its own, or name the file for one of them, as in sub-<SubjectID>_nirs.snirf."
         )
-    note(f"{path} holds {len(found)} recordings. That of {quoted(subject)} is used.")
+    note_on(path, f" holds {len(found)} recordings. That of {quoted(subject)} is used.")
     return found[labels.index(subject)]
 
 
@@ -86,7 +86,9 @@ def _chosen(blocks: list[Block], options: RunOptions, path: Path) -> _Track:
         )
     if others := [kind for kind in counts if kind not in wanted]:
         how = " --haemoglobin-unit chooses its own HbO and HbR." * ("hbo" in others)
-        note(f"{path}: its {' and '.join(wanted)} series are used, not its {listing(others)}.{how}")
+        note_on(
+            path, f": its {' and '.join(wanted)} series are used, not its {listing(others)}.{how}"
+        )
     columns = [np.flatnonzero(np.isin(block.kinds(), wanted)) for block in blocks]
     return [(block, own) for block, own in zip(blocks, columns, strict=True) if len(own)]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .....errors import InputError, listing, note, quoted
+from .....errors import InputError, Topic, listing, note, note_on, quoted
 from .....model.arrays import FloatArray
 from ...nirs.light import Mark
 from . import hdf
@@ -32,7 +32,7 @@ def read_marks(nirs: Any, start: float, end: float, unit: float) -> tuple[list[M
         marks += new
     path = nirs.file.filename
     if repeated:
-        note(f"{path} stores the stimuli {listing(repeated)} twice. Each event counts once.")
+        note_on(path, f" stores the stimuli {listing(repeated)} twice. Each event counts once.")
     scale, origin = _clock(np.array([mark.onset for mark in marks]), start, end, unit, path)
     timed = (replace(m, onset=m.onset * scale - origin, duration=m.duration * scale) for m in marks)
     return list(timed), faults
@@ -44,7 +44,10 @@ def _marks(stim: Any, name: str) -> list[Mark]:
         return []
     facts = f"{hdf.where(stim, 'data')}, of the stimulus {quoted(name)},"
     if table.ndim == 2 and _is_transposed(table, len(labels)):
-        note(f"{facts} has a column for each event, and was transposed.")
+        note(
+            f"{facts} has a column for each event, and was transposed.",
+            topic=Topic(stim.file.filename, f"transposed {name}"),
+        )
         table = table.T
     # A long rising row is rather a list of onsets than one event with further columns.
     onsets = len(table) == 1 and 3 < table.size != len(labels) and (np.diff(table) > 0).all()
@@ -96,7 +99,7 @@ def _clock(
         readings += [(1.0, 0.0), (unit, 0.0)]
     scale, origin = next((own for own in readings if within(own) > 0.5), readings[0])
     if scale != 1:
-        note(f"{path}: the stimuli do not fit in seconds, and are taken to be in its TimeUnit.")
+        note_on(path, ": the stimuli do not fit in seconds, and are taken to be in its TimeUnit.")
     if origin != start:
-        note(f"{path}: the stimuli do not fit its clock, and are counted from the first sample.")
+        note_on(path, ": the stimuli do not fit its clock, and are counted from the first sample.")
     return scale, origin

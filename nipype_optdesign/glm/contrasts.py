@@ -5,17 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, quoted
+from ..errors import InputError, listing, quoted
 from ..matrix.effects import Hypothesis, hypotheses
 from ..model.arrays import FloatArray
 
 
 @dataclass(frozen=True)
 class Asked:
-    """Contrasts as the user wrote them. None at all means each effect against baseline."""
+    """Contrasts that are asked for. None at all means each effect against baseline."""
 
+    #: As the user wrote them.
     t: tuple[str, ...] = ()
     f: tuple[str, ...] = ()
+    #: Those that were read among all of a study's effects. A subject who lacks the condition
+    #: ``a-b`` would read its name as a difference.
+    known: tuple["Question", ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,14 @@ class Question:
     kind: str
     #: For each row, the weights that are not zero, by effect.
     weights: list[dict[str, float]]
+
+    @classmethod
+    def of(cls, item: Hypothesis, effects: Sequence[str]) -> "Question":
+        weights = [
+            {name: float(weight) for name, weight in zip(effects, row, strict=True) if weight}
+            for row in item.weights
+        ]
+        return cls(item.expression, item.name, item.kind, weights)
 
     def fits(self, effects: Collection[str]) -> bool:
         """Whether a run with these effects has all that the contrast needs."""
@@ -47,17 +59,20 @@ def questions(
     found: dict[str, Question] = {}
     missing: dict[str, str] = {}
     for own in dict.fromkeys(asked):
-        parsed, reasons = hypotheses(effects, own.t, own.f)
-        missing |= reasons
-        for item in parsed:
-            weights = [
-                {name: float(weight) for name, weight in zip(effects, row, strict=True) if weight}
-                for row in item.weights
-            ]
-            new = Question(item.expression, item.name, item.kind, weights)
-            first = found.setdefault(item.name, new)
+        wanted = list(own.known)
+        if own.t or own.f or not own.known:
+            parsed, reasons = hypotheses(effects, own.t, own.f)
+            wanted += [Question.of(item, effects) for item in parsed]
+            missing |= reasons
+        for new in wanted:
+            if absent := sorted({name for row in new.weights for name in row} - set(effects)):
+                missing[new.expression] = (
+                    f"No run has {listing(absent)}. Conditions found: {listing(effects)}."
+                )
+                continue
+            first = found.setdefault(new.name, new)
             if (first.kind, first.weights) != (new.kind, new.weights):
                 raise InputError(
-                    f"Two contrasts are named {quoted(item.name)}. Write 'other name = ...'."
+                    f"Two contrasts are named {quoted(new.name)}. Write 'other name = ...'."
                 )
     return list(found.values()), missing

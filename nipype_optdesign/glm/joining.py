@@ -162,13 +162,14 @@ def join(sources: Sources) -> Fitted:
 
 
 def contrast_effect(
-    records: Sequence[RunRecord], expression: str
+    records: Sequence[RunRecord], contrast: Question | str
 ) -> tuple[Space, FloatArray] | None:
     """The effect that `join` gives a t contrast, at far less cost; None if no run has it.
 
     It is NaN in a channel or parcel that only runs without the contrast have.
     """
-    space, wanted = _common_space(records), questions(_effects(records), [Asked((expression,))])[0]
+    asked = Asked((contrast,)) if isinstance(contrast, str) else Asked(known=(contrast,))
+    space, wanted = _common_space(records), questions(_effects(records), [asked])[0]
     sums, totals = np.zeros((2, space.size))
     for runs, (question,) in _fitted_together(records, wanted):
         if runs[0].fit.shared:

@@ -74,7 +74,8 @@ class _OutputsOutputSpec(TraitedSpec):
 
 class _SubjectOutputsInputSpec(_OutputsInputSpec):
     records = _files("One a run.")
-    options = _values("The first level's, with the contrasts.")
+    options = _values("The first level's.")
+    contrasts = traits.List(hash_files=False, desc="Each one's name, kind and weights by effect.")
 
 
 class _SubjectOutputsOutputSpec(_OutputsOutputSpec):
@@ -97,6 +98,7 @@ class SubjectOutputs(Interface):
             inputs.records,
             optional(inputs.qc_files) or [],
             FirstLevelOptions.create(**inputs.options),
+            optional(inputs.contrasts) or [],
         )
         report = files[inputs.about["report"]]
         self._results.update(files=files, report=report, summary_file=str(summary))
@@ -147,7 +149,7 @@ class AnswerQuestion(Interface):
 
 
 class _TestEffectsInputSpec(_PartInputSpec):
-    contrast = _values("Its name, its expression, and the runs that hold its conditions.")
+    contrast = _values("Its name and weights, and the runs that hold its conditions.")
 
 
 class TestEffects(Interface):

@@ -134,8 +134,8 @@ class _Group:
                 lost := sorted({run.subject for run in self.runs} - subjects)
             ):
                 note(f"The second-level test of {name} is without subjects {listing(lost)}.")
-            asked = {"name": contrast.name, "expression": contrast.expression}
-            interface = TestEffects(contrast=asked | {"runs": list(question.rows)})
+            asked = {"question": contrast.values(), "runs": list(question.rows)}
+            interface = TestEffects(contrast=asked)
             tests[contrast] = self._part(interface, "test", second_level, **needs)
         return tests
 

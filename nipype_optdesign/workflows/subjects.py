@@ -40,16 +40,16 @@ def _add_subject(
 ) -> Node:
     first, names = runs[0], Naming(options.first_level.atlas, options.naming.analysis_label)
     nodes = [add_run(wiring, run, options) for run in runs]
-    asked = {text.strip() for text in options.first_level.contrast}
-    further = [own.expression for _, own in request.questions if own.expression not in asked]
+    asked = [*(own for _, own in request.questions), *request.contrasts]
+    contrasts = [own.values() for own in asked]
     settings = options.first_level.to_dict()
-    settings.update(further_contrast=further, partial=True, report=False)
+    settings.update(partial=True, report=False)
 
     about = describe(runs, names.subject(runs), notes, options, options.first_level)
     about["title"] = names.titled(f"Subject {first.subject}, task {first.task}")
     about["run_prefixes"] = [names.run(run) for run in runs]
-    key = digest([own.record[0].name for own in nodes], settings, about)
-    interface = SubjectOutputs(about=about, options=plain(settings))
+    key = digest([own.record[0].name for own in nodes], settings, contrasts, about)
+    interface = SubjectOutputs(about=about, options=plain(settings), contrasts=contrasts)
     outputs = wiring.step(interface, f"maps_{key}", first, mem_gb=subject_memory_gb(runs))
     wiring.feed([own.record for own in nodes], outputs, "records", first)
     wiring.feed([source for own in nodes for source in own.qc], outputs, "qc_files", first)

@@ -72,6 +72,20 @@ def test_each_run_is_fitted_once_and_each_contrast_takes_its_own_runs(factorial,
         assert f"over {len(subjects)} subjects" in result.reports[0].read_text()
 
 
+def test_a_contrast_means_the_same_for_a_subject_who_lacks_its_condition(tmp_path, out):
+    settings = {"shape": (4, 4, 3), "n_scans": 80, "design": "event-related", "noise_sd": 40}
+    bids = simulate_study(tmp_path / "bids", subjects=2, **settings).bids_dir
+    events = pd.read_table(path := one(bids, "sub-01/func/*events.tsv"))
+    events.loc[::3, "trial_type"] = "A-B"
+    events.to_csv(path, sep="\t", index=False)
+    with pytest.warns(InputNote, match="sub-02.*no map of 'A-B'"):
+        run_study(bids, out, "participant", contrast=["A-B", "A"], nprocs=1)
+    assert [len(list(out.glob(f"sub-{s}/func/*stat-effect*.nii.gz"))) for s in ("01", "02")] == [
+        2,
+        1,
+    ]
+
+
 def test_several_questions_and_analyses_stand_side_by_side(factorial, out, tmp_path, capsys):
     flags = ["--compare", "A", "B", "--compare", "C - D", "--nprocs", "1"]
     assert main([str(factorial), str(out), "group", *flags]) == 0

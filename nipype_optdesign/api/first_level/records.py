@@ -7,7 +7,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ...errors import InputError, collect_notes, note, note_on, quoted
-from ...glm.contrasts import Asked
+from ...glm.contrasts import Asked, Question
 from ...glm.fit import RunRecord, fit_run
 from ...glm.joining import Sources, join, note_coverage
 from ...matrix.run_design import RunDesign
@@ -79,15 +79,17 @@ def subject_result(
     notes: Sequence[str] = (),
     *,
     combinable: bool = True,
+    contrasts: Sequence[Question] = (),
 ) -> FirstLevelResult:
     """One subject's maps of the contrasts in ``options``, each from the runs that have it.
 
     Unless it is ``combinable`` the result is saved without the records, which are then kept
-    elsewhere.
+    elsewhere. ``contrasts`` are those of ``options``, if they have been read already.
     """
+    asked = Asked(known=tuple(contrasts)) if contrasts else asked_by(options)
     with collect_notes() as own:
         maps = joined_maps(
-            Sources(tuple(records), (asked_by(options),)),
+            Sources(tuple(records), (asked,)),
             options,
             options.partial,
             options=options.to_dict(),

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...errors import InputError, collect_notes, read_notes, stored_notes
+from ...glm.contrasts import Question
 from ...glm.joining import contrast_effect
 from ...io.results.records import read_record
 from ...io.results.summaries import StoredSummary, read_summaries
@@ -100,7 +101,7 @@ def answer_question(
 
 
 def unit_effects(
-    units: Sequence[Sequence[str]], expression: str
+    units: Sequence[Sequence[str]], contrast: Question | str
 ) -> tuple[Space, np.ndarray, list[str]]:
     """A contrast's effect, units by locations and NaN where a unit has none, and the runs' notes.
 
@@ -111,7 +112,7 @@ def unit_effects(
     for unit in units:
         fits = [read_record(path) for path in unit]
         notes += [text for fit in fits for text in fit.notes]
-        found = contrast_effect(fits, expression)
+        found = contrast_effect(fits, contrast)
         assert found, "the workflow gives only the runs that hold the contrast's conditions"
         own, effect = found
         if first is None:
@@ -140,7 +141,7 @@ def second_level_part(
     options: SecondLevelOptions,
     nprocs: int,
 ) -> Path:
-    """Test a contrast, given by its ``name``, its ``expression`` and the ``runs`` that hold it."""
+    """Test a contrast, given by the fields of its ``question`` and the ``runs`` that hold it."""
     from ...reports.thresholded import second_level_page
     from ..lrmglm.question import group_model
     from ..second_level import second_level_rows
@@ -159,11 +160,12 @@ def second_level_part(
     records = [
         [run.record for _, run in units[row]] for row in (design.question.rows if design else units)
     ]
-    space, effects, fitting = unit_effects(records, contrast["expression"])
+    question = Question(**contrast["question"])
+    space, effects, fitting = unit_effects(records, question)
     result = second_level_rows(space, effects, design, options, nprocs)
     result = replace(result, notes=list(dict.fromkeys([*notes, *result.notes, *fitting])))
     files = {key: path for key, path in result.save(folder).files.items() if key != "space"}
-    page = second_level_page(contrast["name"], result)
+    page = second_level_page(question.name, result)
     page.methods(read_record(records[0][0]).methods, first=True)
     return _write_part(folder, files, page)
 

@@ -1,10 +1,11 @@
 """What a command asks of one task: its questions for the group, and its contrasts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from ...errors import InputError, merged_notes
+from ...glm.contrasts import Question
 from ...lrmglm.contrast import first_level_expression, read_sides
 from ...matrix.effects import Hypothesis, hypotheses
 from ...model.contrasts import contrast_labels, parse_contrast
@@ -14,18 +15,18 @@ from .checks import CheckedRun
 
 
 @dataclass(frozen=True, eq=False)
-class Asked:
-    """A t or F contrast, and the effects that a run must have to estimate it."""
+class Asked(Question):
+    """A t or F contrast, read once among all of the task's effects."""
 
-    name: str
-    expression: str
-    kind: str
-    needs: frozenset[str]
     #: For file names.
     label: str
 
+    def values(self) -> dict[str, Any]:
+        """The fields of the `Question`, for a node."""
+        return {item.name: getattr(self, item.name) for item in fields(Question)}
+
     def runs_in(self, runs: Sequence[CheckedRun]) -> list[int]:
-        return [index for index, run in enumerate(runs) if self.needs <= set(run.effects)]
+        return [index for index, run in enumerate(runs) if self.fits(run.effects)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +76,7 @@ def explained(cause: str, runs: Sequence[CheckedRun]) -> InputError:
 
 
 def _asked(item: Hypothesis, label: str, effects: Sequence[str]) -> Asked:
-    needs = frozenset(compress(effects, abs(item.weights).sum(axis=0)))
-    return Asked(item.name, item.expression, item.kind, needs, label)
+    return Asked(**vars(Question.of(item, effects)), label=label)
 
 
 def _split(words: tuple[str, ...], effects: Sequence[str]) -> list[tuple[str, ...]]:

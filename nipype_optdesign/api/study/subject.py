@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import read_notes
+from ...glm.contrasts import Question
 from ...io.results.records import read_record
 from ...io.text import read_json
 from ...options.matrix import FirstLevelOptions
@@ -19,10 +20,12 @@ def subject_outputs(
     records: Sequence[str],
     qc_files: Sequence[str],
     options: FirstLevelOptions,
+    contrasts: Sequence[Mapping[str, Any]] = (),
 ) -> tuple[dict[str, str], Path]:
     """Return each file by its place in the derivatives, and the first level's summary."""
     fits = [read_record(path) for path in records]
-    result = subject_result(fits, options, read_notes(about)).save(folder / "maps")
+    known = [Question(**own) for own in contrasts]
+    result = subject_result(fits, options, read_notes(about), contrasts=known).save(folder / "maps")
     assert result.summary_file
     outputs = Outputs(folder, about)
     summary, source = read_json(result.summary_file), result.summary_file.parent

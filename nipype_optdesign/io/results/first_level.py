@@ -5,6 +5,7 @@ before it.
 """
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from ... import __version__
 from ...errors import InputError, quoted, read_notes
-from ...glm.contrasts import Asked
+from ...glm.contrasts import Asked, Question
 from ...glm.estimates import Estimate, Fitted
 from ...glm.joining import Sources
 from ...glm.threshold import Thresholded
@@ -122,8 +123,13 @@ def _write_sources(path: Path, sources: Sources, summary: dict[str, Any]) -> Non
     for index, result in enumerate(sources.earlier):
         arrays |= fitted_arrays(result, f"earlier{index}_")
     header = {"format": KIND, "format_version": FORMAT_VERSION, "identity": _identity(summary)}
-    header |= {"runs": runs, "asked": list(map(vars, sources.asked))}
+    header |= {"runs": runs, "asked": list(map(asdict, sources.asked))}
     write_archive(path, header | {"earlier": list(map(fitted_entry, sources.earlier))}, **arrays)
+
+
+def _asked(entry: dict[str, Any]) -> Asked:
+    known = tuple(Question(**own) for own in entry.get("known", ()))
+    return Asked(tuple(entry["t"]), tuple(entry["f"]), known)
 
 
 def _read_sources(path: Path, summary: dict[str, Any]) -> Sources:
@@ -135,7 +141,7 @@ def _read_sources(path: Path, summary: dict[str, Any]) -> Sources:
             in_memory(stored_record(path, KIND, entry, f"run{index}_"))
             for index, entry in enumerate(header["runs"])
         ),
-        tuple(Asked(tuple(entry["t"]), tuple(entry["f"])) for entry in header["asked"]),
+        tuple(map(_asked, header["asked"])),
         tuple(
             fitted_from_archive(path, entry, f"earlier{index}_")
             for index, entry in enumerate(header["earlier"])

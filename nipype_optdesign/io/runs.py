@@ -17,6 +17,9 @@ from .spaces.templates import check_template
 from .text import name_of
 from .timing.events import as_events
 
+#: What messages call a run that is held in memory.
+UNNAMED = "The run"
+
 
 @dataclass(frozen=True, eq=False)
 class RunInfo:
@@ -40,7 +43,7 @@ def inspect_run(
     confounds: Any = None,
     options: RunOptions | None = None,
     *,
-    name: str = "The run",
+    name: str = UNNAMED,
     events_name: str | None = None,
     sample_mask: Any = None,
 ) -> RunInfo:

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError, Topic, listing, note, quoted, suggestion
 from ..model import Events, UnknownCondition, parse_contrast
 from ..model.arrays import FloatArray
+from ..model.events import modulator_effect
 from ..model.subspaces import independent_columns
 
 MAX_EFFECTS = 255
@@ -57,7 +58,7 @@ def with_modulators(events: Events, modulators: Sequence[str], source: str = "")
                 f"empty {column}",
             )
         for condition in events.conditions:
-            name = f"{condition}_x_{column}"
+            name = modulator_effect(condition, column)
             if name in events.conditions:
                 raise InputError(
                     f"--modulators: a condition is already named {quoted(name)}. Rename it."

@@ -33,6 +33,8 @@ class RunMatrix:
     #: The weights on the first columns that estimate each effect: effects by columns.
     readout: FloatArray
     hypotheses: list[Hypothesis]
+    #: `Nuisance.kinds`, of the last columns.
+    nuisance_kinds: tuple[str, ...] = field(default=(), kw_only=True)
 
     def weights(self, hypothesis: Hypothesis) -> FloatArray:
         """A contrast as rows of weights on the matrix's columns."""
@@ -163,6 +165,7 @@ def design_run(model: RunModel, options: ResponseOptions) -> RunDesign:
         weight,
         ratios,
         single,
+        nuisance_kinds=model.nuisance.kinds,
     )
 
 
@@ -171,4 +174,6 @@ def canonical_matrix(model: RunModel) -> RunMatrix:
     effects = model.responses.effects
     matrix = np.hstack([model.responses.canonical[:, :, 0], model.fixed])
     names = distinct_names([*effects, *model.nuisance])
-    return RunMatrix(matrix, names, np.eye(len(effects)), model.hypotheses)
+    return RunMatrix(
+        matrix, names, np.eye(len(effects)), model.hypotheses, nuisance_kinds=model.nuisance.kinds
+    )

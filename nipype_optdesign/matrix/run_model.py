@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, listing, note, quoted
 from ..model.arrays import BoolArray, FloatArray
-from ..model.nuisance import Confounds, run_nuisance
+from ..model.nuisance import Confounds, Nuisance, run_nuisance
 from ..model.subspaces import independent_columns, orthonormal, remove, svd
 from ..options.matrix import ResponseOptions
 from .effects import Hypothesis, hypotheses
@@ -36,7 +36,7 @@ class CandidateBasis:
 @dataclass(frozen=True, eq=False)
 class RunModel:
     responses: Responses
-    nuisance: dict[str, FloatArray]
+    nuisance: Nuisance
     #: The nuisance with its drift, which differs only where the drift is left to the optimiser.
     usual_nuisance: dict[str, FloatArray]
     #: The contrasts to estimate, and those that the matrix is optimised for.

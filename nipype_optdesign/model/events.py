@@ -124,6 +124,17 @@ class Events:
             )
 
 
+def modulator_effect(condition: str, column: str) -> str:
+    """The name of the effect in which a column of the events scales a condition's response."""
+    return f"{condition}_x_{column}"
+
+
+def modulator_effects(conditions: Sequence[str], columns: Sequence[str]) -> set[str]:
+    """Those of ``conditions`` that the modulators in ``columns`` added to the others."""
+    possible = {modulator_effect(name, column) for name in conditions for column in columns}
+    return possible.intersection(conditions)
+
+
 def check_conditions(wanted: tuple[str, ...], found: tuple[str, ...], source: str) -> None:
     """Refuse a wanted condition that is not among those found in ``source``."""
     for name in wanted:

@@ -30,6 +30,13 @@ class Confounds:
         return dict(zip(self.names, self.values.T, strict=True))
 
 
+class Nuisance(dict[str, FloatArray]):
+    """Nuisance columns by name. A confound may have any name, so each column has its kind."""
+
+    #: In the columns' order: constant, drift, censored, cosine (of the confounds) or confound.
+    kinds: tuple[str, ...] = ()
+
+
 def distinct_names(names: list[str]) -> list[str]:
     """Conditions come first and keep their names; `contrast` heads the table of contrasts."""
     taken: dict[str, None] = {}
@@ -42,24 +49,26 @@ def distinct_names(names: list[str]) -> list[str]:
 
 def nuisance_columns(
     drift: FloatArray, confounds: Mapping[str, FloatArray], keep: BoolArray
-) -> dict[str, FloatArray]:
+) -> Nuisance:
     """Independent nuisance columns. A column for each censored scan removes it exactly."""
     scans = np.arange(len(keep))
     named = [("constant", drift[:, 0])]
     named += [(f"drift_{index}", drift[:, index]) for index in range(1, drift.shape[1])]
     named += [(f"censored_{scan}", 1.0 * (scans == scan)) for scan in scans[~keep]]
     named += confounds.items()
+    kinds = ["constant", *["drift"] * (drift.shape[1] - 1), *["censored"] * int((~keep).sum())]
+    kinds += ["cosine" if _COSINE.fullmatch(name) else "confound" for name in confounds]
     kept = independent_columns(np.column_stack([values for _, values in named]), 1e-6)
     if spare := [name for index, (name, _) in enumerate(named) if index not in kept]:
         note(f"{listing(spare)} add(s) nothing to the other nuisance columns, and was left out.")
     order = [*kept[1:], 0]  # the constant goes last, as in nilearn
     names = distinct_names([named[index][0] for index in order])
-    return {name: named[index][1] for name, index in zip(names, order, strict=True)}
+    columns = Nuisance(zip(names, (named[index][1] for index in order), strict=True))
+    columns.kinds = tuple(kinds[index] for index in order)
+    return columns
 
 
-def run_nuisance(
-    drift: str, frame_times: FloatArray, confounds: Confounds
-) -> dict[str, FloatArray]:
+def run_nuisance(drift: str, frame_times: FloatArray, confounds: Confounds) -> Nuisance:
     """A run's nuisance columns, with one high-pass filter.
 
     fMRIPrep's cosines start after the first volumes, so they are nearly ours, but not quite.

@@ -14,7 +14,7 @@ from ...io.atomic import check_output, staged
 from ...io.bids.sidecars import entities
 from ...io.names import run_stem
 from ...io.results.summaries import StoredSummary, write_summary
-from ...io.runs import RunInfo, inspect_run, load_run
+from ...io.runs import UNNAMED, RunInfo, inspect_run, load_run
 from ...io.text import StrPath, as_list
 from ...lrmglm.fit.summary import summarize
 from ...matrix.effects import with_modulators
@@ -95,7 +95,7 @@ def summary_memory_gb(n_voxels: int, n_scans: int, n_conditions: int) -> float:
 
 
 def summary_name(run: str) -> str:
-    return f"{run_stem(run).replace('The run', 'run')}_summary.npz"
+    return f"{'run' if run == UNNAMED else run_stem(run)}_summary.npz"
 
 
 def modulated(info: RunInfo) -> RunInfo:

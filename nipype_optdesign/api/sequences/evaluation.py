@@ -17,6 +17,7 @@ from ...io.timing.sources import read_runs
 from ...matrix.effects import with_modulators
 from ...model import Events
 from ...model.arrays import IntArray
+from ...model.events import modulator_effect
 from ...options.calls import as_keywords, public_call
 from ...options.sequences import EvaluateOptions
 from ...progress import Progress
@@ -176,7 +177,11 @@ def evaluate(
                 "Check --condition-column."
             )
         kinds = {name: "block" for run in presented for name in run.trial_type[sustained(run)]}
-        kinds |= {f"{name}_x_{column}": column for name in counts for column in settings.modulators}
+        kinds |= {
+            modulator_effect(name, column): column
+            for name in counts
+            for column in settings.modulators
+        }
         table = from_onset(read_hrf_table(settings.hrf_table)) if settings.hrf_table else None
         analysis = Analysis(settings, effects, kinds, trial_parts(presented), table)
         order = summarize_events(given, settings.counterbalance)
@@ -218,9 +223,12 @@ def _modelled(
         return runs, [np.arange(len(run.events)) for run in runs]
     expanded = [with_modulators(run.events, columns) for run in runs]
     conditions = {name for run in runs for name in run.events.conditions}
-    scaled = {f"{name}_x_{column}": name for name in conditions for column in columns}
+    scaled = {modulator_effect(name, column): name for name in conditions for column in columns}
     for column in dict.fromkeys(columns):
-        rows = [np.isin(e.trial_type, [f"{c}_x_{column}" for c in conditions]) for e in expanded]
+        rows = [
+            np.isin(e.trial_type, [modulator_effect(c, column) for c in conditions])
+            for e in expanded
+        ]
         heights = np.concatenate([e.modulation[r] for e, r in zip(expanded, rows, strict=True)])
         for events, own in zip(expanded, rows, strict=True):
             events.modulation[own] /= heights.std() if len(heights) else 1.0

@@ -121,6 +121,7 @@ def read_summary(path: StrPath) -> StoredSummary:
             percent=bool(header["percent"]),
             fingerprint=str(header["fingerprint"]),
             quality=RunQuality(**header["quality"]) if header.get("quality") else None,
+            modulators=tuple(map(str, dict(header["options"]).get("modulators") or ())),
         )
         confounds, notes = list(header["confounds"]), read_notes(header)
         options = dict(header["options"])

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas
 
-from ...errors import InputError, note
+from ...errors import InputError, note, note_on
+from ...model.events import modulator_effects
 from ...model.space import Space, check_one_frame
 from ...model.splines import SplineBasis
-from ..contrast import Sides, modulated, read_sides
+from ..contrast import Sides, read_sides
 from .summary import MAX_COLUMNS, RunSummary
 
 #: Of the averaged X'Y (conditions x splines x locations).
@@ -51,7 +52,7 @@ class Study:
     def mixing(self) -> np.ndarray:
         """(conditions, responses): turns the fitted responses into those of the conditions."""
         mixing = self.sides.mixing(self.conditions)
-        if any(modulated(name, self.conditions) for name in self.conditions):
+        if any(modulator_effects(run.conditions, run.modulators) for run in self.runs):
             # A modulator's units are arbitrary, and the fit's penalties take all responses alike.
             energy = sum(np.square(self._design(run, mixing)).sum(axis=(0, 2)) for run in self.runs)
             mixing[:, 2:] *= np.sqrt(np.asarray(energy)[0] / np.asarray(energy)[2:])
@@ -214,7 +215,7 @@ def usable_runs(
     used = []
     for index, (own, run) in enumerate(zip(conditions, names, strict=True)):
         if missing := [name for name in sides.weights if name not in own]:
-            note(f"{run} has no {missing[0]!r} events, and is left out of the comparison.")
+            note_on(run, f" has no {missing[0]!r} events, and is left out of the comparison.")
         else:
             used.append(index)
     if lost := sorted(set(subjects) - {subjects[index] for index in used}):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, listing, note
+from ...errors import InputError, listing, note_on
 from ...model import Events, regressors, whiten, whitening_matrix
 from ...model.noise.autocorrelation import unbiased_ar
 from ...model.noise.autoregressive import estimate_ar, residual_mixing
@@ -60,6 +60,8 @@ class RunSummary:
     space: Space = None  # type: ignore[assignment]
     #: None in a summary that was stored without it.
     quality: RunQuality | None = None
+    #: The columns of the events whose effects are among the conditions.
+    modulators: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "space", self.space or Space(self.inside))
@@ -120,6 +122,7 @@ def summarize(run: Run, options: ResponseOptions) -> RunSummary:
         percent=run.percent,
         fingerprint=run.fingerprint,
         quality=RunQuality.of(run.events, run.confounds),
+        modulators=tuple(getattr(options, "modulators", ())),
     )
 
 
@@ -162,7 +165,9 @@ def _design(
     if not seen.any():
         raise InputError(f"{name}: no usable scan follows any event. Check onsets and censoring.")
     if not seen.all():
-        note(f"{name}: no usable scan shows a response to {listing(names[~seen])}; not modelled.")
+        note_on(
+            name, f": no usable scan shows a response to {listing(names[~seen])}; not modelled."
+        )
     return tuple(names[seen]), design[:, seen]
 
 

@@ -90,15 +90,13 @@ class GroupQuestion:
         """The way round, in short: ``patient minus control``; empty if there is none."""
         if not self.signed:
             return ""
-        parts = []
-        for name in sorted(self.tested, key=lambda name: name not in self.levels):
-            if name not in self.levels:
-                parts.append(f"per unit of {name}")
-            elif name in self.contrasts:
-                parts.append(self.contrasts[name])
-            else:
-                parts.append(" minus ".join(self.levels[name][::-1]))
-        return ", of ".join(parts).replace(", of per unit", ", per unit")
+        factors = [
+            self.contrasts.get(name) or " minus ".join(self.levels[name][::-1])
+            for name in self.tested
+            if name in self.levels
+        ]
+        slopes = [f"per unit of {name}" for name in self.tested if name not in self.levels]
+        return ", ".join(filter(None, [", of ".join(factors), *slopes]))
 
     @property
     def direction(self) -> str:

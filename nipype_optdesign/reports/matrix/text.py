@@ -1,6 +1,6 @@
 """A design's finding and methods, in words. Nothing here draws."""
 
-import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -86,11 +86,10 @@ def _drift(drift: str) -> str:
 
 def nuisance_words(design: RunMatrix, options: ResponseOptions) -> str:
     names = design.names[design.readout.shape[1] :]
-    kinds = {
-        kind: [name for name in names if re.fullmatch(rf"{kind}_?\d+_*", name, re.I)]
-        for kind in ("drift", "cosine", "censored")
-    }
-    others = [n for n in names[:-1] if not any(n in found for found in kinds.values())]
+    kinds = defaultdict[str, list[str]](list)
+    for name, kind in zip(names, design.nuisance_kinds, strict=True):
+        kinds[kind].append(name)
+    others = kinds["confound"]
     parts = [_drift(options.drift_model) if kinds["drift"] else "a constant"]
     if kinds["cosine"]:
         parts.append(f"the confounds table's {counted(len(kinds['cosine']), 'cosines')}")

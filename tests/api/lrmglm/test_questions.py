@@ -83,6 +83,19 @@ def test_a_modulator_is_tested_in_its_own_units(unit):
         fit(runs, frames, compare="A_x_rt")
 
 
+def test_a_condition_that_is_named_like_a_modulator_is_not_taken_for_one():
+    runs, events = channel_study(subjects=4)
+
+    def responses(name):
+        renamed = [
+            own.replace(trial_type=np.where(np.arange(len(own)) % 6, own.trial_type, name))
+            for own in events
+        ]
+        return fit(runs, [own.to_frame() for own in renamed]).hrf(name, LAGS)
+
+    np.testing.assert_allclose(responses("B_x_large"), responses("Blarge"))
+
+
 PATIENT = np.arange(20) < 8
 GROUPS = {"group": np.where(PATIENT, "patient", "control"), "age": np.arange(20) % 7 + 30.0}
 

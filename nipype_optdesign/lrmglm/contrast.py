@@ -69,11 +69,6 @@ def _sum(weights: dict[str, float]) -> str:
     return " + ".join(name if w == 1 else f"{w:.3g}*{name}" for name, w in weights.items())
 
 
-def modulated(name: str, conditions: Sequence[str]) -> str | None:
-    """Return the condition of which ``name`` is a parametric modulator, if it is one."""
-    return max((own for own in conditions if name.startswith(f"{own}_x_")), key=len, default=None)
-
-
 def read_sides(compare: Sequence[str], conditions: Sequence[Sequence[str]]) -> Sides:
     """Read ``--compare``, and refuse what no run, given by its conditions, can compare."""
     found = tuple(sorted({name for names in conditions for name in names}))

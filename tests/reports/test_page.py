@@ -6,6 +6,7 @@ import numpy as np
 from support.browser import in_browser
 
 import nipype_optdesign
+from nipype_optdesign.errors import collect_notes, note_on
 from nipype_optdesign.model.space import Grid
 from nipype_optdesign.reports.maps import Overlay, add_explorer
 from nipype_optdesign.reports.page import Page
@@ -16,7 +17,9 @@ TEXT = '</script><script>document.title = "run"</script>'
 
 
 def test_a_note_on_forty_runs_stands_once():
-    notes = [f"sub-{n:02}_task-a_events.tsv has no durations." for n in range(40)]
+    with collect_notes() as notes:
+        for n in range(40):
+            note_on(f"sub-{n:02}_task-a_events.tsv", " has no durations.")
     assert Page("Title", "Finding", notes).html().count("has no durations") == 1
 
 

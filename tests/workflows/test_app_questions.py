@@ -13,7 +13,14 @@ import pytest
 from scipy import stats
 from support.app import copy, one, volume
 
-from nipype_optdesign import InputError, InputNote, run_study, simulate_study, workflows
+from nipype_optdesign import (
+    InputError,
+    InputNote,
+    load_comparison,
+    run_study,
+    simulate_study,
+    workflows,
+)
 from nipype_optdesign.cli.bids import build_parser, main
 from nipype_optdesign.glm.joining import contrast_effect
 from nipype_optdesign.io.results.records import read_record
@@ -162,6 +169,11 @@ def test_a_note_about_every_run_is_shown_once(bids, out, capsys):
     said = capsys.readouterr().err
     assert said.count("the header gives a TR of 3") == said.count("constant or NaN") == 1
     assert said.count("The same holds for sub-02") >= 2
+    # The group reads the notes back from the runs' records, and a stored model from its file.
+    report = group(bids, out, participant_label=subjects[1:]).reports[0].read_text()
+    assert report.count("the header gives a TR of 3") == report.count("constant or NaN") == 1
+    stored = load_comparison(one(out, "group/*model.npz")).page().html()
+    assert stored.count("constant or NaN") == 1
 
 
 @pytest.mark.parametrize("compare", [["A", "B"], ["A - B"]])

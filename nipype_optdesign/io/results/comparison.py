@@ -9,6 +9,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
+from ...errors import stored_notes
 from ...lrmglm.result import RETEST_WARNING, Comparison
 from ..images import write_image
 from ..names import safe_names
@@ -239,7 +240,7 @@ def write_result(folder: Path, result: StoredComparison) -> dict[str, Path]:
         name = f"{space.noun}.tsv"
         files["locations_table"] = write_table(folder / name, result.locations_table())
         files["hrf_table"] = write_table(folder / "hrfs.tsv", result.hrf_table())
-    about = {"finding": result.finding, "options": result.options, "notes": result.notes}
+    about = {"finding": result.finding, "options": result.options, **stored_notes(result.notes)}
     return files | write_fit(folder, fit, space, about)
 
 

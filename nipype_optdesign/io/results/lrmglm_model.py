@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
+from ...errors import read_notes
 from ...lrmglm.contrast import Sides
 from ...lrmglm.regions import Effects
 from ...lrmglm.result import Comparison, RegionResults, RunRecord
@@ -156,7 +157,7 @@ def read_fit(path: StrPath) -> tuple[Comparison, dict[str, Any], list[str]]:
             **fields,
             **(_descriptions(header, read, basis.size) if header["runs"] else {}),
         )
-        return fit, dict(header["options"]), list(header["notes"])
+        return fit, dict(header["options"]), read_notes(header)
 
 
 def _descriptions(

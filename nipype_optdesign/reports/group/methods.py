@@ -7,9 +7,9 @@ import numpy as np
 
 from ...io.results.comparison import StoredComparison
 from ...io.results.group.subjects import quality_table
-from ...lrmglm.contrast import modulated
 from ...lrmglm.regions.subjects import LEAST_UNITS
 from ...model.drift import parse_drift
+from ...model.events import modulator_effects
 from ..exclusions import exclusion_text
 from ..words import counted, joined, rounded, singular
 from .text import trial
@@ -94,7 +94,8 @@ def _runs(result: StoredComparison) -> str:
 
 def _conditions(result: StoredComparison) -> str:
     fit, columns = result.comparison, result.options.get("modulators")
-    plain = [name for name in fit.conditions if not (columns and modulated(name, fit.conditions))]
+    added = modulator_effects(fit.conditions, columns or ())
+    plain = [name for name in fit.conditions if name not in added]
     start, stop = fit.basis.window
     text = (
         f"The model held {counted(len(plain), 'conditions')} ({_some(plain)}). Responses were sums "

@@ -45,6 +45,9 @@ WORKS = {
     "maximin-efficient event-related fMRI designs under a nonlinear model. The Annals of Applied "
     "Statistics, 7, 1940-1959.",
     ("Langsrud", 2005): "Langsrud, Ø. (2005). Rotation tests. Statistics and Computing, 15, 53-60.",
+    ("Liu", 2020): "Liu, Y., and Xie, J. (2020). Cauchy combination test: a powerful test with "
+    "analytic p-value calculation under arbitrary dependency structures. Journal of the American "
+    "Statistical Association, 115, 393-402.",
     ("Patterson", 1971): "Patterson, H. D., and Thompson, R. (1971). Recovery of inter-block "
     "information when block sizes are unequal. Biometrika, 58, 545-554.",
     ("Pendse", 2010): "Pendse, G., Baumgartner, R., Schwarz, A., Coimbra, A., Borsook, D., and "

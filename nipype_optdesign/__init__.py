@@ -5,7 +5,7 @@ import os
 from . import _moved  # noqa: F401
 from ._lazy import lazy_exports
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Nipype asks a server for its newest version unless this is set.
 os.environ.setdefault("NIPYPE_NO_ET", "1")

@@ -58,7 +58,7 @@ def table(pool, quick):
     names = list(CONSTANTS)[: 1 if quick else None]
     changes = [(names[0], 1), *((name, factor) for name in names for factor in (0.5, 2))]
     real = np.array(list(pool.map(partial(_real, quick=quick), changes)))
-    tasks = [(case, seed) for case in ("Height", "Latency") for seed in range(1 if quick else 4)]
+    tasks = [(case, seed) for case in ("Height", "Latency") for seed in range(1 if quick else 2)]
     brains = np.mean(list(pool.map(partial(_simulated, changes=changes, quick=quick), tasks)), 0)
     cells = [
         [*(f"{x:.2f}" for x in (*own / real[0], true)), f"{far:.1%}"]

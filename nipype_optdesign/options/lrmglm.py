@@ -7,7 +7,6 @@ from typing import Any, Literal, Self
 from ..errors import InputError
 from .base import REQUIRED, Options, option
 from .common import HrfModelOptions, RunOptions
-from .regions import RegionOptions
 from .study import ExclusionOptions
 
 _TWO_POOLINGS = "--pooling and --pool-neighbours disagree; give only --pooling."
@@ -100,6 +99,24 @@ class GroupModelOptions(Options):
     def has_group_model(self) -> bool:
         asked = self.group_model, self.group_test, self.exchangeability_blocks
         return any(value is not None for value in asked)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegionOptions(Options):
+    """Neither changes the whole-brain test."""
+
+    regions: Path | None = option(
+        None,
+        "ROIs chosen beforehand, as a mask or a label image; for fNIRS, a table with the columns "
+        "name and channel. Each gets its difference in height, latency and width, with confidence "
+        "intervals. Default with --atlas: every parcel.",
+        metavar="FILE",
+    )
+    label_atlas: Path | None = option(
+        None,
+        "Name the peaks from this label image and the dseg.tsv beside it.",
+        metavar="FILE",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from ...io.regions import read_regions
 from ...lrmglm.regions import Regions
 from ...lrmglm.result import Comparison
 from ...model.space import Space
-from ...options.regions import RegionOptions
+from ...options.lrmglm import RegionOptions
 
 
 @dataclass(frozen=True)

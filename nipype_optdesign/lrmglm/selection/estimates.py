@@ -135,7 +135,8 @@ class Estimator:
         #: What the splines cannot hold of the other responses.
         self.missed = 0.0 if usual is None else missed_share(study.basis, study.basis.gram, usual)
         self.shapes = learn_shapes(study.basis, study.basis.gram, None, usual)
-        if (usual is None or not shared) and (flipped or study.sides.against_rest):
+        # Against rest, the fit with no effect lacks a whole response, which distorts the others.
+        if study.sides.against_rest or (flipped and (usual is None or not shared)):
             self.shapes = self._own_shapes(usual)
         self.weights = self._score_weights()
 

@@ -8,46 +8,58 @@ import studies
 SMALL = {"variant": "null", "shape": (12, 12, 6), "n_scans": 120}
 
 
-def _summaries(count, **options):
-    made = studies.simulation(**SMALL | options, subjects=count)
-    return [studies.summary_of(studies.simulated_run(made, subject)) for subject in range(count)]
+def _runs(chosen, **options):
+    made = studies.simulation(**SMALL | options)
+    return [studies.simulated_run(made, subject) for subject in chosen]
+
+
+def _summaries(chosen, **options):
+    return list(map(studies.summary_of, _runs(chosen, **options)))
 
 
 def _outlier(seed):
     """A subject with four times the noise, and responses three times as strong."""
-    options = {"seed": seed, "subjects": 24, "activation": 3, "noise_sd": 800}
-    return studies.summary_of(studies.simulated_run(studies.simulation(**SMALL | options), 23))
+    return _summaries([23], seed=seed, subjects=24, activation=3, noise_sd=800)
 
 
-def _one_seed(seed):
-    own, odd = _summaries(24, seed=seed, vary_design=True), _outlier(seed)
-    # Strong responses to unequal numbers of trials, in one order, are what could leak.
-    made = studies.simulation(**SMALL, seed=seed, subjects=12, activation=5, trial_ratio=3)
-    runs = [studies.simulated_run(made, subject) for subject in range(12)]
-    shared = [studies.summary_of(run) for run in runs]
-    smoothed = [
-        studies.summary_of(replace(run, data=run.space.smooth(run.data, 8))) for run in runs[:8]
-    ]
-    # A test for the scanned subjects only is right to find each one's own difference.
-    silent = _summaries(2, seed=seed, activation=0)
-    made = studies.simulation(layout="box", variant="null", shape=(9, 9, 9), subjects=4, seed=seed)
-    box = [studies.summary_of(studies.simulated_run(made, subject)) for subject in range(4)]
-    cases = {
+#: Strong responses to unequal numbers of trials, in one order, are what could leak.
+_ONE_SEQUENCE = {"subjects": 12, "activation": 5, "trial_ratio": 3}
+
+
+def _enough(seed):
+    own = _summaries(range(24), seed=seed, subjects=24, vary_design=True)
+    runs = _runs(range(12), seed=seed, **_ONE_SEQUENCE)
+    smoothed = [replace(run, data=run.space.smooth(run.data, 8)) for run in runs[:8]]
+    return {
         "24 subjects": own,
         "8 subjects": own[8:16],
+        "8 subjects, one of them outlying": own[16:23] + _outlier(seed),
+        "12 subjects, one sequence": list(map(studies.summary_of, runs)),
+        "8 subjects, one sequence, smoothed by 8 mm": list(map(studies.summary_of, smoothed)),
+    }
+
+
+def _too_few(seed):
+    own = _summaries([*range(7), 12, 13, 14], seed=seed, subjects=24, vary_design=True)
+    # A test for the scanned subjects only is right to find each one's own difference.
+    silent = _summaries(range(2), seed=seed, subjects=2, activation=0)
+    made = studies.simulation(layout="box", variant="null", shape=(9, 9, 9), subjects=4, seed=seed)
+    box = [studies.summary_of(studies.simulated_run(made, subject)) for subject in range(4)]
+    return {
         "4 subjects": own[:4],
         "4 subjects of the paper's simulation": box,
         "3 subjects": own[4:7],
-        "8 subjects, one of them outlying": [*own[16:23], odd],
-        "4 subjects, one of them outlying": [*own[12:15], odd],
-        "12 subjects, one sequence": shared,
-        "4 subjects, one sequence": shared[8:],
-        "8 subjects, one sequence, smoothed by 8 mm": smoothed,
+        "4 subjects, one of them outlying": own[7:] + _outlier(seed),
+        "4 subjects, one sequence": _summaries(range(8, 12), seed=seed, **_ONE_SEQUENCE),
         "2 subjects, no response": silent,
         "1 run, no response": silent[:1],
     }
+
+
+def _one_seed(seed):
+    cases = _enough(seed) | _too_few(seed)
     found = {name: studies.selection(summaries).any() for name, summaries in cases.items()}
-    asked = studies.selection(own[:4], units="subjects").any()
+    asked = studies.selection(cases["4 subjects"], units="subjects").any()
     return found | {"4 subjects, `--units subjects`": asked}
 
 

@@ -171,7 +171,9 @@ def _noise_test(
 ) -> Selection:
     """Too few units to flip are held against the noise within their runs: fixed effects."""
     mean, rows, variation = against_noise(study, estimator.weights, estimates)
-    resampling = rotations(len(rows), settings.n_permutations, settings.seed)
+    resampling = rotations(
+        len(rows), len(estimates.covariance), settings.n_permutations, settings.seed
+    )
     rest = resampling, study.space, settings, "noise", study.unit_kind, emphasis
     result = _resampled(rows + variation, *rest)
     if variation.any():
@@ -187,6 +189,7 @@ def _noise_test(
         )
     return replace(
         result,
+        z=np.copysign(result.z, mean),
         effect=mean,
         standard_error=estimates.noise,
         weights=estimates.weights,

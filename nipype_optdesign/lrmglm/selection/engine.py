@@ -20,7 +20,7 @@ from ...model.space.graph import adjacency_matrix
 from ...progress import Progress
 from .edges import beyond_edge
 from .resampling import Resampling
-from .statistic import blocks, combined, sample, standardise, statistic, whitened
+from .statistic import blocks, combined, excess_spread, sample, standardise, statistic, whitened
 from .tfce import Enhancer
 
 #: The pooled tests, for focal effects and for wide ones: the FWHM of the smoothing in mm, and the
@@ -67,6 +67,10 @@ class Layer:
         self.values = residuals if smooth is None else np.empty_like(residuals)
         for row in range(len(residuals) if smooth else 0):
             self.values[row] = smooth(residuals[row].astype(np.float32))  # type: ignore[misc]
+        self.excess = np.ones((count := self.directions.shape[1], 1, 1), dtype=np.float32)
+        if resampling.against_noise:
+            self.excess[:, 0, 0] = excess_spread(self.values[:, 0], count)
+            self.values[:count] /= self.excess
         self.whitener, self.bound = standardise(self.values, resampling.dof)
         if clusters is not None:
             seen = statistic(self.directions, self.values[..., sample(clusters.size, 256)])
@@ -86,7 +90,7 @@ class Layer:
         if allowance is not None:
             allowance = self.smooth(allowance) if self.smooth else allowance
             sums = sums - sums.clip(-allowance, allowance)
-        return whitened(self.whitener, sums)
+        return whitened(self.whitener, sums / self.excess)
 
     def evidence(self, heights: np.ndarray) -> np.ndarray:
         """Return one map's values on the scale of `maxima`; -inf is in no cluster."""

@@ -9,6 +9,8 @@ from .noise import MIN_NOISE_MAPS, noise_directions, noise_maps
 from .statistic import inverse_roots, whitened
 
 _REWEIGHTINGS = 8
+#: A few subjects give that variance only roughly, so it is allowed for so many times.
+_MARGIN = 2
 
 
 def against_noise(
@@ -16,7 +18,7 @@ def against_noise(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the mean height, the observations to rotate, and an allowance to add to them.
 
-    The first observation is the mean, and the others are maps of noise like its own, in space too.
+    The first are the mean's components, and the others are maps of noise like theirs, in space too.
     The allowance gives those maps what differences between subjects would add to the mean.
     """
     had = ~np.isnan(estimates.values[:, 0])
@@ -33,9 +35,7 @@ def against_noise(
         )
     each, variance = noise_maps(study, directions, score_weights, range(len(had)), slice(None))
     noise = each.sum(axis=0) / np.sqrt(variance.sum(axis=0))
-    # In another order, the same maps give the components uncorrelated resamples.
-    others = np.stack([np.roll(noise, shift, axis=0) for shift in range(len(mean))], axis=1)
-    rows = np.vstack([whitened(whitener, mean[None]), others]).astype(np.float32)
+    rows = np.vstack([whitened(whitener, mean[None])[0], noise])[:, None].astype(np.float32)
     variation = np.zeros_like(rows)
     if study.unit_kind == "subjects" and len(had) > 2 and estimates.energy.any():
         whole = had.all(axis=0)
@@ -43,12 +43,10 @@ def against_noise(
         weights = estimates.weights / estimates.weights.sum()
         spread = np.tensordot(weights, departures**2, 1) / (len(had) - 1)
         level, energy = float(np.mean(noise**2)), estimates.energy
-        slopes = _slopes(spread / level, rows[0][:, whole] ** 2 / level, energy[whole])
+        slopes = _slopes(spread / level, rows[: len(mean), 0, whole] ** 2 / level, energy[whole])
         # Each map gets it alike at all locations, which is the worst that it can do to clusters.
-        turns = np.cos(
-            np.pi * np.outer(np.arange(len(noise)) + 0.5, 1 + np.arange(len(mean))) / len(noise)
-        )
-        variation[1:] = turns[:, :, None] * np.sqrt(2 * level * slopes * energy)
+        signs = (-1.0) ** np.arange(len(noise))[:, None]
+        variation[len(mean) :, 0] = signs * np.sqrt(_MARGIN * level * slopes.max() * energy)
     return mean[0], rows, variation
 
 

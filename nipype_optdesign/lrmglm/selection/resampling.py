@@ -31,6 +31,8 @@ class Resampling:
     dof: int
     #: Whether random directions stand in for flips, which would be too few.
     rotated: bool
+    #: Whether the observations past the tested ones are maps of noise.
+    against_noise: bool = False
 
 
 @dataclass(frozen=True)
@@ -201,9 +203,8 @@ def draw_signs(n_blocks: int, count: int, seed: int) -> np.ndarray:
     return (1 - 2 * flips).astype(np.float32)
 
 
-def rotations(size: int, count: int, seed: int) -> Resampling:
-    """Hold the first of ``size`` observations against the others, which are noise like its own."""
-    directions = np.random.default_rng(seed).standard_normal((count, 1, size))
-    directions[0] = np.eye(size)[0]
-    directions /= np.linalg.norm(directions, axis=2, keepdims=True)
-    return Resampling(directions.astype(np.float32), size, True)
+def rotations(size: int, tested: int, count: int, seed: int) -> Resampling:
+    """Hold the first ``tested`` of ``size`` observations against the others, which are noise."""
+    frames = np.linalg.qr(np.random.default_rng(seed).standard_normal((count, size, tested)))[0]
+    frames[0] = np.eye(size, tested)
+    return Resampling(np.ascontiguousarray(frames.transpose(0, 2, 1), np.float32), size, True, True)

@@ -63,6 +63,17 @@ def standardise(residuals: np.ndarray, dof: int) -> tuple[np.ndarray, float]:
     return whitener, (dof + PRIOR_SUBJECTS) * (total + prior_dof) / (total + PRIOR_SUBJECTS)
 
 
+def excess_spread(maps: np.ndarray, count: int) -> np.ndarray:
+    """Return by how much the first ``count`` maps spread more than the others, which are noise.
+
+    Noise maps hold too little slow noise, which smoothing brings out. Most locations have no
+    effect, so the medians show how much; the bound keeps a widespread effect from hiding itself.
+    """
+    sizes = np.abs(maps[:, sample(maps.shape[1])])
+    ratios = np.median(sizes[:count], axis=1) / (np.median(sizes[count:]) + 1e-30)
+    return np.asarray(ratios.clip(1, np.sqrt(2)), dtype=np.float32)
+
+
 def whitened(whitener: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Apply triangular (components, components, locations) to (any, components, locations)."""
     result = values[:, :1] * whitener[:, 0]

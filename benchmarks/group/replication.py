@@ -145,7 +145,9 @@ def _one_made_up(seed):
         runs = {public.subject(name): run for name, run in public.runs(study).items()}
         summaries = []
         for name in rng.choice(list(runs), count, replace=False):
-            events = design(runs[name].frame_times[-1], 1.0, rng)
+            # Events that all began with the run would share its start, which evokes a response.
+            events = design(runs[name].frame_times[-1] + 160, 1.0, rng)
+            events = replace(events, onset=events.onset - rng.uniform(60, 120))
             events = Events.joined([events, runs[name].events]) if modelled else events
             summaries.append(studies.summary_of(replace(runs[name], events=events)))
         kind = "brief trials" if design is trial_design else "epochs"

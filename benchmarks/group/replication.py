@@ -152,15 +152,14 @@ def _one_made_up(seed):
             summaries.append(studies.summary_of(replace(runs[name], events=events)))
         kind = "brief trials" if design is trial_design else "epochs"
         row = f"`{study}`, {count} subjects, {kind}" + ", beside the true events" * modelled
-        found[row] = [
-            studies.selection(summaries, **options).any()
-            for options in ({}, {"compare": ("A",)}, {"error_rate": "fdr"})
-        ]
+        # Epochs leave no rest.
+        tests = [{}, {"error_rate": "fdr"}] + [{"compare": ("A",)}] * (design is trial_design)
+        found[row] = [studies.selection(summaries, **options).any() for options in tests]
     return found
 
 
 def made_up(pool, quick):
     results = list(pool.map(_one_made_up, range(1000, 1001 if quick else 1200)))
-    rows = [[name, *np.sum([own[name] for own in results], axis=0)] for name in results[0]]
+    rows = [[name, *np.sum([own[name] for own in results], axis=0), ""][:4] for name in results[0]]
     title = f"Made-up events in the real studies that select anything, of {len(results)}"
-    yield title, ["Study", "A − B", "A − rest", "A − B, FDR"], rows
+    yield title, ["Study", "A − B", "A − B, FDR", "A − rest"], rows

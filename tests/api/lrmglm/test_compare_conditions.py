@@ -47,7 +47,7 @@ def summary_files(study, tmp_path_factory):
 @pytest.fixture
 def no_figures(monkeypatch):
     monkeypatch.setattr("nipype_optdesign.reports.style.render", lambda draw, size: b"")
-    monkeypatch.setattr("nipype_optdesign.reports.page.as_png", lambda figure: b"")
+    monkeypatch.setattr("nipype_optdesign.reports.style.as_png", lambda figure: b"")
 
 
 def test_the_maps_hold_the_truth(study, result):

@@ -50,6 +50,8 @@ LAYOUTS = {
 
 def focused(objective, name, rules=None, cyclic=False):
     layout, options = LAYOUTS[name]
+    if objective == "pairwise" and "contrast" in options:
+        options = {**options, "contrast": ("A", "B")}  # it compares the contrasts with each other
     criterion = with_made_up_references(criterion_for(objective, 2, layout, **NARROW, **options))
     plan = criterion.surrogate() or criterion.plan
     plan = plan.with_scenarios(map(plan.scenario, range(0, len(plan), -(-len(plan) // 5))))

@@ -14,7 +14,7 @@ from nipype_optdesign import matrices_for_nilearn, second_level, simulate_study
 
 def preprocessed_study(folder):
     """In place of your data: a simulated study, with its images under fMRIPrep's names."""
-    study = simulate_study(folder, subjects=8, shape=(10, 10, 6), variant="height", noise_sd=60)
+    study = simulate_study(folder, subjects=8, shape=(10, 10, 6), variant="height", noise_sd=30)
     for bold in study.bold_files:
         name = bold.name.replace("_bold", "_space-MNI152NLin2009cAsym_desc-preproc_bold")
         target = folder / "derivatives" / bold.parent.relative_to(folder) / name

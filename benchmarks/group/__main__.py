@@ -10,8 +10,6 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import argparse
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -23,6 +21,7 @@ import power
 import real
 import replication
 import speed
+from tables import print_tables
 
 TABLES = {
     "studies": replication.contrasts,
@@ -53,14 +52,7 @@ def main():
         tables["haxby"] = partial(real.haxby, folder=args.haxby[0], mask=args.haxby[1])
     elif args.only == "haxby":
         parser.error("--only haxby needs --haxby.")
-    warnings.simplefilter("ignore")
-    quiet = {"initializer": warnings.simplefilter, "initargs": ("ignore",)}
-    with ProcessPoolExecutor(args.nprocs, **quiet) as pool:
-        for name in [args.only] if args.only else tables:
-            for title, header, rows in tables[name](pool, args.quick):
-                lines = [header, ["---"] * len(header), *rows]
-                text = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-                print(f"### {title}\n\n{text}\n", flush=True)
+    print_tables([tables[args.only]] if args.only else tables.values(), args.nprocs, args.quick)
 
 
 if __name__ == "__main__":

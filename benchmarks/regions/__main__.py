@@ -13,14 +13,13 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 sys.path.append(str(Path(__file__).parents[1] / "group"))
 
 import argparse
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 
 import clusters
 import cost
 import intervals
 import public
 import shifted
+from tables import print_tables
 
 TABLES = {
     "intervals": intervals.planned,
@@ -42,14 +41,7 @@ def main():
     if not (public.folder() / "measured_hrfs.tsv").is_file():
         print("Skipped: the measured HRFs are not in OPTDESIGN_TEST_DATA/studies.")
         return
-    warnings.simplefilter("ignore")
-    quiet = {"initializer": warnings.simplefilter, "initargs": ("ignore",)}
-    with ProcessPoolExecutor(args.nprocs, **quiet) as pool:
-        for name in [args.only] if args.only else TABLES:
-            for title, header, rows in TABLES[name](pool, args.quick):
-                lines = [header, ["---"] * len(header), *rows]
-                text = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-                print(f"### {title}\n\n{text}\n", flush=True)
+    print_tables([TABLES[args.only]] if args.only else TABLES.values(), args.nprocs, args.quick)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""Corrected p values from two tests: of each location alone, and of the smoothed map's clusters.
+"""Corrected p values from a test of each location alone, and tests of the smoothed maps' clusters.
 
-Each test's largest value over the map is found in every resample. Those maxima put the two on one
-scale, and a location's better test is held against each resample's best.
+Each test's largest value over the map is found in every resample. Those maxima put the tests on
+one scale, and a location's best test is held against each resample's best.
 """
 
 from collections.abc import Callable
